@@ -1,0 +1,1 @@
+"""One declaration for each input and result table, and the checks made from it."""

@@ -1,0 +1,205 @@
+"""Triangles, and the tables that reserving publishes."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from lossworks.data_contracts.sources import (
+    CASE_RESERVE,
+    EXPOSURE,
+    LINE,
+    PAID,
+    REPORTED,
+    VALUATION_DATE,
+)
+from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Rule, Table
+
+MAX_AGE = 1800
+
+_MEASURES = (
+    PAID,
+    REPORTED,
+    replace(CASE_RESERVE, doc="Case reserves. With paid, it stands in for reported."),
+    Column(
+        "reported_count",
+        "count",
+        "Cumulative reported claims.",
+        minimum=0,
+        synonyms=("reported counts", "reported claim count", "reported claim counts"),
+    ),
+    Column(
+        "closed_count",
+        "count",
+        "Closed claims.",
+        minimum=0,
+        synonyms=("closed counts", "closed claim count", "closed claim counts"),
+    ),
+    Column(
+        "open_count",
+        "count",
+        "Open claims. Defaults to reported_count less closed_count.",
+        minimum=0,
+        synonyms=("open counts", "open claim count", "open claim counts"),
+    ),
+    Column("alae_paid", "money", "Cumulative paid ALAE.", synonyms=("paid alae",)),
+    Column("alae_reported", "money", "Paid ALAE plus its reserves.", synonyms=("reported alae",)),
+    Column(
+        "recoveries",
+        "money",
+        "Cumulative salvage and subrogation.",
+        synonyms=("salvage and subrogation", "received salvage and subrogation"),
+    ),
+)
+MEASURES = tuple(column.name for column in _MEASURES)
+EXPOSURES = ("earned_premium", "exposure")
+
+TRIANGLES = Table(
+    "triangles",
+    "Cumulative amounts: one row for each segment, origin and age.",
+    (
+        replace(
+            ORIGIN,
+            required=True,
+            synonyms=(
+                *("accident year", "ay", "origin year", "origin period", "policy year"),
+                *("report year", "underwriting year", "accident quarter", "accident month"),
+                *("accident half year", "accident period", "loss year"),
+            ),
+        ),
+        Column(
+            "age",
+            "integer",
+            "Months from the start of the origin period; 12 is the end of the first year.",
+            synonyms=("age months", "development age", "development months", "maturity", "months"),
+        ),
+        VALUATION_DATE,
+        LINE,
+        *_MEASURES,
+        Column("earned_premium", "money", "The origin's earned premium.", synonyms=("premium",)),
+        EXPOSURE,
+    ),
+    key=("origin", "age"),
+    one_of=(("age", "valuation_date"), MEASURES + EXPOSURES),
+    rules=(
+        Rule(
+            "age_missing",
+            "age",
+            pl.col("__undated"),
+            "is blank. Give an age or a valuation_date",
+            fatal=True,
+        ),
+        Rule(
+            "age_disagrees",
+            "age",
+            pl.col("__misdated"),
+            "does not fit origin and valuation_date. Correct it, or set age_unit",
+        ),
+        Rule(
+            "age_range",
+            "age",
+            ~pl.col("age").is_between(1, MAX_AGE),
+            f"is not between 1 and {MAX_AGE} months. Correct it; for lags, set age_unit",
+            fatal=True,
+        ),
+        Rule(
+            "valued_before_origin",
+            "valuation_date",
+            (pl.col("valuation_date") - pl.col("origin")).dt.total_days() < 5,
+            "is not after origin. Give the last day of the period, or set valuation_grain",
+            fatal=True,
+        ),
+        Rule(
+            "origin_not_first_day",
+            "origin",
+            pl.col("origin").dt.day() != 1,
+            "is not the first day of a month. Give the first day of the origin period",
+            fatal=True,
+        ),
+        Rule(
+            "closed_above_reported",
+            "closed_count",
+            pl.col("closed_count") > pl.col("reported_count"),
+            "is above reported_count. Check both counts",
+            "warn",
+        ),
+    ),
+    money=("paid", "reported"),
+)
+
+MEASURE = Column("measure", "text", "The triangle that was projected, such as paid or reported.")
+METHOD = Column("method", "text", "The method.")
+AGE = Column("age", "integer", "Months from the start of the origin period.")
+LATEST_AGE = replace(AGE, doc="Age of the latest value, in months.")
+ULTIMATE = Column("ultimate", "money", "The measure at the last age, times the tail.")
+IBNR = Column("ibnr", "money", "Ultimate less reported. NULL where reported is unknown.")
+UNPAID = Column("unpaid", "money", "Ultimate less paid. NULL where paid is unknown.")
+
+DEVELOPMENT_FACTORS = Table(
+    "development_factors",
+    "The development pattern of each measure.",
+    (
+        MEASURE,
+        AGE,
+        Column("factor", "ratio", "From this age to the next. At the last age, the tail."),
+        Column("cumulative_factor", "ratio", "From this age to ultimate."),
+        FLAGS,
+    ),
+)
+
+RESERVE_ESTIMATES = Table(
+    "reserve_estimates",
+    "Each method's estimate for each origin. Filter to one method and measure before summing.",
+    (
+        MEASURE,
+        METHOD,
+        ORIGIN,
+        LATEST_AGE,
+        Column("latest", "money", "The measure's latest value."),
+        ULTIMATE,
+        IBNR,
+        UNPAID,
+        Column("expected_loss_ratio", "ratio", "The prior that the method used, over premium."),
+        FLAGS,
+    ),
+)
+
+SELECTED_RESERVES = Table(
+    "selected_reserves",
+    "One answer for each segment and origin, safe to sum.",
+    (
+        ORIGIN,
+        LATEST_AGE,
+        Column("earned_premium", "money", "The origin's earned premium."),
+        Column("paid", "money", "Paid to date."),
+        Column("reported", "money", "Paid plus case reserves to date."),
+        replace(ULTIMATE, doc="The selected ultimate loss."),
+        IBNR,
+        UNPAID,
+        Column("basis", "text", "The methods, or the reason, behind the selection."),
+        FLAGS,
+    ),
+)
+
+INPUTS = (TRIANGLES,)
+RESULTS = (DEVELOPMENT_FACTORS, RESERVE_ESTIMATES, SELECTED_RESERVES)
+FLAG_MEANINGS = {
+    "no_data": "The origin has no value for this measure.",
+    "no_factor": "A needed factor has no data, or its sums are not positive.",
+    "assumed_no_development": "The oldest ages hold only zeros, so their factors are taken as 1.",
+    "no_tail": "Still developing at the last age, and no tail is set. The ultimate may be low.",
+    "zero_latest": "The latest value is zero, so factors alone project nothing.",
+    "negative_latest": "The latest value is negative.",
+    "stale_latest": "The origin has no value at the valuation date, so an earlier one is used.",
+    "later_origins_absent": "The triangle has no rows for the origins after this one.",
+    "no_premium": "Earned premium is missing or not positive.",
+    "no_expected_loss_ratio": "No expected loss ratio covers this segment and origin.",
+    "no_severity_trend": "No severity_trend covers this segment.",
+    "no_counts": "Claim counts that the method needs are missing.",
+    "extrapolated": "An adjusted closed count lies outside its origin's range of closed counts.",
+    "below_paid": "The ultimate is less than has been paid.",
+    "paid_only": "Projected from paid alone, which leaves out what is unpaid at the last age.",
+    "partial_origin": "The origin has not ended. The estimate covers all of it, future losses too.",
+    "scaled_to_date": "The origin has not ended. The ultimate is cut to the part that has run.",
+    "premium_annualised": "Premium to date was scaled up to the whole origin period.",
+    "not_computable": "The method gives no finite answer on this data.",
+}

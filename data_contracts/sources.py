@@ -1,0 +1,246 @@
+"""Source tables: what an insurer's systems export."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from lossworks.data_contracts.table import Column, Rule, Table
+
+
+def _before(name: str, later: str, earlier: str) -> Rule:
+    problem = f"is before {earlier}. Correct one of the two dates"
+    return Rule(name, later, pl.col(later) < pl.col(earlier), problem)
+
+
+POLICY_ID = Column(
+    "policy_id",
+    "text",
+    "Policy number. Renewals may reuse it.",
+    synonyms=("policy", "policy number", "policy no", "policy num"),
+)
+STATE = Column("state", "text", "State or jurisdiction.", synonyms=("state code", "jurisdiction"))
+LINE = Column("line", "text", "Line of business.", synonyms=("lob", "line of business"))
+POLICY_LIMIT = Column(
+    "policy_limit",
+    "money",
+    "Per-occurrence limit. Blank means none.",
+    minimum=0,
+    synonyms=("limit", "occurrence limit"),
+)
+DEDUCTIBLE = Column(
+    "deductible", "money", "Per-occurrence deductible.", minimum=0, synonyms=("deduct", "ded")
+)
+EXPOSURE = Column("exposure", "number", "Exposure units.", synonyms=("exposures",))
+ACCIDENT_DATE = Column(
+    "accident_date",
+    "date",
+    "Date of loss.",
+    synonyms=("date of loss", "loss date", "dol", "date of accident", "date of injury"),
+)
+EFFECTIVE_DATE = Column(
+    "effective_date",
+    "date",
+    "First day of the policy term.",
+    synonyms=("effective", "eff date", "inception date", "policy effective date"),
+)
+VALUATION_DATE = Column(
+    "valuation_date",
+    "valuation",
+    "The date at which amounts are stated.",
+    synonyms=(
+        *("valuation", "evaluation date", "eval date", "as of", "as of date", "valued as of"),
+        *("calendar year", "development year", "valuation year"),
+    ),
+)
+PAID = Column(
+    "paid",
+    "money",
+    "Cumulative paid loss.",
+    synonyms=(
+        *("paid claims", "paid loss", "paid losses", "total paid", "paid to date", "loss paid"),
+        *("paid amount", "amount paid", "cumulative paid", "cum paid loss"),
+    ),
+)
+REPORTED = Column(
+    "reported",
+    "money",
+    "Paid loss plus case reserves.",
+    synonyms=(
+        *("reported claims", "reported loss", "reported losses", "incurred", "case incurred"),
+        *("incurred loss", "incurred losses", "incurred claims", "total incurred"),
+    ),
+)
+CASE_RESERVE = Column(
+    "case_reserve",
+    "money",
+    "Case reserves outstanding.",
+    synonyms=("case", "case reserves", "case outstanding", "outstanding", "outstanding reserve"),
+)
+
+POLICIES = Table(
+    "policies",
+    "One row for each policy term. Endorsements are further rows of the term.",
+    (
+        replace(POLICY_ID, required=True),
+        replace(EFFECTIVE_DATE, required=True),
+        Column(
+            "expiration_date",
+            "date",
+            "End of the term: its last day, or the day after.",
+            required=True,
+            synonyms=("expiration", "expiry", "expiry date", "exp date", "policy expiration date"),
+        ),
+        Column(
+            "written_premium",
+            "money",
+            "Premium for the term, or the change that an endorsement makes.",
+            required=True,
+            synonyms=("premium", "gwp", "gross written premium"),
+        ),
+        Column(
+            "risk_id",
+            "text",
+            "The insured. Defaults to policy_id.",
+            synonyms=("risk", "insured id", "account id", "account number"),
+        ),
+        LINE,
+        STATE,
+        POLICY_LIMIT,
+        DEDUCTIBLE,
+        EXPOSURE,
+        Column("endorsement_date", "date", "When this row takes effect, if after inception."),
+        Column(
+            "cancellation_date",
+            "date",
+            "When cover ceased. Premium is returned pro rata, unless a row books the return.",
+            synonyms=("cancel date", "date cancelled"),
+        ),
+    ),
+    rules=(
+        _before("expires_before_effective", "expiration_date", "effective_date"),
+        _before("endorsed_before_effective", "endorsement_date", "effective_date"),
+        _before("expires_before_endorsed", "expiration_date", "endorsement_date"),
+        _before("cancelled_before_effective", "cancellation_date", "effective_date"),
+    ),
+    money=("written_premium",),
+)
+
+# Columns that start with two underscores are set by the join to the other table.
+NO_POLICY = Rule(
+    "no_policy",
+    "policy_id",
+    ~pl.col("__policy_found"),
+    "is not in policies. Add the policy or correct the number",
+    "warn",
+)
+
+_CLAIM = (
+    Column(
+        "claim_id",
+        "text",
+        "Claim number, unique in the book.",
+        required=True,
+        synonyms=("claim number", "claim no", "claim num", "claim ref"),
+    ),
+    replace(ACCIDENT_DATE, required=True),
+)
+_CLAIM_DETAILS = (
+    replace(CASE_RESERVE, blank_is_zero=True),
+    replace(REPORTED, doc="Paid plus case reserves. Used only if case_reserve is absent."),
+    POLICY_ID,
+    Column("occurrence_id", "text", "Shared by the claims of one accident on one policy."),
+    Column("report_date", "date", "When it was reported.", synonyms=("date reported",)),
+    Column("close_date", "date", "When it closed.", synonyms=("date closed", "closed date")),
+    Column("status", "text", "Open, reopened or closed.", synonyms=("claim status",)),
+    Column("alae_paid", "money", "Paid ALAE.", synonyms=("paid alae",), blank_is_zero=True),
+    Column("alae_reserve", "money", "ALAE reserves outstanding.", blank_is_zero=True),
+    Column("recoveries", "money", "Salvage and subrogation received.", blank_is_zero=True),
+    LINE,
+    STATE,
+    POLICY_LIMIT,
+    DEDUCTIBLE,
+    Column("medical_only", "boolean", "True for a medical-only claim.", synonyms=("med only",)),
+    Column("injury_type", "text", "Kind of injury."),
+    Column("catastrophe_code", "text", "Catastrophe number.", synonyms=("cat code",)),
+)
+_CLAIM_RULES = (
+    _before("reported_before_accident", "report_date", "accident_date"),
+    _before("closed_before_accident", "close_date", "accident_date"),
+    NO_POLICY,
+    Rule(
+        "outside_term",
+        "accident_date",
+        pl.col("__policy_found") & pl.col("policy_effective_date").is_null(),
+        "is in no term of its policy. Add the term or correct the date",
+        "warn",
+    ),
+)
+
+CLAIMS = Table(
+    "claims",
+    "A loss run: one row for each claim at each valuation.",
+    (
+        *_CLAIM,
+        replace(VALUATION_DATE, required=True),
+        replace(PAID, required=True),
+        *_CLAIM_DETAILS,
+    ),
+    key=("claim_id", "valuation_date"),
+    rules=(
+        _before("valued_before_accident", "valuation_date", "accident_date"),
+        Rule(
+            "open_claim_vanished",
+            "claim_id",
+            pl.col("__vanished"),
+            "is open here but not on the latest loss run, so it is carried forward. Add its row",
+            "warn",
+        ),
+        Rule("negative_paid", "paid", pl.col("paid") < 0, "is below 0 to date. Check it", "warn"),
+        Rule(
+            "negative_case_reserve",
+            "case_reserve",
+            pl.col("case_reserve") < 0,
+            "is below 0. Check it",
+            "warn",
+        ),
+        *_CLAIM_RULES,
+    ),
+    money=("paid",),
+)
+
+CLAIM_TRANSACTIONS = Table(
+    "claim_transactions",
+    "One row for each payment or reserve change. Amounts are changes, not totals.",
+    (
+        *_CLAIM,
+        Column(
+            "transaction_date",
+            "date",
+            "When the amounts were booked.",
+            required=True,
+            synonyms=("payment date", "trans date"),
+        ),
+        replace(PAID, doc="The payment.", required=True, blank_is_zero=True),
+        *_CLAIM_DETAILS,
+    ),
+    rules=(_before("booked_before_accident", "transaction_date", "accident_date"), *_CLAIM_RULES),
+    money=("paid",),
+)
+
+PREMIUMS = Table(
+    "premiums",
+    "Written, earned and unearned premium and exposure by calendar period, from policies.",
+    (
+        Column("period", "date", "First day of the calendar period."),
+        Column("written_premium", "money", "Written in the period, net of returns."),
+        Column("earned_premium", "money", "Earned in the period, day by day."),
+        Column("unearned_premium", "money", "Unearned at the end of the period, or at as_of."),
+        Column("written_exposure", "number", "Exposure written in the period."),
+        Column("earned_exposure", "number", "Exposure earned in the period."),
+        Column("unearned_exposure", "number", "Exposure unearned at the end of the period."),
+    ),
+)
+
+INPUTS = (POLICIES, CLAIMS, CLAIM_TRANSACTIONS)
+RESULTS = (PREMIUMS,)
+FLAG_MEANINGS: dict[str, str] = {}

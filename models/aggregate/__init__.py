@@ -1,0 +1,1 @@
+"""Aggregate losses and insurance charges."""

@@ -1,0 +1,60 @@
+"""Small array helpers that the models share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
+    """top / bottom, and NaN where bottom is not positive."""
+    with np.errstate(all="ignore"):
+        return np.where(np.greater(bottom, 0), np.divide(top, bottom), np.nan)
+
+
+def log(values: ArrayLike) -> Array:
+    """The logarithm, and NaN where the value is not positive."""
+    return np.asarray(np.log(np.where(np.greater(values, 0), values, np.nan)))
+
+
+def known_or(values: Array, otherwise: ArrayLike) -> Array:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def last_true(mask: Array, axis: int) -> Array:
+    """The index of the last True along an axis, and -1 where there is none."""
+    shape = [1] * mask.ndim
+    shape[axis] = -1
+    position = np.arange(1, mask.shape[axis] + 1, dtype=np.int16).reshape(shape)
+    return np.asarray((mask * position).max(axis=axis, initial=0), dtype=np.intp) - 1
+
+
+def pick(values: Array, index: Array, axis: int) -> Array:
+    """One value along an axis for each entry of index; the first where the index is negative."""
+    chosen = np.expand_dims(np.maximum(index, 0), axis)
+    return np.take_along_axis(values, chosen, axis).squeeze(axis)
+
+
+def reverse_cumsum(values: Array, axis: int = 0) -> Array:
+    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+
+
+def cumsum_by(values: Array, group: Array) -> Array:
+    """A running total that starts again with each group. Rows are sorted by group."""
+    total = np.cumsum(values)
+    first = np.flatnonzero(np.diff(group, prepend=-1))
+    before = np.repeat(total[first] - values[first], np.diff(first, append=len(group)))
+    return np.asarray(total - before)
+
+
+def ragged_range(lengths: Array) -> tuple[Array, Array]:
+    """For groups of these lengths laid end to end: each row's group, and its place in it."""
+    group = np.repeat(np.arange(len(lengths)), lengths)
+    return group, np.arange(len(group)) - (np.cumsum(lengths) - lengths)[group]
+
+
+def round_half_up(values: Array, places: int) -> Array:
+    # The first rounding keeps 1.005, stored as 1.00499999..., from going down.
+    return np.asarray(np.floor(np.round(values * 10**places, 9) + 0.5) / 10**places)

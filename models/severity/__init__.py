@@ -1,0 +1,1 @@
+"""Claim severity, with each claim's own censoring and truncation."""

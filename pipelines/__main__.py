@@ -1,0 +1,3 @@
+from lossworks.pipelines.cli import main
+
+main()

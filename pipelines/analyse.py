@@ -1,0 +1,119 @@
+"""Stage: runs one analysis on the run's tables, in parts if they are large."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.errors import SettingsError, suggest
+from lossworks.data_contracts.frames import Checked
+from lossworks.pipelines.analyses import DERIVED_FROM, Analysis
+from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter
+from lossworks.transforms.results import Note
+
+
+def skip_reason(run: Run, analysis: Analysis) -> list[RunNote] | None:
+    """None if the analysis can run. Otherwise what it lacks; a derivation passes in silence."""
+    lacking = analysis.lacks([table for table in analysis.tables if run.has(table)])
+    if analysis.derives:
+        return [] if lacking or run.has(analysis.derives) else None
+    if not lacking:
+        return None
+    needs = [f"{t} (or {DERIVED_FROM[t]})" if t in DERIVED_FROM else t for t in lacking]
+    return [RunNote(analysis.name, "skipped", f"needs {', '.join(needs)}.")]
+
+
+def check_segment_columns(run: Run) -> None:
+    present = {
+        c: None
+        for t in INPUTS.values()
+        if run.has(t.name) and t.segmented
+        for c in run.columns(t.name)
+    }
+    for name in run.settings.project.segment_by or ():
+        if name not in present:
+            raise SettingsError(
+                f"segment_by: no input table has a column '{name}'. {suggest(name, present)}"
+            )
+
+
+def analyse(run: Run, analysis: Analysis, executor: Executor) -> list[RunNote]:
+    tables = {name: run.scan(name) for name in analysis.tables if run.has(name)}
+    settings, notes = _settings_for(run, analysis, list(tables))
+    cut = _cut(run, tables, analysis.partition_by)
+    folders = [run.scratch / f"{analysis.name}-{number}" for number in range(len(cut))]
+    calls = [
+        (analysis, part, settings, folder, run.run_id)
+        for part, folder in zip(cut, folders, strict=True)
+    ]
+    made: dict[str, list[Path]] = defaultdict(list)
+    for paths, found in executor.map(_work, calls):
+        notes += found
+        for name, path in paths.items():
+            made[name].append(path)
+    for name, files in made.items():
+        if len(files) == 1:
+            files[0].replace(run.path(name))
+        else:
+            run.write(name, pl.concat(map(scan, files), how="diagonal_relaxed"))
+    return [RunNote(analysis.name, *note) for note in dict.fromkeys(notes)]
+
+
+def _work(
+    analysis: Analysis,
+    tables: dict[str, pl.LazyFrame],
+    settings: dict[str, Any],
+    folder: Path,
+    run_id: str,
+) -> tuple[dict[str, Path], list[Note]]:
+    frames = {
+        name: Checked(rows) if name in INPUTS else rows.collect() for name, rows in tables.items()
+    }
+    results = analysis.function(**frames, **settings)
+    folder.mkdir(exist_ok=True)
+    paths = {}
+    for name, frame in results.tables().items():
+        paths[name] = folder / f"{name}.parquet"
+        stamped = frame.with_columns(run_id=pl.lit(run_id)) if name in RESULTS else frame
+        stamped.write_parquet(paths[name], compression="snappy")
+    return paths, results.notes
+
+
+def _settings_for(
+    run: Run, analysis: Analysis, tables: list[str]
+) -> tuple[dict[str, Any], list[Note]]:
+    """The section's own settings, over those that it shares with the project."""
+    project, sections = run.settings.project, run.settings.sections
+    section = sections[analysis.section]
+    shared = {
+        "as_of": run.as_of,
+        "seed": project.seed,
+        "fiscal_year_start": project.fiscal_year_start,
+        "origin_basis": getattr(sections["claims"], "origin_basis", None),
+    }
+    notes = []
+    if project.segment_by is not None and "segment_by" not in section.model_fields_set:
+        present = run.columns(tables[0])
+        shared["segment_by"] = [name for name in project.segment_by if name in present]
+        if absent := [name for name in project.segment_by if name not in present]:
+            notes = [Note("warning", f"{tables[0]} has no {' or '.join(absent)} to segment by.")]
+    fields = type(section).model_fields
+    settings = {name: value for name, value in shared.items() if name in fields}
+    quiet = analysis.derives or "segment_by" not in fields
+    return settings | section.model_dump(exclude_unset=True), [] if quiet else notes
+
+
+def _cut(
+    run: Run, tables: dict[str, pl.LazyFrame], key: str | None
+) -> list[dict[str, pl.LazyFrame]]:
+    """Tables that have the key are cut on it. The others go whole to every part."""
+    keyed = {n: rows for n, rows in tables.items() if key in rows.collect_schema()}
+    if key is None or not keyed:
+        return [tables]
+    parts = run.part_count(max(map(count_rows, keyed.values())))
+    pieces = {
+        n: scatter(rows, key, parts, run.parts_folder(n, key, parts)) for n, rows in keyed.items()
+    }
+    return [tables | {name: cut[i] for name, cut in pieces.items()} for i in range(parts)]

@@ -1,0 +1,81 @@
+"""The one list of analyses. A run does each in order, if its inputs are there."""
+
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from lossworks.transforms.aggregate.empirical import build_table_m
+from lossworks.transforms.aggregate.risk_losses import derive_risk_losses
+from lossworks.transforms.aggregate.settings import AggregateSettings
+from lossworks.transforms.experience.rate import rate_experience
+from lossworks.transforms.experience.settings import ExperienceSettings
+from lossworks.transforms.reserving.reserve import reserve
+from lossworks.transforms.reserving.settings import ReservingSettings
+from lossworks.transforms.results import Results
+from lossworks.transforms.settings import Section
+from lossworks.transforms.severity.fit import fit_severity
+from lossworks.transforms.severity.prepare import derive_claim_sizes
+from lossworks.transforms.severity.settings import SeveritySettings
+from lossworks.transforms.sources.claims import summarise_claims
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.sources.triangles import derive_premiums, derive_triangles
+
+SECTIONS: dict[str, type[Section]] = {
+    "claims": ClaimSettings,
+    "reserving": ReservingSettings,
+    "severity": SeveritySettings,
+    "aggregate": AggregateSettings,
+    "experience_rating": ExperienceSettings,
+}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A function whose parameters are named for the tables that it reads."""
+
+    function: Callable[..., Results]
+    section: str
+    # Optional tables, of which it needs at least one.
+    one_of: tuple[str, ...] = ()
+    # The analysis table that it derives. It is not run if the user supplies that table.
+    derives: str | None = None
+    # A column on which its inputs can be cut up, each part worked alone, and the results stacked.
+    partition_by: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def tables(self) -> dict[str, bool]:
+        """Each table that it reads, and whether it must have it."""
+        parameters = inspect.signature(self.function).parameters.values()
+        return {p.name: p.default is p.empty for p in parameters if p.kind is not p.VAR_KEYWORD}
+
+    def lacks(self, present: Collection[str]) -> list[str]:
+        lacking = [name for name, needed in self.tables.items() if needed and name not in present]
+        if self.one_of and not any(name in present for name in self.one_of):
+            lacking.append(" or ".join(self.one_of))
+        return lacking
+
+
+_CLAIMS = ("claims", "claim_transactions")
+
+ANALYSES = (
+    Analysis(summarise_claims, "claims", _CLAIMS, "latest_claims", partition_by="claim_id"),
+    Analysis(derive_triangles, "claims", derives="triangles"),
+    Analysis(derive_premiums, "claims", derives="premiums"),
+    Analysis(reserve, "reserving"),
+    Analysis(derive_claim_sizes, "severity", derives="claim_sizes"),
+    Analysis(fit_severity, "severity"),
+    Analysis(derive_risk_losses, "aggregate", derives="risk_losses"),
+    Analysis(build_table_m, "aggregate"),
+    Analysis(rate_experience, "experience_rating", partition_by="risk_id"),
+)
+
+# What a user can supply in place of an analysis table.
+DERIVED_FROM = {
+    "triangles": "claims",
+    "claim_sizes": "claims",
+    "risk_losses": "policies and claims",
+}

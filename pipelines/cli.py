@@ -1,0 +1,162 @@
+"""The command line. Heavy imports wait inside the commands, so that --help and sql start fast."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lossworks.data_contracts.errors import LossworksError
+
+app = typer.Typer(
+    help="Reserves, increased limit factors, charge tables and experience mods for a whole book.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Project = Annotated[
+    Path,
+    typer.Option(
+        "--project",
+        "-p",
+        help="The project folder.",
+        exists=True,
+        file_okay=False,
+        resolve_path=True,
+        show_default="the current folder",
+    ),
+]
+HERE = Path()
+
+
+class Book(StrEnum):
+    COMMERCIAL = "commercial"
+    SCHEDULE_P = "schedule-p"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _warn(text: str) -> None:
+    from lossworks.pipelines.output import printable
+
+    print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    """Turns a failure that the user can act on into a message and an exit status."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (LossworksError, OSError) as error:
+        _warn(f"Error: {error}")
+        raise typer.Exit(getattr(error, "exit_status", 1)) from None
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda stage: _warn(f"... {stage}")
+        return
+    with console.status("starting") as status:
+        yield status.update
+
+
+@app.command()
+def run(
+    project: Project = HERE,
+    as_of: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Ignore later data.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Run even if nothing has changed.")
+    ] = False,
+    accept_changes: Annotated[
+        bool,
+        typer.Option("--accept-changes", help="Do not check totals against the published run."),
+    ] = False,
+) -> None:
+    """Check the data, run every analysis that it allows, and publish."""
+    with _reporting():
+        with _progress() as announce:
+            from lossworks.pipelines.job import Options
+            from lossworks.pipelines.launch import launch
+            from lossworks.pipelines.summary import summarise
+            from lossworks.pipelines.warehouse.layout import Warehouse
+
+            outcome = launch(
+                project, as_of.date() if as_of else None, Options(force, accept_changes), announce
+            )
+        if outcome.unchanged:
+            print(
+                f"Nothing has changed since run {outcome.run_id}, so no work was done. --force "
+                f"runs anyway."
+            )
+            return
+        summary = summarise(Warehouse(project))
+        print("\n".join(summary.results), flush=True)
+        for warning in summary.warnings:
+            _warn(warning)
+        print("\n".join(summary.next_steps))
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", resolve_path=True)] = Path(
+        "lossworks-demo"
+    ),
+    book: Annotated[
+        Book, typer.Option(help="An invented book, or real Schedule P data.")
+    ] = Book.COMMERCIAL,
+    scale: Annotated[float, typer.Option(min=0.01, max=1000, help="1 is 20,000 policy terms.")] = 1,
+) -> None:
+    """Write an example project and run it."""
+    with _reporting(), _progress() as announce:
+        announce("write the example project")
+        from lossworks.pipelines.demo.write import write_demo
+
+        write_demo(folder, book.value, scale)
+    run(folder, force=True, accept_changes=True)
+
+
+@app.command()
+def sql(
+    query: str,
+    project: Project = HERE,
+    style: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    run_id: Annotated[
+        str | None, typer.Option("--run", help="Query this kept run instead.")
+    ] = None,
+) -> None:
+    """Query the published tables, read-only."""
+    import duckdb
+
+    from lossworks.pipelines.output import print_result
+    from lossworks.pipelines.warehouse.layout import Warehouse
+    from lossworks.pipelines.warehouse.query import open_run, run_query
+
+    with _reporting(), open_run(Warehouse(project), run_id) as db:
+        try:
+            print_result(run_query(db, query), style.value)
+        except duckdb.Error as error:
+            raise LossworksError(str(error)) from None
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy Windows console cannot encode every name.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    app()

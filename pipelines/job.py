@@ -1,0 +1,126 @@
+"""The main job, top to bottom. The command line and the Prefect flow both call it."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from lossworks.data_contracts.errors import DataError
+from lossworks.pipelines import record
+from lossworks.pipelines.analyse import analyse, check_segment_columns, skip_reason
+from lossworks.pipelines.analyses import ANALYSES
+from lossworks.pipelines.ingest import Ingested, ingest
+from lossworks.pipelines.inputs import Inputs, gather_inputs
+from lossworks.pipelines.judge import enforce, judge, latest_valuation
+from lossworks.pipelines.run import Executor, Run, RunNote
+from lossworks.pipelines.settings import Settings
+from lossworks.pipelines.warehouse.layout import Warehouse
+from lossworks.pipelines.warehouse.publish import publish, writing
+
+
+@dataclass(frozen=True)
+class Options:
+    force: bool = False
+    accept_changes: bool = False
+    quiet_seconds: float = 0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run_id: str
+    unchanged: bool
+
+
+def run_job(project: Path, settings: Settings, options: Options, executor: Executor) -> Outcome:
+    started, warehouse = datetime.now(UTC), Warehouse(project)
+    with writing(warehouse):
+        inputs = executor.stage(
+            "find inputs", gather_inputs, project, settings, options.quiet_seconds
+        )
+        published = warehouse.published()
+        if (
+            published
+            and not options.force
+            and record.fingerprint(warehouse.run(published)) == inputs.fingerprint
+        ):
+            return Outcome(published, unchanged=True)
+        run = _start(project, settings, record.new_run_id(started), warehouse.staging)
+
+        batch = _ingest_all(run, inputs, executor)
+        last = warehouse.run(published) if published else None
+        checks = executor.stage(
+            "judge the batch", judge, run, batch, last, options.accept_changes, None
+        )
+        notes = inputs.notes + record.data_notes(batch) + enforce(checks)
+        run = _dated(run)
+
+        for analysis in ANALYSES:
+            skipped = skip_reason(run, analysis)
+            if skipped is None:
+                notes += executor.stage(
+                    analysis.name.replace("_", " "), analyse, run, analysis, executor
+                )
+            else:
+                notes += skipped
+
+        executor.stage(
+            "record the run", record.record_run, run, inputs, batch, checks, notes, started
+        )
+        executor.stage("publish", publish, warehouse, run.run_id, run.folder)
+    return Outcome(run.run_id, unchanged=False)
+
+
+@dataclass(frozen=True)
+class Validation:
+    batch: list[Ingested]
+    checks: pl.DataFrame
+    notes: list[RunNote]
+
+
+def validate_project(
+    project: Path, settings: Settings, data_docs: Path | None, executor: Executor
+) -> Validation:
+    """Ingests and checks in a temporary folder. The warehouse is only read."""
+    warehouse = Warehouse(project)
+    # Dask workers can reach the project, but not this machine's temporary folder.
+    shared = project if settings.project.scale.dask_scheduler else None
+    with tempfile.TemporaryDirectory(
+        prefix=".lossworks-", dir=shared, ignore_cleanup_errors=True
+    ) as folder:
+        inputs = gather_inputs(project, settings, 0)
+        run = _start(project, settings, "validate", Path(folder))
+        batch = _ingest_all(run, inputs, executor)
+        last = warehouse.run(published) if (published := warehouse.published()) else None
+        checks = executor.stage("judge the batch", judge, run, batch, last, False, data_docs)
+        if checks["success"].all():
+            _dated(run)
+    return Validation(batch, checks, inputs.notes + record.data_notes(batch))
+
+
+def _start(project: Path, settings: Settings, run_id: str, staging: Path) -> Run:
+    run = Run(project, settings, run_id, staging / "run", staging / "scratch")
+    for folder in (run.folder, run.scratch):
+        folder.mkdir(parents=True)
+    return run
+
+
+def _ingest_all(run: Run, inputs: Inputs, executor: Executor) -> list[Ingested]:
+    try:
+        read = [
+            executor.stage(f"ingest {t}", ingest, run, files, executor)
+            for t, files in inputs.files.items()
+        ]
+    finally:
+        # A half-written file may look like bad data; say the true cause.
+        inputs.check_unchanged()
+    if not (batch := [table for table in read if table]):
+        raise DataError("The input files hold headers but no rows. Fill one in.")
+    run.write("quarantine", pl.concat(table.quarantine for table in batch))
+    return batch
+
+
+def _dated(run: Run) -> Run:
+    check_segment_columns(run)
+    return replace(run, as_of=run.settings.project.as_of or latest_valuation(run))

@@ -1,0 +1,136 @@
+"""The [sources.<table>] settings, and the files that they name."""
+
+import codecs
+import glob
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from lossworks.data_contracts.errors import DataError
+from lossworks.transforms.calendar import Grain
+from lossworks.transforms.settings import Names, Section
+
+DateOrder = Literal["mdy", "dmy", "ymd"]
+DecimalMark = Literal[".", ","]
+ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xlsm")
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+
+
+class Source(Section):
+    files: Names | None = None
+    """Paths or patterns, from the project folder. Default: data/<table>.* and data/<table>/."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Your header for each column, such as { paid = "CumPaidLoss" }."""
+    computed: dict[str, str] = Field(default_factory=dict)
+    """SQL expressions on your headers, such as { reported = "Incurred - Bulk" }."""
+    constants: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    """One value for every row, such as { line = "property" }."""
+    ignore: Names = Field(default_factory=list)
+    """Headers to leave out."""
+    sheet: Names | None = None
+    """The sheet or sheets of a workbook. Default: the one that fits the table."""
+    header_row: int | None = Field(default=None, ge=1)
+    """The row that holds the headers. Default: the one that names the most columns."""
+    last_row: int | None = Field(default=None, ge=1)
+    """The last row of data, if notes or other tables lie below it."""
+    encoding: str | None = None
+    """Such as "cp1250". Default: UTF-8 or UTF-16 as the bytes show, or else cp1252."""
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
+    """Default: whichever of comma, semicolon, tab and pipe fits the header."""
+    decimal: DecimalMark | None = None
+    """The decimal mark. Default: what the column, or else the file, shows."""
+    date_order: DateOrder | None = None
+    """The order of month, day and year. Default: what the column, or else the file, shows."""
+    century_pivot: int = Field(default=50, ge=0, le=100)
+    """Two-digit years below this are 20xx, and the rest are 19xx."""
+    control_totals: dict[str, float] = Field(default_factory=dict)
+    """What the files must add up to, such as { paid = 1250000, rows = 412 }."""
+    measure: str | None = None
+    """What a wide triangle holds. Default: what its sheet, file name or title says."""
+    incremental: bool | None = None
+    """Whether a triangle's amounts are increments. Default: cumulative, if they look it."""
+    age_unit: Literal["months", "quarters", "half_years", "years"] | None = None
+    """What a triangle's ages count. Default: months, if they look it."""
+    first_lag: Literal[0, 1] = 1
+    """The number of a triangle's first age."""
+    valuation_grain: Grain | None = None
+    """Moves each valuation in a triangle to the end of its period, so 2020-01 can mean Q1."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"'{name}' is not an encoding. Try cp1252 or utf-16") from None
+        return name and codecs.lookup(name).name
+
+
+@dataclass(frozen=True)
+class InputFile:
+    table: str
+    path: Path
+    # How messages and tables name it: relative to the project, where it lies within it.
+    label: str
+    source: Source
+    # Which of the table's [[sources]] entries named it.
+    entry: int
+
+
+def find_files(project: Path, table: str, sources: list[Source]) -> list[InputFile]:
+    found = []
+    for entry, source in enumerate(sources or [Source()]):
+        if source.files is None:
+            paths = [p for path in _named_for(project / "data", table) for p in _expand(path)]
+        else:
+            paths = [p for pattern in source.files for p in _match(project, pattern, table)]
+        if sources and not paths:
+            raise DataError(
+                f"sources.{table} is set, but no file was found for it. "
+                f"Add data/{table}.csv, or name the files with sources.{table}.files."
+            )
+        for path in dict.fromkeys(paths):
+            label = path.relative_to(project) if path.is_relative_to(project) else path
+            found.append(InputFile(table, path, label.as_posix(), source, entry))
+    return found
+
+
+def is_data(path: Path) -> bool:
+    """False for hidden files, Excel's lock files, unfinished downloads and notes."""
+    name = path.name.lower()
+    return not (name.startswith((".", "~$", "_", "readme")) or name.endswith(_UNFINISHED))
+
+
+def _named_for(data: Path, table: str) -> list[Path]:
+    def stem(path: Path) -> str:
+        name = path.name.lower().removesuffix(".gz")
+        return name.rpartition(".")[0] if path.is_file() else name
+
+    return sorted(p for p in data.glob("*") if is_data(p) and stem(p).replace(" ", "_") == table)
+
+
+def _match(project: Path, pattern: str, table: str) -> list[Path]:
+    for base in (project, project / "data"):
+        names = (
+            [pattern]
+            if (base / pattern).exists()
+            else glob.glob(pattern, root_dir=base, recursive=True)
+        )
+        if paths := [
+            p
+            for name in sorted(names)
+            for p in _expand(base / name)
+            if is_data(p) or name == pattern
+        ]:
+            return paths
+    raise DataError(
+        f"sources.{table}.files: nothing matches '{pattern}' in {project}. Correct the path."
+    )
+
+
+def _expand(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return [file for child in sorted(path.iterdir()) if is_data(child) for file in _expand(child)]

@@ -1,0 +1,197 @@
+"""Delimited text: compression, encoding, delimiter and header."""
+
+import codecs
+import csv
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from lossworks.data_contracts.errors import DataError
+from lossworks.pipelines.readers import grid
+from lossworks.pipelines.readers.grid import Grid, HeaderScore, cell
+from lossworks.pipelines.readers.source import InputFile
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+_NO_DELIMITER = "\x1f"
+_BLOCK = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def open_text(file: InputFile, score: HeaderScore, scratch: Path) -> Grid:
+    guesses: list[str] = []
+    path = _as_utf8(file, _unzipped(file, scratch), scratch, guesses)
+    delimiter, head, index = _find_layout(file, path, score)
+    headers = list(head[index])
+    grid.check_width(file.label, len(headers))
+    if delimiter not in (",", _NO_DELIMITER, file.source.delimiter):
+        guesses.append(f"Cells are separated by {_DELIMITERS[delimiter]}.")
+    one_line_each = not any("\n" in text for row in head[: index + 1] for text in row)
+    if one_line_each and _is_regular(path, delimiter, len(headers), index + 1):
+        rows = pl.scan_csv(
+            path,
+            has_header=False,
+            separator=delimiter,
+            skip_lines=index + 1,
+            schema={cell(i): pl.String for i in range(len(headers))},
+            raise_if_empty=False,
+            glob=False,
+        ).with_row_index("source_row", index + 2)
+        rows = rows.with_columns(pl.col("source_row").cast(pl.Int64))
+    else:
+        rows = _read_irregular(file, path, delimiter, len(headers), index + 1, scratch)
+    titles = grid.title_lines(head[:index])
+    return Grid(file.label, headers, rows, index + 1, titles, delimiter == ",", guesses)
+
+
+def _blocks(stream: io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(lambda: stream.read(_BLOCK), b"")
+
+
+def _unzipped(file: InputFile, scratch: Path) -> Path:
+    with file.path.open("rb") as stream:
+        if stream.read(2) != b"\x1f\x8b":
+            return file.path
+    target = scratch / "unzipped.txt"
+    try:
+        with gzip.open(file.path) as packed, target.open("wb") as plain:
+            for block in _blocks(packed):
+                plain.write(block)
+                grid.check_size(file.label, plain.tell(), grid.MAX_FILE_BYTES)
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise DataError(
+            f"{file.label} is a damaged or unfinished gzip file. Copy it again."
+        ) from None
+    return target
+
+
+def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> Path:
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), file.source.encoding)
+    if encoding is None and start.count(0) > len(start) // 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    elif encoding is None and 0 in start:
+        raise DataError(f"{file.label} is not text. Save it as CSV, xlsx or Parquet.")
+    if encoding in (None, "utf-8"):
+        fault, has_accents = _first_fault(path, "utf-8")
+        if fault is None and (b"\n" in start or b"\r" not in start):
+            return path
+        if fault is not None and encoding is None and not has_accents:
+            encoding = "cp1252"
+            guesses.append(
+                f"Row {fault} is not UTF-8, so it is read as cp1252. To change that, set encoding."
+            )
+    encoding = encoding or "utf-8"
+    if (fault := _first_fault(path, encoding)[0]) is not None:
+        raise DataError(
+            f"{file.label}, row {fault}: the text is not {encoding}. "
+            f"Set sources.{file.table}.encoding, or save the file as UTF-8."
+        )
+    if encoding.startswith(("utf-16", "utf-32")):
+        guesses.append(f"The text is {encoding}.")
+    target = scratch / "utf8.txt"
+    with (
+        path.open(encoding=encoding) as text,
+        target.open("w", encoding="utf-8", newline="") as copy,
+    ):
+        while block := text.read(_BLOCK):
+            copy.write(block)
+    return target
+
+
+def _first_fault(path: Path, encoding: str) -> tuple[int | None, bool]:
+    """The first row that does not decode, and whether any text before it was beyond ASCII."""
+    decoder, accents = codecs.getincrementaldecoder(encoding)(), False
+    with path.open("rb") as stream:
+        try:
+            for block in _blocks(stream):
+                accents |= not decoder.decode(block).isascii()
+            decoder.decode(b"", final=True)
+        except UnicodeError as error:
+            before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            blocks = max(stream.tell() - 1, 0) // _BLOCK
+            stream.seek(0)
+            rows = sum(block.count(b"\n") for block in islice(_blocks(stream), blocks))
+            return rows + before.count(b"\n") + 1, accents or not before.isascii()
+    return None, accents
+
+
+def _find_layout(
+    file: InputFile, path: Path, score: HeaderScore
+) -> tuple[str, list[list[str]], int]:
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        start = stream.read(1 << 20)
+    if not start.strip():
+        raise DataError(f"{file.label} is empty. Add a header row and data, or remove the file.")
+    layouts = []
+    for delimiter in file.source.delimiter or _DELIMITERS:
+        head: list[list[str]] = []
+        reader = csv.reader(
+            io.StringIO(start, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            head.extend(islice(reader, max(grid.HEAD_ROWS, file.source.header_row or 0)))
+        except csv.Error:
+            head = head or [[start[:40]]]
+        best, width, index = grid.find_header(head, score, file.source.header_row)
+        layouts.append((best, width, len(head[index]), delimiter, head, index))
+    _, _, cells, delimiter, head, index = max(layouts, key=lambda layout: layout[:3])
+    # In a file of one column, a comma belongs to the number.
+    return _NO_DELIMITER if cells == 1 and not file.source.delimiter else delimiter, head, index
+
+
+def _is_regular(path: Path, delimiter: str, width: int, skip: int) -> bool:
+    """Whether every line has exactly the header's cells, tidily quoted, so Polars can read it."""
+    if width > 200 or not delimiter.isascii():
+        return False
+    mark = f"\\x{ord(delimiter):02x}"
+    one = f'(?:[^"\\r{mark}]*|"(?:[^"]|"")*")'
+    line = pl.col("line")
+    fits = line.str.contains(f"^{one}(?:{mark}{one}){{{width - 1}}}\\r?$")
+    short = line.str.len_bytes() <= grid.MAX_CELL_LENGTH
+    lines = pl.scan_lines(path, name="line", glob=False).slice(skip)
+    return bool(lines.select((fits & short).all() & (pl.len() > 0)).collect().item())
+
+
+def _read_irregular(
+    file: InputFile, path: Path, delimiter: str, width: int, skip: int, scratch: Path
+) -> pl.LazyFrame:
+    """Reads with the csv module, which counts each row's cells and allows stray quotes."""
+    parts: list[Path] = []
+    row, limit = skip + 1, csv.field_size_limit(grid.MAX_CELL_LENGTH)
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        skipper = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
+        batch: list[list[str]] = []
+        try:
+            list(islice(skipper, skip))
+            while not parts or batch:
+                batch = []
+                batch.extend(islice(reader, 2_000_000 // width))
+                parts.append(scratch / f"rows-{len(parts)}.parquet")
+                grid.from_rows(batch, width, row).write_parquet(parts[-1], compression="lz4")
+                row += len(batch)
+        except csv.Error as error:
+            problem = (
+                f"a cell is longer than {grid.MAX_CELL_LENGTH:,} characters, or a quote is "
+                f"not closed"
+                if "limit" in str(error)
+                else "a quote is not closed, or text follows a closing quote"
+            )
+            raise DataError(
+                f"{file.label}, row {row + len(batch)}: {problem}. Correct the cell."
+            ) from None
+        finally:
+            csv.field_size_limit(limit)
+    return pl.scan_parquet(parts, glob=False)

@@ -1,0 +1,141 @@
+"""Wide triangles: origins down the side, and ages or dates across the top."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.reserving import EXPOSURES, MEASURES, TRIANGLES
+from lossworks.pipelines.readers.grid import Grid, cell
+from lossworks.pipelines.readers.headers import Mapping, measure_in, simplify, spellings
+from lossworks.pipelines.readers.source import InputFile
+from lossworks.transforms.settings import require_known
+
+_AGE = re.compile(
+    r"(?:(?:age|dev|development|lag|month|months|m|x)[ _]?)?(\d{1,3})(?:[.,]0+)?"
+    r"[ _]?(?:m|mo|mos|mths?|months?)?",
+    re.IGNORECASE,
+)
+_DATE = re.compile(
+    r"(?:[a-z]{2,9}\.?[- ]?)?\d{4,8}(?:[-/ ]?[qh]\d)?|\d+[-/.]\d+(?:[-/.]\d+)?(?:[ t].*)?"
+    r"|(?:\d{1,2}[- ])?[a-z]{3,9}\.?[- ](?:\d{1,2},? )?\d{2,4}|q\d[- ]\d{4}",
+    re.IGNORECASE,
+)
+
+
+def axis_headers(headers: Sequence[str]) -> tuple[str, dict[int, str]]:
+    """Whether the row lists ages or valuation dates, and their positions and values."""
+    ages = {
+        i: found[1] for i, text in enumerate(headers) if (found := _AGE.fullmatch(text.strip()))
+    }
+    days = {
+        i: text for i, text in enumerate(headers) if i not in ages and _DATE.fullmatch(text.strip())
+    }
+    return ("age", ages) if len(ages) >= len(days) else ("valuation_date", days)
+
+
+def header_score(headers: Sequence[str]) -> int:
+    """Positive for a row that could head a wide triangle, rather than be its first origin."""
+    axis, found = axis_headers(headers)
+    if len(found) < 2 or (axis == "age" and len(set(_steps(found))) > 2):
+        return 0
+    if axis == "age" and min(_steps(found)) <= 0:
+        return 0
+    others = [text for i, text in enumerate(headers) if i not in found]
+    return 0 if any(re.search(r"^\W*\d", text) for text in others[:1]) else 2
+
+
+def _steps(ages: dict[int, str]) -> list[int]:
+    values = [int(age) for age in ages.values()]
+    return [b - a for a, b in zip(values, values[1:], strict=False)]  # noqa: RUF007
+
+
+@dataclass(frozen=True)
+class Melted:
+    rows: pl.LazyFrame
+    cells: dict[str, str]
+    measures: list[str]
+
+
+def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> Melted | None:
+    """One row for each filled cell, or None if the triangle is already long."""
+    axis, found = axis_headers(grid.headers)
+    positions = mapping.positions
+    if not found or {"age", "valuation_date"} & {
+        *positions,
+        *file.source.computed,
+        *file.source.constants,
+    }:
+        return None
+    for name in [name for name, index in positions.items() if index in found]:
+        del positions[name]
+    if "origin" not in positions and "origin" not in file.source.computed:
+        filled = rows.select(
+            pl.col(cell(i)).cast(pl.String).str.contains(r"\d").any() for i in range(min(found))
+        )
+        sides = [i for i, has in enumerate(filled.collect().row(0) if min(found) else ()) if has]
+        if not sides:
+            return None
+        for name in [name for name, index in positions.items() if index == sides[0]]:
+            del positions[name]
+        positions["origin"] = sides[0]
+        mapping.guesses.append(f"Column {sides[0] + 1} is read as origin.")
+
+    kept = [c for c in rows.collect_schema() if c not in {cell(i) for i in found}]
+    value = pl.col("__value")
+    long = (
+        rows.with_columns(pl.col(cell(i)).cast(pl.String) for i in found)
+        .unpivot(
+            [cell(i) for i in found], index=kept, variable_name="__across", value_name="__value"
+        )
+        .filter((value.str.strip_chars() != "") | (pl.col("__across") == cell(min(found))))
+        .with_columns(
+            __axis=pl.col("__across").replace_strict({cell(i): text for i, text in found.items()}),
+            __header=pl.col("__across").replace_strict({cell(i): grid.headers[i] for i in found}),
+        )
+    )
+    cells = {axis: "__axis"}
+    by_row = next((name for name in positions if simplify(name) == "measure"), None)
+    if by_row is None:
+        cells[_measure(file, grid, mapping)] = "__value"
+    else:
+        label = pl.col(cell(positions.pop(by_row))).cast(pl.String).fill_null("")
+        for text in rows.select(label.unique()).collect().to_series():
+            name = spellings(TRIANGLES).get(simplify(text), "")
+            if text.strip() and name not in (*MEASURES, *EXPOSURES):
+                raise DataError(
+                    f"{grid.label}, column '{by_row}': '{text}' is not a measure. Use "
+                    f"{', '.join(MEASURES)}."
+                )
+            if name:
+                earlier = pl.col(cells[name]) if name in cells else None
+                cells[name] = f"__value_{name}"
+                long = long.with_columns(
+                    pl.when(label == text).then(value).otherwise(earlier).alias(cells[name])
+                )
+    mapping.guesses.append(f"The triangle is wide, with {axis} across the top.")
+    return Melted(long.collect().lazy(), cells, [name for name in cells if name != axis])
+
+
+def _measure(file: InputFile, grid: Grid, mapping: Mapping) -> str:
+    if file.source.measure:
+        require_known([file.source.measure], (*MEASURES, *EXPOSURES), "sources.triangles.measure")
+        return file.source.measure
+    corner = grid.headers[mapping.positions.get("origin", 0)]
+    clues = {text: measure_in(text) for text in (*grid.titles, corner, file.path.name)}
+    said = {measure: text for text, measure in clues.items() if measure}
+    if len(said) > 1 and "[" in grid.label and clues[grid.titles[0]]:
+        said = {str(clues[grid.titles[0]]): grid.titles[0]}
+    if len(said) != 1:
+        raise DataError(
+            f"{grid.label} is a wide triangle, but does not say plainly what it holds. Put Paid or "
+            "Reported in the name of the sheet or the file, or set it in lossworks.toml: "
+            '[sources.triangles] measure = "paid"'
+        )
+    ((measure, text),) = said.items()
+    mapping.guesses.append(
+        f"The triangle holds {measure}, from '{text}'. To change that, set measure."
+    )
+    return measure

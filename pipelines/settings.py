@@ -1,0 +1,174 @@
+"""lossworks.toml: the project's own keys, and a section for each analysis."""
+
+import tomllib
+from dataclasses import dataclass
+from datetime import date
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from lossworks.data_contracts.batch_checks import BatchAction
+from lossworks.data_contracts.catalog import INPUTS
+from lossworks.data_contracts.errors import SettingsError, suggest
+from lossworks.data_contracts.row_checks import all_rules
+from lossworks.data_contracts.table import Action
+from lossworks.pipelines.analyses import SECTIONS
+from lossworks.pipelines.readers.source import Source
+from lossworks.transforms.settings import Names, NotNegative, Section, Share, listed, require_known
+
+SETTINGS_FILE = "lossworks.toml"
+_BATCH_ACTIONS: dict[str, BatchAction] = {
+    "quarantined_rows": "stop",
+    "quarantined_money": "stop",
+    "control_total": "stop",
+    "total_fall": "stop",
+    "total_rise": "warn",
+    "restated": "warn",
+}
+
+
+class CheckSettings(Section):
+    quarantined_rows: Share = 0.05
+    """The largest share of a table's rows that may be quarantined."""
+    quarantined_money: Share = 0.05
+    """The largest share of a table's money that may be quarantined."""
+    total_fall: Share = 0.5
+    """The most that a table's money may fall from the published run."""
+    total_rise: NotNegative = 1.0
+    """The most that a table's money may rise from the published run."""
+    restated: NotNegative = 0.001
+    """The most that amounts at earlier valuations may move from the published run."""
+    actions: dict[str, BatchAction] = Field(default_factory=dict)
+    """What a failed check does, such as { restated = "stop" }."""
+
+    def action(self, check: str) -> BatchAction:
+        return self.actions.get(check, _BATCH_ACTIONS[check])
+
+
+class ScheduleSettings(Section):
+    cron: str | None = None
+    """When `lossworks serve` runs, such as "0 6 * * *"."""
+    timezone: str = "UTC"
+    """The time zone of cron."""
+    quiet_seconds: NotNegative = 30
+    """A scheduled run reads files only once none has changed for this long."""
+    retries: int = Field(default=3, ge=0)
+    """How often a stage is tried again after a passing I/O error."""
+    retry_seconds: NotNegative = 20
+    """The wait before each retry."""
+    port: int = Field(default=4200, ge=1, le=65535)
+    """The loopback port of the Prefect server that serve starts if none is configured."""
+
+
+class RetentionSettings(Section):
+    keep_runs: int = Field(default=10, ge=1)
+    """`lossworks prune` keeps this many of the latest runs."""
+    keep_days: NotNegative = 0
+    """It also keeps every run younger than this."""
+
+
+class ScaleSettings(Section):
+    partition_rows: int = Field(default=2_000_000, ge=1)
+    """Large tables are worked in parts of about this many rows. Fewer needs less memory."""
+    dask_scheduler: str | None = None
+    """A Dask scheduler's address. Its workers must see the project at the same path."""
+
+
+class ProjectSettings(Section):
+    as_of: date | None = None
+    """Later data is ignored. Default: the latest valuation in the data."""
+    segment_by: Names | None = None
+    """Columns that define a segment. Default: line where that column exists, else one segment."""
+    fiscal_year_start: int = Field(default=1, ge=1, le=12)
+    """The month in which a year starts. A year is named for the calendar year of its start."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """The seed of every simulation."""
+    sources: dict[str, Annotated[list[Source], BeforeValidator(listed)]] = Field(
+        default_factory=dict
+    )
+    """Where each input table comes from, and how to read it."""
+    rules: dict[str, dict[str, Action]] = Field(default_factory=dict)
+    """For each table, what a broken rule does: warn, quarantine or stop."""
+    checks: CheckSettings = Field(default_factory=CheckSettings)
+    schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
+    retention: RetentionSettings = Field(default_factory=RetentionSettings)
+    scale: ScaleSettings = Field(default_factory=ScaleSettings)
+
+
+@dataclass(frozen=True)
+class Settings:
+    project: ProjectSettings
+    sections: dict[str, Section]
+
+    def segment_columns(self) -> list[str]:
+        """Every column that some analysis segments by."""
+        own = [getattr(section, "segment_by", None) or [] for section in self.sections.values()]
+        shared = ["line"] if self.project.segment_by is None else self.project.segment_by
+        return list(dict.fromkeys(name for names in (shared, *own) for name in names))
+
+    def in_force(self) -> dict[str, Any]:
+        """Every setting that can move a result, defaults included."""
+        project = self.project.model_dump(mode="json", exclude={"schedule", "retention", "scale"})
+        return project | {name: s.model_dump(mode="json") for name, s in self.sections.items()}
+
+
+def load_settings(folder: Path, as_of: date | None = None) -> Settings:
+    given = _read_toml(folder / SETTINGS_FILE)
+    if as_of:
+        given["as_of"] = as_of
+    for key in given:
+        if key not in ProjectSettings.model_fields and key not in SECTIONS:
+            homes = [name for name, section in SECTIONS.items() if key in section.model_fields]
+            hint = (
+                f"It belongs under [{homes[0]}]."
+                if homes
+                else suggest(key, [*ProjectSettings.model_fields, *SECTIONS])
+            )
+            raise SettingsError(f"{SETTINGS_FILE}: unknown key '{key}'. {hint}")
+    sections = {
+        name: section.parse(given.pop(name, {}), f"{SETTINGS_FILE} [{name}]")
+        for name, section in SECTIONS.items()
+    }
+    settings = Settings(ProjectSettings.parse(given, SETTINGS_FILE), sections)
+    _check_names(settings)
+    return settings
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    content = path.read_bytes()
+    try:
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeError:
+        raise SettingsError(f"{SETTINGS_FILE} is not UTF-8. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{SETTINGS_FILE}: {error}. Text needs quotes, and paths use / rather than \\."
+        ) from None
+
+
+def _check_names(settings: Settings) -> None:
+    project = settings.project
+    require_known([*project.sources, *project.rules], INPUTS, "input table")
+    require_known(project.checks.actions, _BATCH_ACTIONS, "check under checks.actions")
+    for table, actions in project.rules.items():
+        rules = {rule.name: rule for rule in all_rules(INPUTS[table])}
+        require_known(actions, rules, f"rule under rules.{table}")
+        for name, action in actions.items():
+            if action == "warn" and rules[name].fatal:
+                raise SettingsError(
+                    f"rules.{table}.{name} cannot be 'warn', because such a row cannot be used. "
+                    "Choose 'quarantine' or 'stop'."
+                )
+    for table, sources in project.sources.items():
+        known = [*INPUTS[table].by_name, *settings.segment_columns()]
+        for source in sources:
+            require_known(source.control_totals, [*known, "rows"], "column in control_totals")
+            # Any name may be given to a column, but one that nearly spells ours is a slip.
+            for name in {*source.columns, *source.computed, *source.constants} - set(known):
+                if get_close_matches(name, known, n=1, cutoff=0.8):
+                    require_known([name], known, f"column under sources.{table}")

@@ -1,0 +1,1 @@
+"""The published database, and the Parquet of every kept run."""

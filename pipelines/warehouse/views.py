@@ -1,0 +1,68 @@
+"""Creates the views and macros of sql/, and the user's own views."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.pipelines.warehouse.connection import Connection, identifier, literal
+
+
+def user_views(project: Path) -> list[Path]:
+    return sorted((project / "sql").glob("*.sql"))
+
+
+def segment_columns(db: Connection, table: str) -> list[str]:
+    """Results and derived tables lead with their segment columns."""
+    declared = {*(RESULTS.get(table) or INPUTS[table]).by_name, "run_id"}
+    return [column for column in db.table(table).columns if column not in declared]
+
+
+def create_views(db: Connection, project: Path) -> None:
+    def segments(found: re.Match[str]) -> str:
+        return "".join(f"{identifier(column)}, " for column in segment_columns(db, found[1]))
+
+    for file in sorted(files("lossworks.sql").iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".sql"):
+            text = file.read_text(encoding="utf-8")
+            db.execute(re.sub(r"\$segments\((\w+)\)", segments, text))
+            _comment_view(db, file.name.removesuffix(".sql"), text)
+    _create_user_views(db, user_views(project))
+
+
+def _comment_view(db: Connection, name: str, text: str) -> None:
+    """The first line describes the view; a line `-- column: text` describes a column."""
+    is_view = "CREATE VIEW" in text
+    kind = "VIEW" if is_view else "MACRO TABLE" if "AS TABLE" in text else "MACRO"
+    db.execute(f"COMMENT ON {kind} {name} IS {literal(text.splitlines()[0].removeprefix('-- '))}")
+    docs = {c.name: c.doc for table in reversed(RESULTS.values()) for c in table.columns}
+    docs |= dict(re.findall(r"^-- (\w+): (.+)$", text, re.MULTILINE))
+    for column in db.table(name).columns if is_view else ():
+        doc = literal(docs.get(column, "Part of the segment's key."))
+        db.execute(f"COMMENT ON COLUMN {name}.{identifier(column)} IS {doc}")
+
+
+def _create_user_views(db: Connection, paths: list[Path]) -> None:
+    """Each file is one SELECT. They may refer to one another, in any order."""
+    while paths:
+        failures = {}
+        for path in paths:
+            try:
+                statements = db.extract_statements(path.read_text(encoding="utf-8-sig"))
+                if [s.type for s in statements] != [duckdb.StatementType.SELECT]:
+                    raise SettingsError(
+                        f"sql/{path.name} must hold one SELECT, which becomes the view."
+                    )
+                db.execute(f"CREATE VIEW {identifier(path.stem)} AS {statements[0].query}")
+                db.execute(
+                    f"COMMENT ON VIEW {identifier(path.stem)} IS "
+                    f"{literal(f'From sql/{path.name}.')}"
+                )
+            except (duckdb.Error, UnicodeError) as error:
+                failures[path] = error
+        if len(failures) == len(paths):
+            raise SettingsError(f"sql/{paths[0].name} cannot become a view: {failures[paths[0]]}")
+        paths = list(failures)

@@ -1,0 +1,1 @@
+"""Views and macros for analysts, one file each."""

@@ -1,0 +1,32 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from support import Project, cli
+
+# Tests never talk to a Prefect server that the developer has configured.
+os.environ["PREFECT_API_URL"] = ""
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "book")
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The commercial demo, run once. Tests only read it."""
+    folder = tmp_path_factory.mktemp("demo") / "book"
+    result = cli("demo", folder)
+    assert result.exit_code == 0, result.output
+    return Project(folder)
+
+
+@pytest.fixture(scope="session")
+def book():
+    from lossworks.pipelines.demo.commercial import simulate_book
+
+    return simulate_book()

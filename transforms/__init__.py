@@ -1,0 +1,18 @@
+"""Each analysis as one function: contract frames and settings in, result tables out."""
+
+from lossworks.data_contracts.errors import DataError, SettingsError
+from lossworks.transforms.aggregate.empirical import build_table_m
+from lossworks.transforms.experience.rate import rate_experience
+from lossworks.transforms.reserving.reserve import reserve
+from lossworks.transforms.severity.fit import fit_severity
+from lossworks.transforms.sources.triangles import build_triangles
+
+__all__ = [
+    "DataError",
+    "SettingsError",
+    "build_table_m",
+    "build_triangles",
+    "fit_severity",
+    "rate_experience",
+    "reserve",
+]

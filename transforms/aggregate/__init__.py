@@ -1,0 +1,1 @@
+"""Losses by risk, and the charge tables made from them."""

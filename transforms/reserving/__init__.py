@@ -1,0 +1,1 @@
+"""Reserving, from a long frame of triangles to result tables."""

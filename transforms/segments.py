@@ -1,0 +1,68 @@
+"""Segments as an array axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.models.arrays import Array
+from lossworks.transforms.settings import require_known
+
+
+def segment_columns(segment_by: Sequence[str] | None, columns: Sequence[str]) -> list[str]:
+    if segment_by is None:
+        return ["line"] if "line" in columns else []
+    require_known(segment_by, columns, "segment_by column")
+    for name in segment_by:
+        # Polars would read these as patterns, or they would clash with our working columns.
+        if name.startswith(("*", "^", "__")):
+            raise SettingsError(f"segment_by: rename the column '{name}' to start with a letter.")
+    return list(dict.fromkeys(segment_by))
+
+
+def index_segments(frame: pl.DataFrame, by: Sequence[str]) -> tuple[pl.DataFrame, Array]:
+    """The distinct keys in order, and each row's place among them. No key means one segment."""
+    if not by:
+        return pl.DataFrame(), np.zeros(frame.height, dtype=np.intp)
+    columns = frame.select(by)
+    # A segment's rows usually lie together, so only the first of each stretch needs a lookup.
+    changes = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in by)
+    starts = columns.select((changes | (pl.int_range(pl.len()) == 0)).arg_true()).to_series()
+    heads = columns[starts]
+    keys = heads.unique().sort(pl.all(), nulls_last=True)
+    place = heads.join(
+        keys.with_row_index("__place"), on=list(by), nulls_equal=True, maintain_order="left"
+    )["__place"]
+    lengths: Array = np.diff(starts.to_numpy().astype(np.intp), append=frame.height)
+    return keys, np.repeat(place.to_numpy().astype(np.intp), lengths)
+
+
+def count_segments(keys: pl.DataFrame) -> int:
+    return keys.height if keys.width else 1
+
+
+def keyed(keys: pl.DataFrame, segment: Array, /, **columns: object) -> pl.DataFrame:
+    """A frame of these columns, each row led by its segment's key. A scalar fills its column."""
+    frame = pl.DataFrame({"__segment": segment}) if not keys.width else keys[segment]
+    return frame.with_columns(_column(name, values) for name, values in columns.items()).drop(
+        "__segment", strict=False
+    )
+
+
+def _column(name: str, values: object) -> pl.Series | pl.Expr:
+    if isinstance(values, np.ndarray):
+        return pl.Series(name, values.ravel(), nan_to_null=True)
+    return values.alias(name) if isinstance(values, pl.Series) else pl.lit(values).alias(name)
+
+
+def join_on(
+    left: pl.DataFrame, right: pl.DataFrame, on: Sequence[str], inner: bool = False
+) -> pl.DataFrame:
+    """A left join that keeps order, matches NULL keys, and allows no key at all."""
+    if not on:
+        if right.height or inner:
+            return left.join(right, how="cross", maintain_order="left")
+        return left.join(right.clear(1), how="cross")
+    how = "inner" if inner else "left"
+    return left.join(right, on=list(on), how=how, nulls_equal=True, maintain_order="left")  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Severity curves and increased limit factors."""

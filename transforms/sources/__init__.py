@@ -1,0 +1,1 @@
+"""From policies and claims to the narrow tables that analyses read."""

@@ -1,0 +1,30 @@
+"""The [claims] settings: how claims become triangles and claim sizes."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from lossworks.transforms.calendar import Grain
+from lossworks.transforms.settings import AnalysisSection, Positive
+
+Basis = Literal["accident", "policy", "report"]
+
+
+class ClaimSettings(AnalysisSection):
+    as_of: date | None = None
+    """Later data is ignored. Default: the project's."""
+    origin_basis: Basis = "accident"
+    """The date that puts a claim in an origin period."""
+    origin_grain: Grain = "year"
+    """The length of an origin period."""
+    development_grain: Grain | None = None
+    """The step between ages. Default: origin_grain."""
+    fiscal_year_start: int = Field(default=1, ge=1, le=12)
+    """The month in which a year starts. Default: the project's."""
+    include_alae: bool = False
+    """Add ALAE to paid and reported loss."""
+    net_of_recoveries: bool = False
+    """Take recoveries off paid and reported loss."""
+    claim_cap: Positive | None = None
+    """In triangles, cap each claim's paid and reported loss at this amount."""
