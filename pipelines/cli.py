@@ -133,6 +133,36 @@ def demo(
 
 
 @app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented settings file and empty templates."""
+    from lossworks.pipelines.templates import write_templates
+
+    with _reporting():
+        write_templates(folder)
+    print(
+        f"Wrote lossworks.toml and the templates in {folder / 'data'}. Fill in those that you "
+        "need, or replace them with your own files. Then run `lossworks run` in that folder."
+    )
+
+
+@app.command()
+def validate(
+    project: Project = HERE,
+    data_docs: Annotated[
+        Path | None, typer.Option(help="Write Great Expectations Data Docs to this folder.")
+    ] = None,
+) -> None:
+    """Read and check the data, and show every guess. Nothing is published."""
+    with _reporting():
+        with _progress() as announce:
+            from lossworks.pipelines.launch import launch_validation
+            from lossworks.pipelines.validation import print_validation
+
+            found = launch_validation(project, data_docs, announce)
+        print_validation(found, data_docs)
+
+
+@app.command()
 def sql(
     query: str,
     project: Project = HERE,

@@ -38,12 +38,17 @@ class Inputs:
 
 def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> Inputs:
     sources = settings.project.sources
-    files = {t: found for t in INPUTS if (found := find_files(project, t, sources.get(t, [])))}
+    listed = {name: find_files(project, name, sources.get(name, [])) for name in INPUTS}
+    files = {
+        name: kept
+        for name, found in listed.items()
+        if (kept := [f for f in found if not _is_template(f)])
+    }
     every = [file for found in files.values() for file in found]
-    notes = _unused(project, {file.path for file in every})
+    notes = _unused(project, {file.path for found in listed.values() for file in found})
     if not every:
         raise DataError(
-            f"No input files in {project / 'data'}. Add one named for its table, such as "
+            f"No data in {project / 'data'}. Add one named for its table, such as "
             "triangles.csv or claims.xlsx, or start with `lossworks init` or `lossworks demo`."
             + "".join(f"\n{note.step}: {note.message}" for note in notes)
         )
@@ -59,6 +64,13 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
     inputs = Inputs(files, stamps, hashes, hashlib.sha256(whole.encode()).hexdigest(), notes)
     inputs.check_unchanged()
     return inputs
+
+
+def _is_template(file: InputFile) -> bool:
+    """Whether it is a header that `lossworks init` wrote, with nothing filled in."""
+    if file.path.stat().st_size > 4096:
+        return False
+    return file.path.read_bytes().strip() == ",".join(INPUTS[file.table].by_name).encode()
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
-from lossworks.pipelines.job import Options, Outcome, run_job
+from lossworks.pipelines.job import Options, Outcome, Validation, run_job, validate_project
 from lossworks.pipelines.run import Executor
 from lossworks.pipelines.settings import Settings, load_settings
 
@@ -21,6 +21,14 @@ def launch(
         return run_flow(project, settings, options, announce)
     with executor_for(settings, announce) as executor:
         return run_job(project, settings, options, executor)
+
+
+def launch_validation(
+    project: Path, data_docs: Path | None, announce: Callable[[str], None]
+) -> Validation:
+    settings = load_settings(project)
+    with executor_for(settings, announce) as executor:
+        return validate_project(project, settings, data_docs, executor)
 
 
 @contextmanager

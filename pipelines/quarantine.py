@@ -30,7 +30,7 @@ def _with_messages(table: Table, broken: pl.DataFrame, readings: list[Reading]) 
             .then(pl.col("problem") + ".")
             .otherwise(about_cell),
         )
-        .sort(*_PLACE, "rule")
+        .sort(*_PLACE, "column", "rule")
     )
 
 

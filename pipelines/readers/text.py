@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from itertools import islice
@@ -84,16 +85,16 @@ def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> 
     elif encoding is None and 0 in start:
         raise DataError(f"{file.label} is not text. Save it as CSV, xlsx or Parquet.")
     if encoding in (None, "utf-8"):
-        fault, has_accents = _first_fault(path, "utf-8")
+        fault = _first_fault(path, "utf-8")
         if fault is None and (b"\n" in start or b"\r" not in start):
             return path
-        if fault is not None and encoding is None and not has_accents:
+        if fault is not None and encoding is None and _looks_western(path):
             encoding = "cp1252"
             guesses.append(
                 f"Row {fault} is not UTF-8, so it is read as cp1252. To change that, set encoding."
             )
     encoding = encoding or "utf-8"
-    if (fault := _first_fault(path, encoding)[0]) is not None:
+    if (fault := _first_fault(path, encoding)) is not None:
         raise DataError(
             f"{file.label}, row {fault}: the text is not {encoding}. "
             f"Set sources.{file.table}.encoding, or save the file as UTF-8."
@@ -110,21 +111,28 @@ def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> 
     return target
 
 
-def _first_fault(path: Path, encoding: str) -> tuple[int | None, bool]:
-    """The first row that does not decode, and whether any text before it was beyond ASCII."""
-    decoder, accents = codecs.getincrementaldecoder(encoding)(), False
+def _looks_western(path: Path) -> bool:
+    """Western text has lone accents. Runs of high bytes are another script, or UTF-8 in part."""
+    other = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
+    with path.open("rb") as stream:
+        return all(block.isascii() or not other.search(block) for block in _blocks(stream))
+
+
+def _first_fault(path: Path, encoding: str) -> int | None:
+    """The first row that does not decode."""
+    decoder = codecs.getincrementaldecoder(encoding)()
     with path.open("rb") as stream:
         try:
             for block in _blocks(stream):
-                accents |= not decoder.decode(block).isascii()
+                decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeError as error:
             before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
             blocks = max(stream.tell() - 1, 0) // _BLOCK
             stream.seek(0)
             rows = sum(block.count(b"\n") for block in islice(_blocks(stream), blocks))
-            return rows + before.count(b"\n") + 1, accents or not before.isascii()
-    return None, accents
+            return rows + before.count(b"\n") + 1
+    return None
 
 
 def _find_layout(

@@ -83,6 +83,7 @@ def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> M
         positions["origin"] = sides[0]
         mapping.guesses.append(f"Column {sides[0] + 1} is read as origin.")
 
+    _refuse_stray_columns(grid, rows, found, positions)
     kept = [c for c in rows.collect_schema() if c not in {cell(i) for i in found}]
     value = pl.col("__value")
     long = (
@@ -90,7 +91,11 @@ def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> M
         .unpivot(
             [cell(i) for i in found], index=kept, variable_name="__across", value_name="__value"
         )
-        .filter((value.str.strip_chars() != "") | (pl.col("__across") == cell(min(found))))
+        # An origin with no values yet keeps its first age, and so its place and its premium.
+        .filter(
+            (value.str.strip_chars() != "")
+            | (pl.col("__across") == cell(min(found))) & (axis == "age")
+        )
         .with_columns(
             __axis=pl.col("__across").replace_strict({cell(i): text for i, text in found.items()}),
             __header=pl.col("__across").replace_strict({cell(i): grid.headers[i] for i in found}),
@@ -117,6 +122,26 @@ def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> M
                 )
     mapping.guesses.append(f"The triangle is wide, with {axis} across the top.")
     return Melted(long.collect().lazy(), cells, [name for name in cells if name != axis])
+
+
+def _refuse_stray_columns(
+    grid: Grid, rows: pl.LazyFrame, found: dict[int, str], positions: dict[str, int]
+) -> None:
+    """A column of amounts among the ages, whose header is no age, would silently be lost."""
+    known = {index for name, index in positions.items() if name in TRIANGLES.by_name}
+    for index in (
+        set(range(max(min(found) - 1, 0), min(max(found) + 2, len(grid.headers))))
+        - known
+        - set(found)
+    ):
+        header = grid.headers[index].strip()
+        suspect = min(found) < index < max(found) or not header or re.search(r"\d|#", header)
+        filled = pl.col(cell(index)).cast(pl.String).str.contains(r"\d").any()
+        if suspect and "ult" not in header.lower() and rows.select(filled).collect().item():
+            raise DataError(
+                f"{grid.label}, row {grid.header_row}, column {index + 1}: '{header}' is not an "
+                "age or a date like its neighbours. Correct the header, or remove the column."
+            )
 
 
 def _measure(file: InputFile, grid: Grid, mapping: Mapping) -> str:

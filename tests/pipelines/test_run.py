@@ -83,7 +83,7 @@ def test_schedule_p_files_run_unedited_through_settings(project):
             constants.line = "{path.stem}"
             columns = {{ company = "GRCODE", paid = "CumPaidLoss_{suffix}", earned_premium = "EarnedPremNet_{suffix}" }}
             computed.reported = "IncurLoss_{suffix} - BulkLoss_{suffix}"
-        """)  # noqa: E501
+        """)
     project.settings("\n".join(entries)).run()
     assert project.one("select count(*) from reserves_by_segment") == 779
     assert project.one("select count(*) from selected_reserves") == 7790
