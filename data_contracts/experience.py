@@ -97,6 +97,8 @@ EXPERIENCE_MODS = Table(
         Column("mod", "ratio", "The mod, capped and rounded half up to two places."),
         FLAGS,
     ),
+    key=("risk_id", "plan"),
+    compared=("mod",),
     segmented=False,
 )
 

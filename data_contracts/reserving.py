@@ -161,6 +161,8 @@ RESERVE_ESTIMATES = Table(
         Column("expected_loss_ratio", "ratio", "The prior that the method used, over premium."),
         FLAGS,
     ),
+    key=("measure", "method"),
+    compared=("ultimate",),
 )
 
 SELECTED_RESERVES = Table(
@@ -178,6 +180,7 @@ SELECTED_RESERVES = Table(
         Column("basis", "text", "The methods, or the reason, behind the selection."),
         FLAGS,
     ),
+    compared=("unpaid", "ultimate"),
 )
 
 INPUTS = (TRIANGLES,)

@@ -62,7 +62,7 @@ class Verdict:
 
 
 def check_rows(rows: pl.DataFrame, table: Table, actions: Mapping[str, Action]) -> Verdict:
-    rows = rows.with_row_index("__row")
+    rows = rows.with_row_index("__row").rechunk()
     broken = _breaches(rows, [*_SHAPE_RULES, *table.row_rules()], actions)
     rows = _without_failed(rows, broken)
     if key_rules(table):

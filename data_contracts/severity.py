@@ -54,6 +54,8 @@ INCREASED_LIMIT_FACTORS = Table(
         Column("ilf", "ratio", "The cost at this limit over the cost at the basic limit."),
         FLAGS,
     ),
+    key=("model", "policy_limit"),
+    compared=("ilf",),
 )
 
 INPUTS = (CLAIM_SIZES,)

@@ -79,6 +79,8 @@ class Table:
     # The first of these that is present is the money reconciled from file to warehouse.
     money: tuple[str, ...] = ()
     segmented: bool = True
+    # For a result: what `lossworks diff` totals by segment and key, the headline first.
+    compared: tuple[str, ...] = ()
 
     @property
     def by_name(self) -> dict[str, Column]:

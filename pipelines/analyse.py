@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import SettingsError, suggest
 from lossworks.data_contracts.frames import Checked
 from lossworks.pipelines.analyses import DERIVED_FROM, Analysis
@@ -42,11 +42,10 @@ def check_segment_columns(run: Run) -> None:
 def analyse(run: Run, analysis: Analysis, executor: Executor) -> list[RunNote]:
     tables = {name: run.scan(name) for name in analysis.tables if run.has(name)}
     settings, notes = _settings_for(run, analysis, list(tables))
-    cut = _cut(run, tables, analysis.partition_by)
+    cut = _cut(run, tables, analysis)
     folders = [run.scratch / f"{analysis.name}-{number}" for number in range(len(cut))]
     calls = [
-        (analysis, part, settings, folder, run.run_id)
-        for part, folder in zip(cut, folders, strict=True)
+        (run, analysis, part, settings, folder) for part, folder in zip(cut, folders, strict=True)
     ]
     made: dict[str, list[Path]] = defaultdict(list)
     for paths, found in executor.map(_work, calls):
@@ -62,22 +61,19 @@ def analyse(run: Run, analysis: Analysis, executor: Executor) -> list[RunNote]:
 
 
 def _work(
+    run: Run,
     analysis: Analysis,
     tables: dict[str, pl.LazyFrame],
     settings: dict[str, Any],
     folder: Path,
-    run_id: str,
 ) -> tuple[dict[str, Path], list[Note]]:
     frames = {
         name: Checked(rows) if name in INPUTS else rows.collect() for name, rows in tables.items()
     }
     results = analysis.function(**frames, **settings)
-    folder.mkdir(exist_ok=True)
-    paths = {}
+    paths = {name: folder / run.path(name).name for name in results.tables()}
     for name, frame in results.tables().items():
-        paths[name] = folder / f"{name}.parquet"
-        stamped = frame.with_columns(run_id=pl.lit(run_id)) if name in RESULTS else frame
-        stamped.write_parquet(paths[name], compression="snappy")
+        run.write_to(paths[name], name, frame)
     return paths, results.notes
 
 
@@ -106,13 +102,14 @@ def _settings_for(
 
 
 def _cut(
-    run: Run, tables: dict[str, pl.LazyFrame], key: str | None
+    run: Run, tables: dict[str, pl.LazyFrame], analysis: Analysis
 ) -> list[dict[str, pl.LazyFrame]]:
     """Tables that have the key are cut on it. The others go whole to every part."""
+    key = analysis.partition_by
     keyed = {n: rows for n, rows in tables.items() if key in rows.collect_schema()}
     if key is None or not keyed:
         return [tables]
-    parts = run.part_count(max(map(count_rows, keyed.values())))
+    parts = run.part_count(int(max(map(count_rows, keyed.values())) * analysis.held_share))
     pieces = {
         n: scatter(rows, key, parts, run.parts_folder(n, key, parts)) for n, rows in keyed.items()
     }

@@ -41,6 +41,8 @@ class Analysis:
     derives: str | None = None
     # A column on which its inputs can be cut up, each part worked alone, and the results stacked.
     partition_by: str | None = None
+    # About what share of its largest input it holds in memory, which sets the number of parts.
+    held_share: float = 1.0
 
     @property
     def name(self) -> str:
@@ -70,7 +72,7 @@ ANALYSES = (
     Analysis(fit_severity, "severity"),
     Analysis(derive_risk_losses, "aggregate", derives="risk_losses"),
     Analysis(build_table_m, "aggregate"),
-    Analysis(rate_experience, "experience_rating", partition_by="risk_id"),
+    Analysis(rate_experience, "experience_rating", partition_by="risk_id", held_share=0.15),
 )
 
 # What a user can supply in place of an analysis table.

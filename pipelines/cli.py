@@ -185,6 +185,91 @@ def sql(
             raise LossworksError(str(error)) from None
 
 
+@app.command()
+def runs(project: Project = HERE) -> None:
+    """List the kept runs."""
+    from lossworks.pipelines.output import print_table
+    from lossworks.pipelines.warehouse.history import list_runs
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        kept = list_runs(Warehouse(project))[
+            "run_id", "as_of", "started_at", "version", "published"
+        ]
+    rows = [
+        (run, as_of, f"{at:%Y-%m-%d %H:%M:%S}", v, "published" * live)
+        for run, as_of, at, v, live in kept.rows()
+    ]
+    print_table(["run_id", "as_of", "started (UTC)", "version", ""], rows)
+
+
+@app.command()
+def diff(
+    old: Annotated[str | None, typer.Argument(help="Default: the run before NEW.")] = None,
+    new: Annotated[str | None, typer.Argument(help="Default: the published run.")] = None,
+    project: Project = HERE,
+    limit: Annotated[int, typer.Option(min=1, help="Rows to show for each table.")] = 10,
+) -> None:
+    """Show what moved between two runs, and which inputs and settings changed."""
+    from lossworks.pipelines.diff import print_diff
+    from lossworks.pipelines.warehouse.history import run_before
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        warehouse = Warehouse(project)
+        published = warehouse.require_published()
+        later = warehouse.find_run(new) if new else published
+        earlier = warehouse.find_run(old) if old else run_before(warehouse, later)
+        print_diff(warehouse.run(earlier), warehouse.run(later), limit)
+
+
+@app.command()
+def rollback(
+    run_id: Annotated[
+        str | None, typer.Argument(help="Default: the run before the published one.")
+    ] = None,
+    project: Project = HERE,
+) -> None:
+    """Publish a kept run again."""
+    from lossworks.pipelines.warehouse.history import roll_back
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        print(f"Published run {roll_back(Warehouse(project), run_id)}.")
+    _warn("The next run will replace it, unless the inputs and settings are put back too.")
+
+
+@app.command()
+def prune(
+    project: Project = HERE,
+    keep: Annotated[
+        int | None, typer.Option(min=1, help="Runs to keep, in place of the setting.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
+) -> None:
+    """Delete old runs, as the retention settings say. The published run always stays."""
+    from lossworks.pipelines.settings import load_settings
+    from lossworks.pipelines.warehouse.history import prune_runs
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        retention = load_settings(project).project.retention
+        dropped = prune_runs(
+            Warehouse(project), keep or retention.keep_runs, retention.keep_days, dry_run
+        )
+    verb = "Would delete" if dry_run else "Deleted"
+    print("\n".join(f"{verb} run {run_id}." for run_id in dropped) or "No run is due for deletion.")
+
+
+@app.command()
+def serve(project: Project = HERE) -> None:
+    """Run the schedule in the settings, as a Prefect deployment, until stopped."""
+    from lossworks.pipelines.serve import serve_project
+
+    with _reporting():
+        serve_project(project, _warn)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A legacy Windows console cannot encode every name.

@@ -1,6 +1,9 @@
 """The job as a Prefect flow, with a task for each stage and analysis."""
 
+import logging
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,9 +13,10 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import get_client
 
 from lossworks.data_contracts.errors import LossworksError
+from lossworks.pipelines.cluster import mapper_for
 from lossworks.pipelines.job import Options, Outcome, run_job
 from lossworks.pipelines.run import Executor
-from lossworks.pipelines.settings import ScheduleSettings, Settings
+from lossworks.pipelines.settings import ScheduleSettings, Settings, load_settings
 from lossworks.pipelines.summary import summarise
 from lossworks.pipelines.warehouse.layout import Warehouse
 
@@ -25,34 +29,43 @@ def _is_passing(task: Any, task_run: Any, state: Any) -> bool:
     return isinstance(state.result(raise_on_failure=False), OSError)
 
 
+def _call(call: Callable[[], T]) -> T:
+    # One opaque argument keeps Prefect from searching the stage's own for futures.
+    return call()
+
+
+def _task(schedule: ScheduleSettings, name: str) -> Task[..., Any]:
+    return Task(
+        _call,
+        name=name,
+        task_run_name=name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=schedule.retries,
+        retry_delay_seconds=schedule.retry_seconds,
+        retry_condition_fn=_is_passing,
+    )
+
+
+@dataclass(kw_only=True)
 class PrefectExecutor(Executor):
-    def __init__(self, announce: Callable[[str], None], schedule: ScheduleSettings) -> None:
-        super().__init__(announce)
-        self.schedule = schedule
+    schedule: ScheduleSettings
 
     def stage(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
         self.announce(name)
-        # The closure keeps Prefect from walking the arguments in search of futures.
-        task: Task[[], T] = Task(
-            lambda: function(*arguments),
-            name=name,
-            task_run_name=name,
-            cache_policy=NO_CACHE,
-            persist_result=False,
-            retries=self.schedule.retries,
-            retry_delay_seconds=self.schedule.retry_seconds,
-            retry_condition_fn=_is_passing,
-        )
-        return task()
+        result: T = _task(self.schedule, name)(partial(function, *arguments))
+        return result
 
 
 def job_in_flow(
     project: Path, settings: Settings, options: Options, announce: Callable[[str], None]
 ) -> Outcome:
     """The body of the flow: the job, then its summary as an artifact."""
-    outcome = run_job(
-        project, settings, options, PrefectExecutor(announce, settings.project.schedule)
-    )
+    schedule = settings.project.schedule
+    with mapper_for(settings.project.scale.dask_scheduler, partial(_task, schedule)) as mapper:
+        outcome = run_job(
+            project, settings, options, PrefectExecutor(announce, mapper, schedule=schedule)
+        )
     summary = summarise(Warehouse(project))
     lines = (
         ["Nothing has changed, so no work was done."] * outcome.unchanged
@@ -63,6 +76,14 @@ def job_in_flow(
     text = "\n".join(f"    {line}" for entry in lines for line in entry.splitlines())
     create_markdown_artifact(text, key="lossworks-summary", description=f"Run {outcome.run_id}")
     return outcome
+
+
+@flow(name=FLOW_NAME, persist_result=False)
+def scheduled_run(project: str) -> str:
+    """Checks the project's data, runs every analysis that it allows, and publishes."""
+    settings = load_settings(Path(project))
+    options = Options(quiet_seconds=settings.project.schedule.quiet_seconds)
+    return job_in_flow(Path(project), settings, options, lambda stage: None).run_id
 
 
 def require_api() -> None:
@@ -83,4 +104,8 @@ def run_flow(
     def run() -> Outcome:
         return job_in_flow(project, settings, options, announce)
 
+    # The command prints its own progress and errors; Prefect's would add tracebacks.
+    console = [h for h in logging.getLogger().handlers if isinstance(h, logging.StreamHandler)]
+    for handler in console:
+        handler.addFilter(lambda record: not record.name.startswith("prefect"))
     return run()

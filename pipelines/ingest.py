@@ -17,7 +17,7 @@ from lossworks.pipelines.readers import cumulative
 from lossworks.pipelines.readers.read import Reading, read_file
 from lossworks.pipelines.readers.source import InputFile
 from lossworks.pipelines.readers.totals import ControlTotal
-from lossworks.pipelines.run import Executor, Run, RunNote, scan, scatter
+from lossworks.pipelines.run import Executor, Run, RunNote, scan, scatter, sink
 from lossworks.transforms.sources.links import link_rows
 from lossworks.transforms.sources.terms import list_cover
 
@@ -66,7 +66,7 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     by_claim = "claim_id" in table.by_name
     parts = run.part_count(sum(r.row_count for r in readings)) if by_claim else 1
     folder = run.parts_folder(table.name, "claim_id", parts)
-    targets = [folder / f"part={i}" / "0.parquet" for i in range(parts)]
+    targets = [folder / f"part={i}" / "0.arrow" for i in range(parts)]
     calls_by_part = zip(scatter(rows, "claim_id", parts, scratch / "parts"), targets, strict=True)
     checked = executor.map(_check_part, [(run, table, *call) for call in calls_by_part])
     broken, tallies = (
@@ -83,15 +83,12 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
         )
         accepted = triangle.lazy()
     if accepted.select(pl.len()).collect().item():
-        if parts == 1 and table.name != "triangles":
-            targets[0].replace(run.path(table.name))
-        else:
-            run.write(table.name, accepted)
+        run.write(table.name, accepted)
     if table.name == "policies" and run.has("policies"):
         run.write("cover", list_cover(run.scan("policies").collect(), segment_by))
 
     notes = [RunNote(r.grid.label, "guess", guess) for r in readings for guess in r.guesses]
-    return Ingested(
+    ingested = Ingested(
         table.name,
         _reconcile(table, tallies, readings),
         list_quarantine(table, broken, readings),
@@ -99,6 +96,8 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
         [total for r in readings for total in r.totals] + _stated_totals(readings),
         notes + _review_segments(run, table, segment_by) + _uneven_files(table, readings),
     )
+    shutil.rmtree(scratch, ignore_errors=True)
+    return ingested
 
 
 def _money(table: Table, columns: Sequence[str]) -> list[str]:
@@ -124,8 +123,7 @@ def _check_part(
     accepted = verdict.accepted.select(pl.exclude("^__.*$"), pl.col("^__incremental$"))
     if table.segmented:
         accepted = accepted.with_columns(pl.col(column).fill_null(BLANK) for column in segments)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    accepted.write_parquet(target, compression="snappy")
+    sink(accepted.lazy(), target)
     tallies = [
         frame.group_by("source_file").agg(
             pl.len().alias(f"rows_{stage}"),

@@ -17,7 +17,7 @@ from lossworks.pipelines.judge import enforce, judge, latest_valuation
 from lossworks.pipelines.run import Executor, Run, RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.warehouse.layout import Warehouse
-from lossworks.pipelines.warehouse.publish import publish, writing
+from lossworks.pipelines.warehouse.publish import publish, repair, writing
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ def run_job(project: Path, settings: Settings, options: Options, executor: Execu
             and not options.force
             and record.fingerprint(warehouse.run(published)) == inputs.fingerprint
         ):
+            repair(warehouse, published)
             return Outcome(published, unchanged=True)
         run = _start(project, settings, record.new_run_id(started), warehouse.staging)
 

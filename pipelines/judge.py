@@ -53,7 +53,8 @@ def enforce(results: pl.DataFrame) -> list[RunNote]:
             "The batch failed its checks, so nothing was published.\n" + "\n".join(stops)
         )
     return [
-        RunNote(table, "warning", text) for table, text in failed["source_table", "message"].rows()
+        RunNote(table, "warning", text.removeprefix(f"{table}: "))
+        for table, text in failed["source_table", "message"].rows()
     ]
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
+from lossworks.pipelines.cluster import mapper_for
 from lossworks.pipelines.job import Options, Outcome, Validation, run_job, validate_project
 from lossworks.pipelines.run import Executor
 from lossworks.pipelines.settings import Settings, load_settings
@@ -33,7 +34,8 @@ def launch_validation(
 
 @contextmanager
 def executor_for(settings: Settings, announce: Callable[[str], None]) -> Iterator[Executor]:
-    yield Executor(announce)
+    with mapper_for(settings.project.scale.dask_scheduler) as mapper:
+        yield Executor(announce, mapper)
 
 
 def prefect_api() -> str | None:

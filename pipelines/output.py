@@ -52,7 +52,7 @@ def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         numeric = any(
             isinstance(v, int | float | Decimal) and not isinstance(v, bool) for v in values
         )
-        large = any(isinstance(v, float) and abs(v) >= 1000 for v in values)
+        large = any(isinstance(v, float) and abs(v) >= 100 for v in values)
         texts = [printable(name), *(_show(value, large) for value in values)]
         width = max(map(len, texts))
         for line, text in zip(lines, [texts[0], "-" * width, *texts[1:]], strict=True):

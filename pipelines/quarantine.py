@@ -76,14 +76,10 @@ def _raw_rows(reading: Reading, failed: pl.DataFrame) -> pl.DataFrame:
     cells = [pl.col(cell(i)) for i in range(len(names))]
     if "__beyond" in grid.rows.collect_schema():
         names, cells = [*names, "(further cells)"], [*cells, pl.col("__beyond")]
-    return (
-        grid.rows.filter(pl.col("source_row").is_in(failed["source_row"].implode()))
-        .select(
-            "source_row",
-            source_file=pl.lit(grid.label),
-            raw_row=pl.struct(cells).struct.rename_fields(names).struct.json_encode(),
-        )
-        .collect()
+    return grid.fetch(failed["source_row"]).select(
+        "source_row",
+        source_file=pl.lit(grid.label),
+        raw_row=pl.struct(cells).struct.rename_fields(names).struct.json_encode(),
     )
 
 

@@ -1,5 +1,7 @@
 """A run in progress: its settings and where its tables lie. Stages pass this, not data."""
 
+import shutil
+import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +14,7 @@ from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.pipelines.settings import Settings
 
 T = TypeVar("T")
+Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 _MOST_PARTS = 256
 
 
@@ -21,18 +24,20 @@ class RunNote(NamedTuple):
     message: str
 
 
-class Executor:
-    """Calls stages and partitions here and now. Prefect and Dask have subclasses."""
+def map_here(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+    return [function(*arguments) for arguments in calls]
 
-    def __init__(self, announce: Callable[[str], None] = lambda name: None) -> None:
-        self.announce = announce
+
+@dataclass
+class Executor:
+    """How stages and partitions are called. The Prefect flow makes each stage a task."""
+
+    announce: Callable[[str], None]
+    map: Mapper = map_here
 
     def stage(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
         self.announce(name)
         return function(*arguments)
-
-    def map(self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
-        return [function(*arguments) for arguments in calls]
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,9 @@ class Run:
     as_of: date | None = None
 
     def path(self, table: str) -> Path:
+        """Kept tables are Parquet. Working ones are Arrow files, which cost far less to write."""
         kept = table in INPUTS or table in RESULTS
-        return (self.folder if kept else self.scratch) / f"{table}.parquet"
+        return self.folder / f"{table}.parquet" if kept else self.scratch / f"{table}.arrow"
 
     def has(self, table: str) -> bool:
         return self.path(table).exists()
@@ -59,10 +65,11 @@ class Run:
         return self.scan(table).collect_schema().names()
 
     def write(self, table: str, rows: pl.DataFrame | pl.LazyFrame) -> None:
-        lazy = rows.lazy()
-        if table in RESULTS:
-            lazy = lazy.with_columns(run_id=pl.lit(self.run_id))
-        lazy.sink_parquet(self.path(table), compression="snappy")
+        self.write_to(self.path(table), table, rows)
+
+    def write_to(self, path: Path, table: str, rows: pl.DataFrame | pl.LazyFrame) -> None:
+        stamp = {"run_id": pl.lit(self.run_id)} if table in RESULTS else {}
+        sink(rows.lazy().with_columns(**stamp), path)
 
     def part_count(self, rows: int) -> int:
         return min(max(-(-rows // self.settings.project.scale.partition_rows), 1), _MOST_PARTS)
@@ -73,7 +80,22 @@ class Run:
 
 def scan(paths: Path | Iterable[Path]) -> pl.LazyFrame:
     listed = [paths] if isinstance(paths, Path) else list(paths)
-    return pl.scan_parquet(listed, glob=False, hive_partitioning=False)
+    read = pl.scan_parquet if listed[0].suffix == ".parquet" else pl.scan_ipc
+    return read(listed, glob=False, hive_partitioning=False)
+
+
+def sink(rows: pl.LazyFrame, path: Path) -> None:
+    """Writes under another name first, so that a task run twice never leaves half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{uuid.uuid4().hex}.draft")
+    try:
+        if path.suffix == ".parquet":
+            rows.sink_parquet(draft, compression="snappy")
+        else:
+            rows.sink_ipc(draft, compression="lz4")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def count_rows(rows: pl.LazyFrame) -> int:
@@ -90,8 +112,9 @@ def scatter(rows: pl.LazyFrame, key: str, parts: int, folder: Path) -> list[pl.L
         target = pl.PartitionBy(
             folder, key=part, include_key=False, approximate_bytes_per_file=None
         )
-        folder.mkdir(exist_ok=True)
-        rows.sink_parquet(target, mkdir=True, compression="lz4", statistics=False)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        rows.sink_ipc(target, mkdir=True, compression="lz4")
         done.touch()
-    files = [sorted((folder / f"part={i}").glob("*.parquet")) for i in range(parts)]
+    files = [sorted((folder / f"part={i}").glob("*")) for i in range(parts)]
     return [scan(found) if found else rows.clear() for found in files]

@@ -8,7 +8,7 @@ from pathlib import Path
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.query import open_run
 
-_MOST_NOTES = 8
+_MOST_STEPS, _MOST_NOTES = 20, 3
 _NEXT = {
     "Reserves": "select * from reserves_by_segment",
     "Severity": "select * from increased_limit_factors",
@@ -37,12 +37,18 @@ def summarise(warehouse: Warehouse) -> Summary:
     results = [f"Published run {run_id}" + (f", as of {as_of}" if as_of else "")]
     results += [f"  {topic:<10}{headline}" for topic, headline in headlines.items()]
 
+    by_step: dict[str, list[str]] = {}
+    for kind, step, text in sorted(notes, key=lambda note: note[0] != "warning"):
+        if kind != "guess":
+            by_step.setdefault(f"{kind.capitalize()}: {step}", []).append(text)
     warnings = []
-    for kind in ("warning", "skipped"):
-        lines = [f"{kind.capitalize()}: {step}: {text}" for own, step, text in notes if own == kind]
-        warnings += lines[:_MOST_NOTES]
-        if len(lines) > _MOST_NOTES:
-            warnings.append(f"... and {len(lines) - _MOST_NOTES} more in run_notes.")
+    for step, texts in list(by_step.items())[:_MOST_STEPS]:
+        most = 1 if step.startswith("Skipped") else _MOST_NOTES
+        warnings += [f"{step}: {text}" for text in texts[:most]]
+        if len(texts) > most:
+            warnings[-1] += f" ({len(texts) - most} more in run_notes)"
+    if len(by_step) > _MOST_STEPS:
+        warnings.append("There are more in run_notes.")
     if flags:
         listed = ", ".join(f"{flag} ({count:,})" for flag, count in flags)
         warnings.append(f"Flags on selected_reserves: {listed}. See flag_definitions.")

@@ -9,8 +9,11 @@ import duckdb
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from typer.testing import CliRunner
 
+from lossworks.data_contracts.catalog import RESULTS
+from lossworks.data_contracts.runs import RESULTS as RECORDS
 from lossworks.pipelines.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -150,3 +153,17 @@ def random_triangles(seed, segments=5, rough=True):
         frame = long(2011 - size, earned_premium=rng.uniform(2500, 3500, size), **upper)
         frames.append(frame.with_columns(line=pl.lit(f"line {number}")))
     return pl.concat(frames)
+
+
+def assert_same_results(one, other, **options):
+    for table in RESULTS.values():
+        if table not in RECORDS:
+            query = f"select * exclude (run_id) from {table.name}"
+            if not options.get("check_exact"):
+                query = (
+                    f"select columns(lambda c: c not in ('run_id', 'parameters')) from {table.name}"
+                )
+            try:
+                assert_frame_equal(one.sql(query), other.sql(query), **options)
+            except AssertionError as error:
+                raise AssertionError(f"{table.name}: {error}") from None

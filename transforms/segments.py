@@ -21,14 +21,19 @@ def segment_columns(segment_by: Sequence[str] | None, columns: Sequence[str]) ->
     return list(dict.fromkeys(segment_by))
 
 
+def starts_stretch(columns: Sequence[str]) -> pl.Expr:
+    """True on the first row, and wherever one of these columns differs from the row before."""
+    changes = (pl.col(c).ne_missing(pl.col(c).shift()) for c in columns)
+    return pl.any_horizontal(*changes, pl.int_range(pl.len()) == 0)
+
+
 def index_segments(frame: pl.DataFrame, by: Sequence[str]) -> tuple[pl.DataFrame, Array]:
     """The distinct keys in order, and each row's place among them. No key means one segment."""
     if not by:
         return pl.DataFrame(), np.zeros(frame.height, dtype=np.intp)
     columns = frame.select(by)
     # A segment's rows usually lie together, so only the first of each stretch needs a lookup.
-    changes = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in by)
-    starts = columns.select((changes | (pl.int_range(pl.len()) == 0)).arg_true()).to_series()
+    starts = columns.select(starts_stretch(by).arg_true()).to_series()
     heads = columns[starts]
     keys = heads.unique().sort(pl.all(), nulls_last=True)
     place = heads.join(

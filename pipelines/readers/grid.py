@@ -31,6 +31,12 @@ class Grid:
     point_is_usual: bool = True
     guesses: list[str] = field(default_factory=list)
 
+    def fetch(self, source_rows: pl.Series) -> pl.DataFrame:
+        """These rows as they were read. Only the stretch that holds them is parsed again."""
+        first, last = source_rows.sort().gather([0, -1])
+        stretch = self.rows.slice(first - self.header_row - 1, last - first + 1)
+        return stretch.filter(pl.col("source_row").is_in(source_rows.implode())).collect()
+
 
 def cell(index: int) -> str:
     return f"__c{index}"

@@ -20,15 +20,17 @@ from lossworks.pipelines.readers.grid import (
     check_width,
 )
 from lossworks.pipelines.readers.headers import map_headers, require_columns, simplify, spellings
-from lossworks.pipelines.readers.numbers import LOOKS_GROUPED
+from lossworks.pipelines.readers.numbers import LOOKS_GROUPED, MARKS, is_blank, parse_number
 from lossworks.pipelines.readers.source import ENDINGS, InputFile
 from lossworks.pipelines.readers.text import open_text
 from lossworks.pipelines.readers.workbook import open_workbook
 
+_FEW = 10_000
+
 
 @dataclass(frozen=True)
 class Reading:
-    """A file or sheet that has been read. `rows` scans a Parquet copy with contract types."""
+    """A file or sheet that has been read. `rows` scans a copy on disk with contract types."""
 
     file: InputFile
     grid: Grid
@@ -51,7 +53,7 @@ def read_file(
             )
         try:
             readings.append(
-                _read(file, grid, table, segment_by, fiscal_start, scratch / f"{number}.parquet")
+                _read(file, grid, table, segment_by, fiscal_start, scratch / f"{number}.arrow")
             )
         except pl.exceptions.PolarsError as error:
             reason = str(error).splitlines()[0]
@@ -199,8 +201,8 @@ def _type_columns(
                 failed = [pl.coalesce(operand, failed[0]).alias(unread(f.column.name))]
             columns += [value, *failed]
         doubt = pl.any_horizontal(False, *grouped).alias("__grouped")
-        survey.rows.select(*columns, *extras, doubt).sink_parquet(target, compression="lz4")
-        return pl.scan_parquet(target, glob=False)
+        survey.rows.select(*columns, *extras, doubt).sink_ipc(target, compression="lz4")
+        return pl.scan_ipc(target, glob=False, hive_partitioning=False)
 
     typed = write({})
     checked = [f for f in fields if f.column.kind != "text"]
@@ -211,13 +213,29 @@ def _type_columns(
     doubtful = [
         f
         for f in checked
-        if found[unread(f.column.name)]
+        if (found[unread(f.column.name)] and not (f in numeric and _only_junk(typed, f)))
         or (f.column.kind in ("origin", "valuation") and survey.fiscal_start != 1)
     ]
     if source.decimal == "," or found["__grouped"] or any(f in numeric for f in doubtful):
         doubtful += [f for f in numeric if f not in doubtful]
     better = survey.readings(doubtful) if doubtful else {}
-    return (write(better) if better else typed).drop("__grouped")
+    typed = write(better) if better else typed
+    clean = (
+        []
+        if better
+        else [unread(f.column.name) for f in checked if not found[unread(f.column.name)]]
+    )
+    return typed.drop("__grouped", *clean)
+
+
+def _only_junk(typed: pl.LazyFrame, field: Field) -> bool:
+    """Whether the cells that failed are numbers in no format, so that a survey would not help."""
+    text = pl.col(unread(field.column.name))
+    failed = typed.select(text).drop_nulls().head(_FEW + 1).collect()
+    hopeful = pl.any_horizontal(
+        is_blank(text), *(parse_number(text, m).is_not_null() for m in MARKS)
+    )
+    return failed.height <= _FEW and not failed.select(hopeful.any()).item()
 
 
 def _set_aside(

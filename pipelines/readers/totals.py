@@ -44,7 +44,7 @@ def classify(grid: Grid, suspects: pl.DataFrame, last_good_row: int) -> pl.DataF
         .when(is_note)
         .then(pl.lit("note"))
     )
-    raw = grid.rows.filter(pl.col("source_row").is_in(suspects["source_row"].implode())).collect()
+    raw = grid.fetch(suspects["source_row"])
     return raw.join(suspects, on="source_row").select("source_row", kind=kind).drop_nulls()
 
 

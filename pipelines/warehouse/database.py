@@ -15,7 +15,7 @@ from lossworks.pipelines.warehouse.connection import (
     unglobbed,
 )
 from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse
-from lossworks.pipelines.warehouse.views import create_views
+from lossworks.pipelines.warehouse.views import create_user_views, create_views, user_views
 
 # Larger input tables stay in Parquet, behind views, to keep the database small and quick to build.
 COPIED_ROWS = 250_000
@@ -39,7 +39,7 @@ def build_database(warehouse: Warehouse, run_id: str, folders: Mapping[str, Path
             db.execute("USE lossworks")
             fill(db, warehouse, run_id, folders, copy=True)
             db.execute("CHECKPOINT lossworks")
-    except duckdb.IOException as error:
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from None
 
 
@@ -47,6 +47,7 @@ def fill(
     db: Connection, warehouse: Warehouse, run_id: str, folders: Mapping[str, Path], copy: bool
 ) -> None:
     folder = folders[run_id]
+    db.execute("BEGIN")
     history = ", ".join(literal(unglobbed(path / "runs.parquet")) for path in folders.values())
     db.execute(
         f"CREATE TABLE runs AS SELECT *, run_id = {literal(run_id)} AS published "
@@ -93,7 +94,10 @@ def fill(
             db.register("blank", table.empty().to_arrow())
             db.execute(f"CREATE TABLE {table.name} AS SELECT *, NULL::VARCHAR AS run_id FROM blank")
             _comment(db, "TABLE", table.name)
-    create_views(db, warehouse.project)
+            db.execute(f"CREATE VIEW history.{table.name} AS FROM main.{table.name}")
+    create_views(db)
+    db.execute("COMMIT")
+    create_user_views(db, user_views(warehouse.project))
     db.execute("RESET VARIABLE run_folder")
 
 

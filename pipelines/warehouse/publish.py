@@ -28,9 +28,6 @@ from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse, read
 @contextmanager
 def writing(warehouse: Warehouse) -> Iterator[None]:
     """Holds the one writer's lock, and cleans up before and after. A dead holder frees it."""
-    if not warehouse.project.is_dir():
-        raise LossworksError(f"{warehouse.project} is not a folder. Name the project with -p.")
-    is_new = not warehouse.root.exists()
     warehouse.root.mkdir(exist_ok=True)
     lock = FileLock(warehouse.root / ".lock", timeout=0)
     try:
@@ -49,9 +46,6 @@ def writing(warehouse: Warehouse) -> Iterator[None]:
                 recover(warehouse)
     finally:
         lock.release()
-        if is_new and not warehouse.manifest.exists():
-            with suppress(OSError):
-                warehouse.root.rmdir()
 
 
 def publish(
@@ -79,6 +73,13 @@ def publish(
     if warehouse.next_database.exists():
         _swap_database(warehouse)
     _finish(warehouse)
+
+
+def repair(warehouse: Warehouse, run_id: str) -> None:
+    """Publishes the run again if its database was deleted, or its views point to an old place."""
+    moved = read_json(warehouse.manifest).get("built_at") != str(warehouse.root.resolve())
+    if moved or not warehouse.database.exists():
+        publish(warehouse, run_id)
 
 
 def recover(warehouse: Warehouse) -> None:
@@ -124,7 +125,8 @@ def _finish(warehouse: Warehouse) -> None:
     intent = read_json(warehouse.intent)
     folder = warehouse.run(intent["run_id"])
     _point_current(warehouse, folder)
-    _write_json(warehouse.manifest, {"format_version": FORMAT_VERSION, "run_id": intent["run_id"]})
+    manifest = {"format_version": FORMAT_VERSION, "run_id": intent["run_id"]}
+    _write_json(warehouse.manifest, manifest | {"built_at": str(warehouse.root.resolve())})
     if (folder / "report.html").exists():
         shutil.copyfile(folder / "report.html", warehouse.root / ".next.html")
         with suppress(PermissionError):

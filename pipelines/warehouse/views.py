@@ -6,7 +6,7 @@ from pathlib import Path
 
 import duckdb
 
-from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.pipelines.warehouse.connection import Connection, identifier, literal
 
@@ -16,21 +16,24 @@ def user_views(project: Path) -> list[Path]:
 
 
 def segment_columns(db: Connection, table: str) -> list[str]:
-    """Results and derived tables lead with their segment columns."""
-    declared = {*(RESULTS.get(table) or INPUTS[table]).by_name, "run_id"}
+    declared = {*RESULTS[table].by_name, "run_id"}
     return [column for column in db.table(table).columns if column not in declared]
 
 
-def create_views(db: Connection, project: Path) -> None:
+def create_views(db: Connection) -> None:
     def segments(found: re.Match[str]) -> str:
         return "".join(f"{identifier(column)}, " for column in segment_columns(db, found[1]))
 
+    def ages(_: re.Match[str]) -> str:
+        found = db.sql("SELECT DISTINCT age FROM triangles ORDER BY age").fetchall()
+        return ", ".join(f'max(__amount) FILTER (age = {age}) AS "{age}"' for (age,) in found)
+
+    tables = {name for (name,) in db.sql("SHOW TABLES").fetchall()}
     for file in sorted(files("lossworks.sql").iterdir(), key=lambda file: file.name):
-        if file.name.endswith(".sql"):
-            text = file.read_text(encoding="utf-8")
-            db.execute(re.sub(r"\$segments\((\w+)\)", segments, text))
+        text = file.read_text(encoding="utf-8") if file.name.endswith(".sql") else ""
+        if text and set(re.findall(r"-- needs: (\w+)", text)) <= tables:
+            db.execute(re.sub(r"\$segments\((\w+)\)", segments, re.sub(r"\$ages", ages, text)))
             _comment_view(db, file.name.removesuffix(".sql"), text)
-    _create_user_views(db, user_views(project))
 
 
 def _comment_view(db: Connection, name: str, text: str) -> None:
@@ -41,11 +44,12 @@ def _comment_view(db: Connection, name: str, text: str) -> None:
     docs = {c.name: c.doc for table in reversed(RESULTS.values()) for c in table.columns}
     docs |= dict(re.findall(r"^-- (\w+): (.+)$", text, re.MULTILINE))
     for column in db.table(name).columns if is_view else ():
-        doc = literal(docs.get(column, "Part of the segment's key."))
+        other = f"At {column} months." if column.isdigit() else "Part of the segment's key."
+        doc = literal(docs.get(column, other))
         db.execute(f"COMMENT ON COLUMN {name}.{identifier(column)} IS {doc}")
 
 
-def _create_user_views(db: Connection, paths: list[Path]) -> None:
+def create_user_views(db: Connection, paths: list[Path]) -> None:
     """Each file is one SELECT. They may refer to one another, in any order."""
     while paths:
         failures = {}
@@ -61,7 +65,7 @@ def _create_user_views(db: Connection, paths: list[Path]) -> None:
                     f"COMMENT ON VIEW {identifier(path.stem)} IS "
                     f"{literal(f'From sql/{path.name}.')}"
                 )
-            except (duckdb.Error, UnicodeError) as error:
+            except (duckdb.ProgrammingError, duckdb.DataError, UnicodeError) as error:
                 failures[path] = error
         if len(failures) == len(paths):
             raise SettingsError(f"sql/{paths[0].name} cannot become a view: {failures[paths[0]]}")

@@ -40,11 +40,7 @@ def build_table_m(risk_losses: Frame, **settings: Any) -> ChargeTables:
     risks = risks.with_columns(__left_out=unsized.any().over(segment)).filter(~unsized)
     risks = assign_size_groups(risks, by, chosen)
     limited = risks.drop_nulls(["loss_limit", "limited_loss"])
-    # A risk listed once for each loss limit counts once in Table M.
-    same = [*by, "risk_id", "period", "loss"]
-    once = risks.with_columns(__copy=pl.int_range(pl.len()).over(*same, "loss_limit")).filter(
-        pl.struct(*same, "__copy").is_first_distinct()
-    )
+    once = _each_risk_once(risks, by)
     notes = (
         []
         if limited.height
@@ -63,6 +59,16 @@ def build_table_m(risk_losses: Frame, **settings: Any) -> ChargeTables:
         ),
         notes=notes,
     )
+
+
+def _each_risk_once(risks: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    """A risk that is listed once for each loss limit counts once in Table M."""
+    same = [*by, "risk_id", "period", "loss"]
+    first, *others = risks.partition_by("loss_limit") or [risks]
+    if all(other.select(same).equals(first.select(same)) for other in others):
+        return first
+    numbered = risks.with_columns(__copy=pl.int_range(pl.len()).over(*same, "loss_limit"))
+    return numbered.filter(pl.struct(*same, "__copy").is_first_distinct())
 
 
 def _charges(

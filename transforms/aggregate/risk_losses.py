@@ -16,6 +16,8 @@ from lossworks.transforms.sources.history import occurrence_key
 from lossworks.transforms.sources.premiums import book_premium
 from lossworks.transforms.sources.terms import TERM
 
+_NEEDED = (*TERM, "risk_id", "claim_id", "occurrence_id", "loss", "developed")
+
 
 @dataclass(frozen=True)
 class RiskLosses(Results):
@@ -38,16 +40,26 @@ def derive_risk_losses(
     keys = [*by, "risk_id", "period"]
     period = pl.col("policy_effective_date").alias("period")
     expired = pl.max("__until").over(TERM) <= valued + timedelta(days=1)
-    risks = rows.filter(expired).group_by(*keys[:-1], period).agg(pl.sum("written_premium"))
+    risks = (
+        rows.filter(expired)
+        .group_by(*keys[:-1], period, maintain_order=True)
+        .agg(pl.sum("written_premium"))
+    )
     if not risks.height:
         return RiskLosses(None, notes=[Note("skipped", f"needs terms that expired by {valued}.")])
 
     limited = [f"__limited_{i}" for i in range(len(chosen.loss_limits))]
-    claims = _develop(latest_claims.drop_nulls("policy_effective_date"), selected_reserves)
+    claims = (
+        _develop(latest_claims, selected_reserves)
+        .select(
+            c for c in dict.fromkeys([*_NEEDED, *by]) if c in (*latest_claims.columns, "developed")
+        )
+        .drop_nulls("policy_effective_date")
+    )
     claims, notes = _in_policy_segment(claims, rows, by)
     losses = (
         claims.with_columns(period)
-        .group_by(*keys, "policy_id", *occurrence_key(latest_claims.columns))
+        .group_by(*keys, "policy_id", *occurrence_key(latest_claims.columns), maintain_order=True)
         .agg(pl.sum("loss").clip(lower_bound=0), pl.col("developed").all())
         .group_by(keys)
         .agg(
@@ -81,8 +93,10 @@ def _in_policy_segment(
     """A claim goes with its term's premium. Only on a package policy does its own segment count."""
     covers = policies.select(*TERM, "risk_id", *by).unique()
     single = covers.filter(pl.len().over(TERM) == 1)
-    placed = [claims.drop("risk_id", *by, strict=False).join(single, on=TERM)]
-    if set(by) <= set(claims.columns):
+    placed = [
+        claims.drop("risk_id", *by, strict=False).join(single, on=TERM, maintain_order="left")
+    ]
+    if single.height < covers.height and set(by) <= set(claims.columns):
         rest = claims.join(single, on=TERM, how="anti")
         placed.append(rest.join(covers, on=covers.columns, how="semi"))
     found = pl.concat(placed, how="diagonal")

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts import experience as contracts
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
+from lossworks.data_contracts.frames import Checked, Frame, conform, with_defaults
 from lossworks.data_contracts.sources import CLAIMS, POLICIES
 from lossworks.models.arrays import round_half_up
 from lossworks.models.experience import ncci
@@ -77,7 +77,11 @@ def rate_experience(
         no_state_value=pl.any_horizontal(pl.col("weight", "ballast", "g").is_null()).any(),
     )
 
-    history = claim_history(claims, None, policy_rows, [], chosen.as_of)
+    if isinstance(claims, Checked):
+        claims = Checked(
+            claims.rows.join(period.lazy(), on=TERM, how="semi", maintain_order="left")
+        )
+    history = claim_history(claims, None, policies, [], chosen.as_of)
     history = with_defaults(history, CLAIMS, "state", "medical_only", "case_reserve")
     on_time = pl.col("valuation_date") <= pl.col("plan_valuation")
     counted = (

@@ -25,7 +25,7 @@ def derive_claim_sizes(latest_claims: pl.DataFrame, **settings: Any) -> ClaimSiz
     by = segment_columns(settings.get("segment_by"), columns)
     term = [c for c in ("policy_id", "policy_effective_date") if c in columns]
     cover = [c for c in ("policy_limit", "deductible") if c in columns and c not in by]
-    sizes = latest_claims.group_by(*by, *term, *occurrence_key(columns)).agg(
+    sizes = latest_claims.group_by(*by, *term, *occurrence_key(columns), maintain_order=True).agg(
         pl.col("loss").sum().round(8),
         *(pl.max(c) for c in cover),
         pl.when(pl.col("alae").count() > 0).then(pl.sum("alae").round(8)),

@@ -6,8 +6,7 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform_optional
-from lossworks.data_contracts.sources import POLICIES
+from lossworks.data_contracts.frames import Frame
 from lossworks.transforms.calendar import MONTHS, month_of, period_of, valuation_month
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import segment_columns
@@ -38,7 +37,7 @@ def summarise_claims(
     history = claim_history(
         claims,
         claim_transactions,
-        conform_optional(policies, POLICIES),
+        policies,
         ["line"] if chosen.segment_by is None else chosen.segment_by,
         chosen.as_of,
     )
@@ -66,7 +65,7 @@ def summarise_claims(
     placed = latest.select(*by, "origin")[changes["__claim"]]
     movements = (
         changes.hstack(placed)
-        .group_by(*by, "origin", "month")
+        .group_by(*by, "origin", "month", maintain_order=True)
         .agg(pl.col(*measures).sum(), valued.max())
         .with_columns(from_loss_runs=claims is not None)
     )
@@ -89,7 +88,9 @@ def _latest_positions(
         )
     month = month_of(pl.col(dated_by))
     alae = [c for c in ("alae_paid", "alae_reserve") if c in latest.columns]
-    return latest.drop("is_latest", "closed").with_columns(
+    return latest.drop(
+        "is_latest", "closed", "source_file", "source_row", strict=False
+    ).with_columns(
         loss=pl.coalesce(reversed(amounts.values())),
         paid=amounts["paid"],
         alae=pl.sum_horizontal(alae) if alae else pl.lit(None, pl.Float64),
@@ -112,5 +113,8 @@ def _measures(
     if {"alae_paid", "alae_reserve"} <= set(history.columns):
         measures["alae_reported"] = pl.col("alae_paid") + pl.col("alae_reserve")
     # One claim with an unknown amount makes its whole cell unknown.
-    unknown = {f"unknown_{n}": value.is_null().cast(pl.Float64) for n, value in measures.items()}
+    gaps = history.select(value.has_nulls().alias(name) for name, value in measures.items())
+    unknown = {
+        f"unknown_{n}": v.is_null().cast(pl.Float64) for n, v in measures.items() if gaps[n][0]
+    }
     return measures | unknown | {"still_open": pl.col("is_open").cast(pl.Float64)}

@@ -7,7 +7,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import Frame, conform
-from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
+from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
 from lossworks.transforms.sources.terms import attach_terms, list_cover
 
 _AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "recoveries")
@@ -16,7 +16,7 @@ _AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "re
 def claim_history(
     claims: Frame | None,
     claim_transactions: Frame | None,
-    policies: pl.DataFrame | None,
+    policies: Frame | None,
     segment_by: Sequence[str],
     as_of: date | None,
 ) -> pl.DataFrame:
@@ -33,10 +33,12 @@ def claim_history(
         raise DataError("Give claims or claim_transactions.")
     if as_of is not None:
         rows = rows.filter(pl.col("valuation_date") <= as_of)
-    if policies is not None and "policy_effective_date" not in rows.columns:
-        rows = attach_terms(rows, list_cover(policies, segment_by))
+    rows = in_claim_order(rows)
+    unlinked = "policy_id" in rows.columns and "policy_effective_date" not in rows.columns
+    if policies is not None and unlinked:
+        rows = attach_terms(rows, list_cover(conform(policies, POLICIES), segment_by))
     rows = with_case_reserve(rows)
-    rows = rows.sort("claim_id", "valuation_date").with_columns(
+    rows = rows.with_columns(
         is_latest=pl.col("claim_id").ne_missing(pl.col("claim_id").shift(-1)),
         closed=is_closed(rows.columns),
     )
@@ -47,6 +49,15 @@ def claim_history(
             f"{twice['valuation_date'][0]}. Keep one, or give each its own claim_id."
         )
     return rows
+
+
+def in_claim_order(rows: pl.DataFrame, day: str = "valuation_date") -> pl.DataFrame:
+    """Sorted by claim and date. A run stores claims so, and then only the check is paid for."""
+    claim, when = pl.col("claim_id"), pl.col(day)
+    follows = (claim > claim.shift()) | ((claim == claim.shift()) & (when >= when.shift()))
+    if rows.select(follows.slice(1).fill_null(False).all()).item():
+        return rows
+    return rows.sort(claim, when, maintain_order=True)
 
 
 def loss_amounts(columns: Sequence[str], alae: bool, net: bool) -> dict[str, pl.Expr]:

@@ -38,7 +38,7 @@ def earn_by_month(policies: pl.DataFrame, segment_by: Sequence[str], as_of: date
         book_premium(policies)
         .filter(start <= as_of)
         .with_columns(policy_month=month_of(pl.col("policy_effective_date")))
-        .group_by(*by, "__from", "__until")
+        .group_by(*by, "__from", "__until", maintain_order=True)
         .agg(pl.col(*_AMOUNTS).sum())
         .with_columns(__until=pl.max_horizontal(end, start + timedelta(days=1)))
         .with_columns(__stop=pl.min_horizontal(end, as_of + timedelta(days=1)))
@@ -54,7 +54,7 @@ def earn_by_month(policies: pl.DataFrame, segment_by: Sequence[str], as_of: date
         pl.min_horizontal("__stop", first_day(month + 1)),
     )
     shares = {"written": month == month_of(start), "earned": days / _days(start, end)}
-    return spread.group_by(*by, "month").agg(
+    return spread.group_by(*by, "month", maintain_order=True).agg(
         (pl.col(column) * share).sum().alias(f"{stage}_{name}")
         for column, name in _AMOUNTS.items()
         for stage, share in shares.items()

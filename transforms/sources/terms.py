@@ -6,6 +6,7 @@ import polars as pl
 
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import POLICIES
+from lossworks.transforms.segments import starts_stretch
 
 TERM = ["policy_id", "policy_effective_date"]
 _COVER = ("policy_limit", "deductible", "state")
@@ -72,23 +73,29 @@ def attach_terms(claims: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
     keys = ["policy_id", "accident_date"]
     carried = [c for c in cover.columns if c not in (*TERM, "__from", "__last_day")]
     theirs = cover.rename({c: f"__term_{c}" for c in carried})
-    accidents = claims.select(keys).drop_nulls().unique().sort("accident_date")
+    # A claim's rows lie together, so only the first of each stretch needs a lookup.
+    starts = claims.select(starts_stretch(keys)).to_series()
+    accidents = claims.select(keys).filter(starts).with_row_index("__at").sort("accident_date")
     inside = pl.col("accident_date") <= pl.col("__last_day")
     found = accidents.join_asof(
         theirs, left_on="accident_date", right_on="__from", by="policy_id", check_sortedness=False
     ).with_columns(pl.when(inside).then("policy_effective_date"), __policy_found=True)
 
     # A loss before a policy's first term still belongs to that policy's risk and segment.
-    early = found.filter(pl.col("__from").is_null()).select(keys)
-    first_terms = theirs.join(early, on="policy_id", how="semi", maintain_order="left")
-    early = early.join(first_terms.unique("policy_id", keep="first"), on="policy_id", how="left")
-    early = early.with_columns(
-        policy_effective_date=pl.lit(None, pl.Date), __policy_found=pl.col("__from").is_not_null()
-    )
-    found = pl.concat([found.drop_nulls("__from"), early], how="diagonal")
-    joined = claims.drop("policy_effective_date", strict=False).join(
-        found.drop("__from", "__last_day"), on=keys, how="left", maintain_order="left"
-    )
+    if (early := found.filter(pl.col("__from").is_null()).select("__at", *keys)).height:
+        first_terms = theirs.join(early, on="policy_id", how="semi", maintain_order="left")
+        early = early.join(
+            first_terms.unique("policy_id", keep="first"), on="policy_id", how="left"
+        )
+        early = early.with_columns(
+            policy_effective_date=pl.lit(None, pl.Date),
+            __policy_found=pl.when(pl.col("policy_id").is_not_null()).then(
+                pl.col("__from").is_not_null()
+            ),
+        )
+        found = pl.concat([found.drop_nulls("__from"), early], how="diagonal")
+    found = found.sort("__at").drop("__at", "__from", "__last_day", *keys)
+    joined = claims.with_columns(found[starts.cum_sum() - 1].get_columns())
     return joined.with_columns(_own_or_terms(c, joined.schema).alias(c) for c in carried).drop(
         pl.selectors.starts_with("__term_")
     )
@@ -107,7 +114,7 @@ def list_terms(policies: pl.DataFrame) -> pl.DataFrame:
     """One row for each term, with its risk, its end (the day after its last) and its premium."""
     return (
         date_policy_rows(policies)
-        .group_by(TERM)
+        .group_by(TERM, maintain_order=True)
         .agg(
             pl.col("risk_id").min(),
             pl.col("written_premium").sum(),

@@ -97,11 +97,10 @@ def derive_triangles(
     if from_loss_runs:
         listed = has_claims & np.isin(month, valuations)
         known = _covered(total(listed), total(has_claims), total(moves["still_open"]))
-    values = {
-        name: np.where(known & (total(moves[f"unknown_{name}"]) == 0), total(moves[name]), np.nan)
-        for name in MEASURES
-        if name in moves.columns
-    }
+    values = {n: np.where(known, total(moves[n]), np.nan) for n in MEASURES if n in moves.columns}
+    for name in values:
+        if f"unknown_{name}" in moves.columns:
+            values[name][total(moves[f"unknown_{name}"]) > 0] = np.nan
     if "reported" in values:
         values["case_reserve"] = values["reported"] - values["paid"]
     if "closed_count" in values:

@@ -1,0 +1,146 @@
+"""Against a real Prefect server and a real Dask cluster, all on loopback."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+import pytest
+import yaml
+
+from lossworks.pipelines.warehouse.layout import Warehouse
+from support import COMMAND, ROOT, TRIANGLE, Project, assert_same_results, cli
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.2)
+    return result
+
+
+@contextmanager
+def started(command, **options):
+    process = subprocess.Popen([str(part) for part in command], **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(90)
+
+
+FLAKY = """
+import sys
+from lossworks.pipelines import cli, job
+ingest, calls = job.ingest, []
+def flaky(*arguments):
+    calls.append(print("attempt"))
+    if len(calls) == 1:
+        raise OSError("the share is away")
+    return ingest(*arguments)
+job.ingest = flaky
+cli.main()
+"""
+
+
+def test_the_schedule_fires_and_publishes_a_new_file(project, tmp_path):
+    port = free_port()
+    api = f"http://127.0.0.1:{port}/api"
+    project.write("data/triangles/early.csv", TRIANGLE)
+    project.settings(f'[schedule]\ncron = "* * * * * */10"\nquiet_seconds = 1\nport = {port}')
+    warehouse = Warehouse(project.folder)
+    environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    with started([*COMMAND, "serve", "-p", project.folder], env=environment) as serve:
+        first = wait_until(warehouse.published)
+        project.write("data/triangles/late.csv", "origin,age,paid\n2022,36,1980\n2023,24,2100\n")
+        wait_until(lambda: warehouse.published() != first)
+        assert round(project.unpaid()) == 210
+
+        def listed(kind, field):
+            return " ".join(
+                row[field] for row in httpx.post(f"{api}/{kind}/filter", trust_env=False).json()
+            )
+
+        wait_until(lambda: "unpaid 210" in listed("artifacts", "data"))
+        assert all(
+            name in listed("task_runs", "name")
+            for name in ("ingest triangles", "reserve", "publish")
+        )
+
+        # With an API configured, `run` is a flow: an I/O error is retried, and bad data is not.
+        other = Project(tmp_path / "other").settings("schedule.retry_seconds = 0")
+        other.write("data/triangles.csv", "origin,paid\n2020,1\n")
+        command = [sys.executable, "-c", FLAKY, "run", "-p", other.folder]
+        flow = os.environ | {"PREFECT_API_URL": api, "PREFECT_HOME": str(tmp_path / "home")}
+        result = subprocess.run(command, env=flow, capture_output=True, text=True)
+        assert (result.returncode, result.stdout.count("attempt")) == (1, 2)
+        assert "no column for age" in result.stderr and "Traceback" not in result.stderr
+    assert serve.returncode == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_serve_needs_a_schedule(project):
+    assert "There is no schedule" in project.refusal("serve", status=2)
+
+
+def test_dask_gives_the_results_of_a_local_run_even_when_a_worker_is_killed(tmp_path):
+    from distributed import Client
+
+    assert cli("demo", tmp_path / "local", "--scale", 0.1).exit_code == 0
+    local = Project(tmp_path / "local")
+    whole = Project(shutil.copytree(local.folder, tmp_path / "whole"))
+    settings = (local.folder / "lossworks.toml").read_text() + "\n[scale]\npartition_rows = 1500\n"
+    local.settings(settings).run("--force")
+    assert_same_results(whole, local, check_row_order=False, rel_tol=1e-4, abs_tol=1e-6)
+
+    remote = Project(
+        shutil.copytree(
+            local.folder, tmp_path / "remote", ignore=shutil.ignore_patterns("warehouse")
+        )
+    )
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", "--memory-limit", 0, *quiet]
+    remote.settings(settings + f'dask_scheduler = "{address}"')
+    with (
+        started([*dask, "scheduler", "--port", port, *quiet]),
+        started([*worker, "--name", "doomed"]) as doomed,
+        started(worker),
+        Client(address, timeout=120, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        remote.run()
+        assert_same_results(local, remote, check_exact=True)
+
+        victim = next(
+            a for a, w in client.scheduler_info()["workers"].items() if w["name"] == "doomed"
+        )
+        with started([*COMMAND, "run", "--force", "-p", remote.folder]) as run:
+            wait_until(lambda: len(client.processing()[victim]) > 1)
+            doomed.send_signal(signal.SIGKILL)
+            assert run.wait(240) == 0
+    assert remote.one("select count(*) from runs") == 2
+    assert_same_results(local, remote, check_exact=True)
+
+
+def test_compose_publishes_ports_on_loopback_only_and_the_image_is_not_root():
+    services = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert ports and all(port.startswith("127.0.0.1:") for port in ports)
+    assert "\nUSER lossworks\n" in (ROOT / "docker/Dockerfile").read_text()
