@@ -85,7 +85,8 @@ def main(kills):
                 "new" if after == amount else "old", "killed" if process.exitcode else "finished"
             ] += 1
             before = after
-        start(context, project, 2000)[0].join()
+        process, publishing = start(context, project, 2000)
+        process.join()
         assert published_amount(project) == 2000
         assert [path.name for path in (project / "warehouse").glob(".*")] in ([], [".lock"])
     print(f"{kills} kills left a whole run every time: {dict(outcomes)}")

@@ -1,10 +1,18 @@
 """Every table and flag, gathered from the subjects."""
 
-from lossworks.data_contracts import aggregate, experience, reserving, runs, severity, sources
+from lossworks.data_contracts import (
+    aggregate,
+    experience,
+    reserve_review,
+    reserving,
+    runs,
+    severity,
+    sources,
+)
 from lossworks.data_contracts.table import Table
 
 # In checking order: a table comes after those that it links to.
-_SUBJECTS = (sources, reserving, severity, aggregate, experience, runs)
+_SUBJECTS = (sources, reserving, reserve_review, severity, aggregate, experience, runs)
 
 INPUTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.INPUTS}
 RESULTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.RESULTS}

@@ -74,6 +74,12 @@ def _cast(column: Column, given: pl.Series) -> list[pl.Expr]:
     if dtype.is_float():
         value = value.fill_nan(None)
     typed = cast_plainly(value, dtype, column)
+    if column.kind in DATED and (dtype.is_integer() or dtype == pl.String):
+        # Few values are distinct, so each is parsed once.
+        distinct = given.drop_nulls().unique()
+        dates = distinct.to_frame().select(typed).to_series()
+        if not dates.has_nulls():
+            return [value.replace_strict(distinct, dates, default=None, return_dtype=pl.Date)]
     failed = pl.when(value.is_not_null() & typed.is_null()).then(value.cast(pl.String))
     return [typed.alias(column.name), failed.alias(unread(column.name))]
 

@@ -12,7 +12,7 @@ from lossworks.data_contracts.sources import (
     REPORTED,
     VALUATION_DATE,
 )
-from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Rule, Table
+from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Rule, Table, result
 
 MAX_AGE = 1800
 
@@ -49,8 +49,16 @@ _MEASURES = (
         "Cumulative salvage and subrogation.",
         synonyms=("salvage and subrogation", "received salvage and subrogation"),
     ),
+    Column(
+        "net_paid",
+        "money",
+        "Paid, net of excess of loss reinsurance.",
+        synonyms=("net paid claims",),
+    ),
+    Column("net_reported", "money", "Reported, likewise net.", synonyms=("net reported claims",)),
 )
 MEASURES = tuple(column.name for column in _MEASURES)
+DEVELOPED = tuple(m for m in MEASURES if m not in ("case_reserve", "open_count", "closed_count"))
 EXPOSURES = ("earned_premium", "exposure")
 
 TRIANGLES = Table(
@@ -133,6 +141,17 @@ LATEST_AGE = replace(AGE, doc="Age of the latest value, in months.")
 ULTIMATE = Column("ultimate", "money", "The measure at the last age, times the tail.")
 IBNR = Column("ibnr", "money", "Ultimate less reported. NULL where reported is unknown.")
 UNPAID = Column("unpaid", "money", "Ultimate less paid. NULL where paid is unknown.")
+LATEST = Column("latest", "money", "The measure's latest value.")
+RESERVE = Column("reserve", "money", "Ultimate less the measure's own latest value.")
+STANDARD_ERROR = Column("standard_error", "money", "The standard error of the reserve.")
+_PROBABILITY = Column("probability", "ratio", "The chance that the outcome is at most reserve.")
+_CORRELATION = Column("correlation", "ratio", "The correlation taken between any two segments.")
+
+PRIOR_RESERVES = Table(
+    "prior_reserves",
+    "The ultimates booked at the last valuation. An earlier selected_reserves file will do.",
+    (replace(ORIGIN, required=True), Column("ultimate", "money", "The ultimate loss."), LINE),
+)
 
 DEVELOPMENT_FACTORS = Table(
     "development_factors",
@@ -154,7 +173,7 @@ RESERVE_ESTIMATES = Table(
         METHOD,
         ORIGIN,
         LATEST_AGE,
-        Column("latest", "money", "The measure's latest value."),
+        LATEST,
         ULTIMATE,
         IBNR,
         UNPAID,
@@ -183,9 +202,76 @@ SELECTED_RESERVES = Table(
     compared=("unpaid", "ultimate"),
 )
 
-INPUTS = (TRIANGLES,)
-RESULTS = (DEVELOPMENT_FACTORS, RESERVE_ESTIMATES, SELECTED_RESERVES)
+RESERVE_RISK = result(
+    "reserve_risk",
+    "Each segment's total reserve and its standard error, by range method.",
+    MEASURE,
+    METHOD,
+    RESERVE,
+    STANDARD_ERROR,
+    Column("degenerate_draws", "integer", "Bootstrap draws that gave no usable factor."),
+    FLAGS,
+)
+RESERVE_QUANTILES = result(
+    "reserve_quantiles",
+    "Quantiles of each segment's total reserve.",
+    MEASURE,
+    METHOD,
+    _PROBABILITY,
+    RESERVE,
+    FLAGS,
+)
+PORTFOLIO_RISK = result(
+    "portfolio_risk",
+    "The total of reserve_risk over all segments, at a stated correlation.",
+    MEASURE,
+    METHOD,
+    _CORRELATION,
+    RESERVE,
+    STANDARD_ERROR,
+    Column("segment_count", "integer", "Segments in the total."),
+    Column("segments_left_out", "integer", "Segments with no standard error, which are not in it."),
+    FLAGS,
+    segmented=False,
+)
+PORTFOLIO_QUANTILES = result(
+    "portfolio_quantiles",
+    "Lognormal quantiles of that total.",
+    *(MEASURE, METHOD, _CORRELATION, _PROBABILITY, RESERVE, FLAGS),
+    segmented=False,
+)
+
+INPUTS = (TRIANGLES, PRIOR_RESERVES)
+RESULTS = (
+    DEVELOPMENT_FACTORS,
+    RESERVE_ESTIMATES,
+    SELECTED_RESERVES,
+    RESERVE_RISK,
+    RESERVE_QUANTILES,
+    PORTFOLIO_RISK,
+    PORTFOLIO_QUANTILES,
+)
 FLAG_MEANINGS = {
+    "all_links_excluded": "The exclusions leave no link at some age.",
+    "interpolated": "The latest value lies between two ages, so its factor is interpolated.",
+    "off_cycle": "The latest value lies between two ages, which this method cannot allow for.",
+    "tail_not_fitted": "The tail curve needs two factors above 1 that fall with age. No tail "
+    "is used.",
+    "tail_skips_factors": "Factors at or below 1 were left out of the curve, so the tail may "
+    "be high.",
+    "tail_unstable": "The tail curve falls too slowly to trust; tail_years decides its size.",
+    "tail_without_error": "The tail is taken as certain, so the range is too narrow.",
+    "far_from_chain_ladder": "The result is far from the chain ladder that it starts from.",
+    "no_variance": "There are too few links to estimate a variance.",
+    "judged_factors": "Some factors are judged, but the errors are still those of averages.",
+    "growth_from_zero": "A link grows from zero or less, which Mack's variance leaves out.",
+    "normal_quantiles": "The reserve is not positive, so its quantiles are normal, not lognormal.",
+    "degenerate_draws": "Over 1% of draws gave no usable factor. Past half, there is no result.",
+    "volume_factors": "The bootstrap uses volume-weighted factors, not the selected ones.",
+    "segments_left_out": "Some segments have no result, and are not in the total.",
+    "overridden": "The ultimate was set by an override; basis gives the reason.",
+    "weights_rescaled": "A weighted method gave no estimate, so the others share its weight.",
+    "weights_unusable": "No weighted method gave an estimate, so an earlier choice stands.",
     "no_data": "The origin has no value for this measure.",
     "no_factor": "A needed factor has no data, or its sums are not positive.",
     "assumed_no_development": "The oldest ages hold only zeros, so their factors are taken as 1.",

@@ -1,6 +1,8 @@
 """The tables that record a run and the quality of its data."""
 
-from lossworks.data_contracts.table import Column, Table
+from functools import partial
+
+from lossworks.data_contracts.table import Column, result
 
 _TABLE = Column("source_table", "text", "The input table.")
 _FILE = Column("source_file", "text", "The file, relative to the project.")
@@ -8,9 +10,7 @@ SOURCE_ROW = Column("source_row", "integer", "The row of the file, as a spreadsh
 _MESSAGE = Column("message", "text", "The column, the value, what is wrong and the fix.")
 
 
-def _record(name: str, doc: str, *columns: Column) -> Table:
-    return Table(name, doc, columns, segmented=False)
-
+_record = partial(result, segmented=False)
 
 QUARANTINE = _record(
     "quarantine",
@@ -86,6 +86,6 @@ RUNS = _record(
     Column("published", "boolean", "True for the run whose tables this database holds."),
 )
 
-INPUTS: tuple[Table, ...] = ()
+INPUTS = ()
 RESULTS = (QUARANTINE, DATA_WARNINGS, INPUT_FILES, BATCH_CHECKS, RUN_NOTES, FLAG_DEFINITIONS, RUNS)
 FLAG_MEANINGS: dict[str, str] = {}

@@ -58,7 +58,7 @@ PAID = Column(
     "Cumulative paid loss.",
     synonyms=(
         *("paid claims", "paid loss", "paid losses", "total paid", "paid to date", "loss paid"),
-        *("paid amount", "amount paid", "cumulative paid", "cum paid loss"),
+        *("paid amount", "amount paid", "cumulative paid", "cum paid loss", "gross paid claims"),
     ),
 )
 REPORTED = Column(
@@ -68,6 +68,7 @@ REPORTED = Column(
     synonyms=(
         *("reported claims", "reported loss", "reported losses", "incurred", "case incurred"),
         *("incurred loss", "incurred losses", "incurred claims", "total incurred"),
+        "gross reported claims",
     ),
 )
 CASE_RESERVE = Column(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import polars as pl
@@ -105,11 +106,11 @@ class Table:
                 f"segment_by names '{clash.pop()}', which is a column of {self.name}. "
                 "Give your segment column another name."
             )
+        schema = frame.schema
         typed = frame.with_columns(
-            (pl.col(c.name) if c.name in frame.columns else pl.lit(None))
-            .cast(c.dtype)
-            .alias(c.name)
+            _as_declared(c, schema.get(c.name))
             for c in self.columns
+            if schema.get(c.name) != c.dtype
         )
         shaped = typed.select(*segment_by, *self.by_name)
         return shaped.with_columns(
@@ -119,9 +120,27 @@ class Table:
         )
 
 
+def result(
+    name: str,
+    doc: str,
+    *columns: Column,
+    segmented: bool = True,
+    key: tuple[str, ...] = (),
+    compared: tuple[str, ...] = (),
+) -> Table:
+    return Table(name, doc, columns, key=key, segmented=segmented, compared=compared)
+
+
 def unread(column: str) -> str:
     """The working column that holds a cell's text where it could not be read as its type."""
     return f"__unread_{column}"
+
+
+def _as_declared(column: Column, given: pl.DataType | None) -> pl.Expr:
+    value = pl.lit(None) if given is None else pl.col(column.name)
+    if given is not None and given.is_float():
+        value = value.fill_nan(None)
+    return value.cast(column.dtype).alias(column.name)
 
 
 def _column_rules(column: Column) -> list[Rule]:
@@ -138,7 +157,7 @@ def _column_rules(column: Column) -> list[Rule]:
         blank = "is blank. Fill it in"
         rules.append(Rule(f"{name}_missing", name, value.is_null(), blank, fatal=True))
     if column.kind in DATED:
-        outside = ~value.dt.year().is_between(FIRST_YEAR, LAST_YEAR)
+        outside = ~value.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31))
         problem = f"is not between {FIRST_YEAR} and {LAST_YEAR}. Correct the year"
         rules.append(Rule(f"{name}_range", name, outside, problem, fatal=True))
     elif column.minimum is not None:

@@ -27,7 +27,8 @@ def last_true(mask: Array, axis: int) -> Array:
     """The index of the last True along an axis, and -1 where there is none."""
     shape = [1] * mask.ndim
     shape[axis] = -1
-    position = np.arange(1, mask.shape[axis] + 1, dtype=np.int16).reshape(shape)
+    length = mask.shape[axis]
+    position = np.arange(1, length + 1, dtype=np.min_scalar_type(length)).reshape(shape)
     return np.asarray((mask * position).max(axis=axis, initial=0), dtype=np.intp) - 1
 
 
@@ -58,3 +59,22 @@ def ragged_range(lengths: Array) -> tuple[Array, Array]:
 def round_half_up(values: Array, places: int) -> Array:
     # The first rounding keeps 1.005, stored as 1.00499999..., from going down.
     return np.asarray(np.floor(np.round(values * 10**places, 9) + 0.5) / 10**places)
+
+
+def any_along(mask: Array, axis: int | tuple[int, ...]) -> Array:
+    return np.asarray(mask.any(axis=axis))
+
+
+def total(values: Array, axis: int | tuple[int, ...], where: Array | None = None) -> Array:
+    """The sum of the known values, or of those that `where` picks."""
+    return np.asarray(np.where(~np.isnan(values) if where is None else where, values, 0).sum(axis))
+
+
+def fit_line(x: Array, y: Array, axis: int = 0) -> tuple[Array, Array]:
+    """Least squares intercept and slope through the known y. NaN with fewer than two points."""
+    x = np.where(np.isnan(y), np.nan, x)
+    count = (~np.isnan(y)).sum(axis)
+    mean_x, mean_y = ratio(total(x, axis), count), ratio(total(y, axis), count)
+    centred = x - np.expand_dims(mean_x, axis)
+    slope = ratio(total(centred * y, axis), total(centred**2, axis))
+    return mean_y - slope * mean_x, slope

@@ -2,59 +2,22 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
-from prefect import Task, flow
+from prefect import flow
 from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import get_client
 
 from lossworks.data_contracts.errors import LossworksError
 from lossworks.pipelines.cluster import mapper_for
 from lossworks.pipelines.job import Options, Outcome, run_job
-from lossworks.pipelines.run import Executor
-from lossworks.pipelines.settings import ScheduleSettings, Settings, load_settings
+from lossworks.pipelines.settings import Settings, load_settings
 from lossworks.pipelines.summary import summarise
+from lossworks.pipelines.tasks import PrefectExecutor, as_task
 from lossworks.pipelines.warehouse.layout import Warehouse
 
-T = TypeVar("T")
 FLOW_NAME = "lossworks"
-
-
-def _is_passing(task: Any, task_run: Any, state: Any) -> bool:
-    """I/O errors may pass. Bad data and bad settings will not."""
-    return isinstance(state.result(raise_on_failure=False), OSError)
-
-
-def _call(call: Callable[[], T]) -> T:
-    # One opaque argument keeps Prefect from searching the stage's own for futures.
-    return call()
-
-
-def _task(schedule: ScheduleSettings, name: str) -> Task[..., Any]:
-    return Task(
-        _call,
-        name=name,
-        task_run_name=name,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-        retries=schedule.retries,
-        retry_delay_seconds=schedule.retry_seconds,
-        retry_condition_fn=_is_passing,
-    )
-
-
-@dataclass(kw_only=True)
-class PrefectExecutor(Executor):
-    schedule: ScheduleSettings
-
-    def stage(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
-        self.announce(name)
-        result: T = _task(self.schedule, name)(partial(function, *arguments))
-        return result
 
 
 def job_in_flow(
@@ -62,7 +25,7 @@ def job_in_flow(
 ) -> Outcome:
     """The body of the flow: the job, then its summary as an artifact."""
     schedule = settings.project.schedule
-    with mapper_for(settings.project.scale.dask_scheduler, partial(_task, schedule)) as mapper:
+    with mapper_for(settings.project.scale.dask_scheduler, partial(as_task, schedule)) as mapper:
         outcome = run_job(
             project, settings, options, PrefectExecutor(announce, mapper, schedule=schedule)
         )

@@ -167,3 +167,21 @@ def assert_same_results(one, other, **options):
                 assert_frame_equal(one.sql(query), other.sql(query), **options)
             except AssertionError as error:
                 raise AssertionError(f"{table.name}: {error}") from None
+
+
+def schedule_p_files():
+    frames = []
+    for path in sorted(public_data("schedule_p_1988_1997").glob("*.csv")):
+        rows = pl.read_csv(path).rename(lambda name: name.split("_")[0])
+        frames.append(
+            rows.select(
+                company="GRCODE",
+                line=pl.lit(path.stem.removesuffix("_pos")),
+                origin="AccidentYear",
+                age=pl.col("DevelopmentLag") * 12,
+                paid="CumPaidLoss",
+                reported=pl.col("IncurLoss") - pl.col("BulkLoss"),
+                earned_premium="EarnedPremNet",
+            )
+        )
+    return pl.concat(frames)

@@ -112,9 +112,33 @@ class Assumptions:
         pairs = [(part, mask) for layer, mask in self.layers for part in (layer, finer(layer))]
         return Assumptions([(part, mask) for part, mask in pairs if part is not None])
 
+    def inner(self, default: Section, finer: Callable[[Any], Section | None]) -> "Assumptions":
+        """Only the finer sections, over a default."""
+        own = [(part, mask) for layer, mask in self.layers if (part := finer(layer)) is not None]
+        return Assumptions([(default, self.layers[0][1]), *own])
+
+    def equals(self, name: str, wanted: Any) -> Array:
+        """Which segments take this value of the setting."""
+        found = np.zeros(len(self.layers[0][1]), dtype=bool)
+        for value, mask in self.choices(name):
+            found[mask] = value == wanted
+        return found
+
+    def is_set(self, name: str) -> bool:
+        return any(value not in (None, {}, []) for value, _ in self.choices(name))
+
+    def by_age(self, name: str, ages: Array) -> Array:
+        """(age, segment), from a table by age; NaN where it has none."""
+        found = np.full((len(ages), len(self.layers[0][1])), np.nan)
+        for table, mask in self.choices(name):
+            found[:, mask] = np.array([table.get(age, np.nan) for age in ages])[:, None]
+        return found
+
     def choices(self, name: str) -> list[tuple[Any, Array]]:
         """Each distinct value that the setting takes, with the segments that take it."""
         values = [getattr(self.layers[0][0], name)]
+        if len(self.layers) == 1:
+            return [(values[0], self.layers[0][1])]
         taken = np.zeros(len(self.layers[0][1]), dtype=np.intp)
         for layer, mask in self.layers[1:]:
             if name in layer.model_fields_set:
@@ -127,7 +151,7 @@ class Assumptions:
         """A number for each segment; NaN where none is set."""
         found = np.full(len(self.layers[0][1]), np.nan)
         for value, mask in self.choices(name):
-            found[mask] = np.nan if value is None else value
+            found[mask] = value if isinstance(value, int | float) else np.nan
         return found
 
     def by_origin(self, name: str, origins: Array, default: float) -> Array:
@@ -138,7 +162,7 @@ class Assumptions:
                 # Years first, so that a date can single out one quarter of its year.
                 for label in sorted(value, key=len):
                     found[np.ix_(labelled(origins, label), mask)] = value[label]
-            elif value is not None:
+            elif isinstance(value, int | float):
                 found[:, mask] = value
         return found
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, last_true, log, pick, ratio
+from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
 
 
 def restate_case_reserves(
@@ -25,11 +25,14 @@ def restate_closed_counts(closed: Array, ultimate_count: Array) -> Array:
     return np.where(np.isnan(closed), np.nan, latest * ultimate_count[:, None])
 
 
-def restate_paid(paid: Array, closed: Array, restated_closed: Array) -> tuple[Array, Array]:
+def restate_paid(
+    paid: Array, closed: Array, restated_closed: Array, rule: str
+) -> tuple[Array, Array]:
     """Paid at the restated closed counts, read off each origin's own paid-against-closed curve.
 
-    Returns the triangle, and where it had to be extrapolated. Between two ages the curve is
-    exponential, or linear where a paid amount is not positive.
+    Returns the triangle, and where the count is outside its origin's range. Between two ages
+    the curve is linear or exponential (linear where a paid amount is not positive). The rule
+    `ratio` keeps each cell's own paid per closed claim, and `severity` uses the latest at its age.
     """
     x0, x1, y0, y1 = np.full((4, *paid.shape), np.nan)
     for age in range(paid.shape[1] - 1):
@@ -42,7 +45,11 @@ def restate_paid(paid: Array, closed: Array, restated_closed: Array) -> tuple[Ar
     linear = y0 + along * (y1 - y0)
     with np.errstate(over="ignore"):
         exponential = y0 * np.exp(along * (log(y1) - log(y0)))
-    restated = np.where(np.isnan(exponential), linear, exponential)
+    restated = linear if rule == "linear" else known_or(exponential, linear)
+    if rule in ("ratio", "severity"):
+        each = ratio(paid, closed)
+        latest = pick(each, last_true(~np.isnan(each), axis=0), axis=0)
+        restated = restated_closed * (each if rule == "ratio" else latest)
     unmoved = np.isclose(restated_closed, closed, rtol=1e-12, atol=0)
     outside = ~unmoved & ((along < -1e-9) | (along > 1 + 1e-9))
     return np.where(unmoved | np.isnan(paid), paid, restated), outside

@@ -1,7 +1,7 @@
 """From a long frame of triangles to dense arrays on calendar axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from lossworks.transforms.calendar import (
     valuation_month,
 )
 from lossworks.transforms.results import floats
-from lossworks.transforms.segments import count_segments, index_segments, keyed
+from lossworks.transforms.segments import count_segments, index_segments, join_on, keyed
 
 MAX_ORIGINS = 1_200
 MAX_CELLS = 200_000_000
@@ -51,6 +51,63 @@ class Book:
     def years(self) -> Array:
         return self.origins / 12
 
+    @property
+    def valued(self) -> Array:
+        """The month at whose end each (origin, age) stands."""
+        return np.asarray(self.origins[:, None] + self.ages - 1)
+
+    @property
+    def open_count(self) -> Array:
+        cells = self.triangles
+        return (
+            cells["open_count"]
+            if "open_count" in cells
+            else cells["reported_count"] - cells["closed_count"]
+        )
+
+    @property
+    def columns(self) -> set[str]:
+        counted = {"reported_count", "closed_count"} <= set(self.triangles)
+        return set(self.triangles) | ({"open_count"} if counted else set())
+
+    def until(self, valuation: int) -> "Book":
+        """The book as it stood at an earlier valuation, on the same axes."""
+        known = (self.valued <= valuation)[..., None]
+        triangles = {name: np.where(known, cells, np.nan) for name, cells in self.triangles.items()}
+        latest = {name: _latest(cells, self.ages) for name, cells in triangles.items()}
+        shown = self.shown & (self.origins <= valuation)[:, None]
+        return replace(self, valuation=valuation, triangles=triangles, latest=latest, shown=shown)
+
+    def valuations(self) -> Array:
+        """The months of the diagonals before the latest, oldest first."""
+        losses = [~np.isnan(self.triangles[name]) for name in MEASURES if name in self.triangles]
+        months = np.unique(self.valued[np.logical_or.reduce(losses).any(axis=2)])
+        return np.asarray(months[months < self.valuation])
+
+    def align(self, rows: pl.DataFrame, column: str) -> Array:
+        """A column of a frame by segment and origin, as an (origin, segment) array."""
+        on = [*(c for c in self.keys.columns if c in rows.columns), "origin"]
+        typed = rows.select(*on, column).cast({c: self._origin_keys.schema[c] for c in on})
+        if typed.select(on).is_duplicated().any():
+            raise DataError(f"{column} is given twice for one {' and '.join(on)}. Keep one.")
+        found = np.full(self.shape, np.nan)
+        found.ravel()[self.rows] = floats(join_on(self._origin_keys, typed, on), column)
+        return found
+
+    def by_segment(self, **columns: object) -> pl.DataFrame:
+        return keyed(self.keys, np.arange(self.shape[1]), **columns)
+
+    def by_cell(self, filled: Array, **columns: Array | str) -> pl.DataFrame:
+        """A row for each filled (origin, age, segment), from arrays that broadcast to that."""
+        segment, origin, age = np.nonzero(filled.transpose(2, 0, 1))
+        values = {
+            name: cells
+            if isinstance(cells, str)
+            else np.broadcast_to(cells, filled.shape)[origin, age, segment]
+            for name, cells in columns.items()
+        }
+        return keyed(self.keys, segment, origin=first_days(self.origins)[origin], **values)
+
     def latest_value(self, measure: str) -> Array:
         return self.latest[measure][0] if measure in self.latest else np.full(self.shape, np.nan)
 
@@ -76,6 +133,11 @@ class Book:
 
     def column(self, values: Array) -> pl.Series:
         return pl.Series(np.broadcast_to(values, self.shape).ravel()[self.rows], nan_to_null=True)
+
+
+def _latest(cells: Array, ages: Array) -> tuple[Array, Array]:
+    value, index = latest_diagonal(cells)
+    return value, np.append(ages, 0)[index]
 
 
 def check_grid_size(origins: Array, ages: int, segments: int, table: str) -> None:
@@ -268,8 +330,8 @@ def _on_calendar(
 
     triangles, latest = {}, {}
     for name, dense in values.items():
-        value, index = latest_diagonal(dense)
-        latest[name] = spread(value, np.nan), spread(np.where(index >= 0, ages[index], 0), 0)
+        value, age = _latest(dense, ages)
+        latest[name] = spread(value, np.nan), spread(age, 0)
         if np.array_equal(full_origins, origins) and np.array_equal(full_ages, ages):
             triangles[name] = dense
         else:

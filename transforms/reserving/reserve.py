@@ -1,106 +1,214 @@
 """Reserves every segment at once."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts import reserve_review as review_tables
 from lossworks.data_contracts import reserving as contracts
-from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.frames import Frame, conform, conform_optional
+from lossworks.data_contracts.table import Table
+from lossworks.transforms.calendar import first_days, last_whole_month
+from lossworks.transforms.reserving import diagnostics, estimates, liabilities, movement, ranges
 from lossworks.transforms.reserving.book import lay_out
 from lossworks.transforms.reserving.methods import METHODS
-from lossworks.transforms.reserving.pattern import tabulate_pattern
-from lossworks.transforms.reserving.review import LOSSES, Estimate, Review
-from lossworks.transforms.reserving.selection import Estimates, select
+from lossworks.transforms.reserving.pattern import excluded_links
+from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.selection import overridden, select, tabulate_selection
 from lossworks.transforms.reserving.settings import ReservingSettings
-from lossworks.transforms.results import Note, Results, flag_column
+from lossworks.transforms.results import Note, Results
 from lossworks.transforms.segments import segment_columns
 from lossworks.transforms.settings import require_known, unmatched
 
 
 @dataclass(frozen=True)
 class Reserves(Results):
-    development_factors: pl.DataFrame
-    reserve_estimates: pl.DataFrame
-    selected_reserves: pl.DataFrame
+    """Each table is worked out when it is first asked for."""
+
+    _reviews: list[Review]
+    _prior_reserves: pl.DataFrame | None
+    _premiums: pl.DataFrame | None
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {t.name: getattr(self, t.name) for t in (*contracts.RESULTS, *review_tables.RESULTS)}
+
+    def _gather(
+        self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
+    ) -> pl.DataFrame:
+        keys = self._reviews[0].book.keys
+        # Overflow and 0/0 in one segment become flagged NULLs; they must not disturb the rest.
+        with np.errstate(all="ignore"):
+            parts = [
+                table.shape(part, keys.columns)
+                for review in self._reviews
+                for part in tabulate(review)
+            ]
+        return pl.concat(parts, rechunk=False) if parts else table.empty(keys)
+
+    @cached_property
+    def link_ratios(self) -> pl.DataFrame:
+        return self._gather(review_tables.LINK_RATIOS, estimates.tabulate_links)
+
+    @cached_property
+    def development_factors(self) -> pl.DataFrame:
+        return self._gather(contracts.DEVELOPMENT_FACTORS, estimates.tabulate_factors)
+
+    @cached_property
+    def reserve_estimates(self) -> pl.DataFrame:
+        return self._gather(contracts.RESERVE_ESTIMATES, estimates.tabulate_estimates)
+
+    @cached_property
+    def adjusted_triangles(self) -> pl.DataFrame:
+        return self._gather(review_tables.ADJUSTED_TRIANGLES, estimates.tabulate_adjusted)
+
+    @cached_property
+    def selected_reserves(self) -> pl.DataFrame:
+        return self._gather(
+            contracts.SELECTED_RESERVES, lambda review: [tabulate_selection(review)]
+        )
+
+    @cached_property
+    def reserve_risk(self) -> pl.DataFrame:
+        return self._gather(contracts.RESERVE_RISK, ranges.tabulate_risk)
+
+    @cached_property
+    def reserve_quantiles(self) -> pl.DataFrame:
+        return self._gather(contracts.RESERVE_QUANTILES, ranges.tabulate_quantiles)
+
+    @cached_property
+    def mack_errors(self) -> pl.DataFrame:
+        return self._gather(review_tables.MACK_ERRORS, ranges.tabulate_origin_errors)
+
+    @cached_property
+    def portfolio_risk(self) -> pl.DataFrame:
+        totals = ranges.total_risk(self.reserve_risk, self._reviews[0].settings.correlation)
+        return contracts.PORTFOLIO_RISK.shape(totals)
+
+    @cached_property
+    def portfolio_quantiles(self) -> pl.DataFrame:
+        quantiles = ranges.total_quantiles(
+            self.portfolio_risk, self._reviews[0].settings.probabilities
+        )
+        return contracts.PORTFOLIO_QUANTILES.shape(quantiles)
+
+    @cached_property
+    def reserving_diagnostics(self) -> pl.DataFrame:
+        return self._gather(review_tables.RESERVING_DIAGNOSTICS, diagnostics.tabulate_diagnostics)
+
+    @cached_property
+    def reserving_tests(self) -> pl.DataFrame:
+        return self._gather(review_tables.RESERVING_TESTS, diagnostics.tabulate_tests)
+
+    @cached_property
+    def actual_vs_expected(self) -> pl.DataFrame:
+        tabulate = partial(movement.tabulate_emergence, booked=self._prior_reserves)
+        return self._gather(review_tables.ACTUAL_VS_EXPECTED, tabulate)
+
+    @cached_property
+    def ultimate_walk(self) -> pl.DataFrame:
+        tabulate = partial(movement.tabulate_walk, booked=self._prior_reserves)
+        return self._gather(review_tables.ULTIMATE_WALK, tabulate)
+
+    @cached_property
+    def other_estimates(self) -> pl.DataFrame:
+        return self._gather(review_tables.OTHER_ESTIMATES, liabilities.tabulate_others)
+
+    @cached_property
+    def ulae_reserves(self) -> pl.DataFrame:
+        return self._gather(review_tables.ULAE_RESERVES, liabilities.tabulate_ulae)
+
+    @cached_property
+    def reserve_cash_flows(self) -> pl.DataFrame:
+        return self._gather(review_tables.RESERVE_CASH_FLOWS, liabilities.tabulate_cash_flows)
+
+    @cached_property
+    def reinsurance_reserves(self) -> pl.DataFrame:
+        return self._gather(review_tables.REINSURANCE_RESERVES, liabilities.tabulate_reinsurance)
+
+    @cached_property
+    def premium_liabilities(self) -> pl.DataFrame:
+        tabulate = partial(liabilities.tabulate_premium_liabilities, premiums=self._premiums)
+        return self._gather(review_tables.PREMIUM_LIABILITIES, tabulate)
 
 
-def reserve(triangles: Frame, **settings: Any) -> Reserves:
-    """Projects ultimates for every segment, with the settings of [reserving] as keywords."""
+def reserve(
+    triangles: Frame,
+    prior_reserves: Frame | None = None,
+    premiums: pl.DataFrame | None = None,
+    on_level_factors: pl.DataFrame | None = None,
+    **settings: Any,
+) -> Reserves:
+    """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
     chosen = ReservingSettings.parse(settings, "reserving")
-    require_known(chosen.methods or (), METHODS, "reserving method")
+    require_known(chosen.methods or (), [*METHODS, *ranges.RANGES], "reserving method")
+    for entry in chosen.selection:
+        require_known(
+            [n for own in entry.weights.values() for n in own], METHODS, "method in selection"
+        )
     rows = conform(triangles, contracts.TRIANGLES)
-    by = segment_columns(chosen.segment_by, rows.columns)
-    books = lay_out(rows, by, chosen.as_of)
-    keys = pl.concat(book.keys for book in books)
-    notes = unmatched(keys, chosen.segments, "reserving.segments")
-    parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    reviews = [Review(book, chosen) for book in books]
-    methods = _runnable(reviews, chosen, notes)
-    # Overflow and 0/0 in one segment become flagged NULLs; they must not disturb the rest.
-    with np.errstate(all="ignore"):
-        for review in reviews:
-            for name, frame in _tabulate(review, methods):
-                parts[name].append(frame)
-    tables = {
-        table.name: pl.concat([table.shape(part, by) for part in parts[table.name]], rechunk=False)
-        if parts[table.name]
-        else table.empty(keys)
-        for table in contracts.RESULTS
-    }
-    return Reserves(**tables, notes=notes)
+    books = lay_out(rows, segment_columns(chosen.segment_by, rows.columns), chosen.as_of)
+    reviews = [
+        Review(
+            book,
+            chosen,
+            None if on_level_factors is None else book.align(on_level_factors, "reserving_factor"),
+        )
+        for book in books
+    ]
+    notes = _skipped(reviews, chosen) + _check_judgments(reviews, chosen)
+    booked = conform_optional(prior_reserves, contracts.PRIOR_RESERVES)
+    return Reserves(reviews, booked, premiums, notes=notes)
 
 
-def _runnable(reviews: list[Review], chosen: ReservingSettings, notes: list[Note]) -> list[str]:
-    wanted = list(dict.fromkeys(METHODS if chosen.methods is None else chosen.methods))
+def _skipped(reviews: list[Review], chosen: ReservingSettings) -> list[Note]:
     skipped: dict[str, list[str]] = defaultdict(list)
-    for name in wanted:
+    for name in (n for n in METHODS if chosen.methods is None or n in chosen.methods):
         if lacking := min((METHODS[name].lacks(review) for review in reviews), key=len):
             skipped[", ".join(lacking)].append(name)
-    notes += [
-        Note("skipped", f"{', '.join(names)}: needs {why}.") for why, names in skipped.items()
-    ]
-    return [name for name in wanted if not any(name in names for names in skipped.values())]
+    return [Note("skipped", f"{', '.join(names)}: needs {why}.") for why, names in skipped.items()]
 
 
-def _tabulate(review: Review, methods: list[str]) -> Iterator[tuple[str, pl.DataFrame]]:
-    book = review.book
-    estimates: Estimates = {}
-    for measure in (m for m in LOSSES if m in book.triangles):
-        yield "development_factors", tabulate_pattern(book, measure, review.pattern(measure))
-        latest, age = book.latest[measure]
-        position = book.by_origin(
-            measure=measure, age=np.where(age > 0, age, np.nan), latest=latest
+def _check_judgments(reviews: list[Review], chosen: ReservingSettings) -> list[Note]:
+    """A judgment that touches nothing is probably mistyped, and must not pass in silence."""
+    books = [review.book for review in reviews]
+    keys = pl.concat(book.keys for book in books)
+    notes = unmatched(keys, chosen.segments, "reserving.segments")
+    notes += unmatched(keys, chosen.selection, "reserving.selection")
+    idle = []
+    for layer in (chosen, *chosen.segments):
+        for own in (layer, *layer.measures.values()):
+            idle += [
+                f"exclude {entry.model_dump(exclude_none=True)}"
+                for entry in own.exclude
+                if not any(excluded_links(book, entry).any() for book in books)
+            ]
+            idle += [
+                f"the factor at age {age}"
+                for age in own.factors
+                if all(age not in book.ages and age < book.ages[-1] for book in books)
+            ]
+    for override in chosen.overrides:
+        count = sum(int(overridden(review, override).sum()) for review in reviews)
+        if count > 1:
+            raise SettingsError(
+                f"reserving.overrides: '{override.reason}' fits {count} segments and origins. "
+                "Narrow its where, or give its origin as a date."
+            )
+        idle += [f"the override '{override.reason}'"] * (count == 0)
+    notes += [Note("warning", f"{what} fits nothing in the triangles.") for what in idle]
+    if chosen.as_of and books[0].valuation < last_whole_month(chosen.as_of):
+        valued = first_days(np.array(books[0].valuation + 1)) - 1
+        notes.append(
+            Note("warning", f"Reserves are as of {valued}, the latest diagonal by {chosen.as_of}.")
         )
-        for name in methods:
-            if measure in METHODS[name].measures:
-                estimates[measure, name] = estimate = METHODS[name].estimate(review, measure)
-                yield "reserve_estimates", _estimate_rows(review, position, name, estimate)
-    yield "selected_reserves", select(review, estimates)
-
-
-def _estimate_rows(
-    review: Review, position: pl.DataFrame, method: str, estimate: Estimate
-) -> pl.DataFrame:
-    book, ultimate = review.book, estimate.ultimate
-    paid = book.latest_value("paid")
-    flags = estimate.flags | {"below_paid": ultimate < paid - 1e-9 * np.abs(paid)}
-    if (unexplained := ~np.isfinite(ultimate)).any():
-        for name, mask in flags.items():
-            if name.startswith("no_") and name != "no_tail":
-                unexplained = unexplained & ~mask
-        flags["not_computable"] = unexplained
-    optional = {
-        "ibnr": ultimate - book.latest["reported"][0] if "reported" in book.latest else None,
-        "unpaid": ultimate - paid if "paid" in book.latest else None,
-        "expected_loss_ratio": estimate.loss_ratio,
-    }
-    return position.with_columns(
-        flag_column(flags, book.shape, book.rows),
-        method=pl.lit(method),
-        ultimate=book.column(ultimate),
-        **{name: book.column(values) for name, values in optional.items() if values is not None},
-    )
+    if chosen.selection:
+        with np.errstate(all="ignore"):
+            for review in reviews:
+                select(review)
+    return notes

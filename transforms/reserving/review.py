@@ -1,11 +1,14 @@
 """One book under its assumptions: the patterns and premium that the methods share."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from lossworks.models.arrays import Array, last_true, pick, ratio
+from lossworks.models.arrays import Array, any_along, last_true, pick, ratio
+from lossworks.models.reserving.mack import Variances, estimate_variances
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
 from lossworks.transforms.reserving.settings import Development, ReservingSettings
@@ -13,6 +16,8 @@ from lossworks.transforms.results import Flags, merge_flags
 from lossworks.transforms.settings import Assumptions
 
 LOSSES = ("paid", "reported")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,32 @@ class Projection:
     flags: Flags
 
 
+def once(function: Callable[Concatenate["Review", P], T]) -> Callable[Concatenate["Review", P], T]:
+    """Keeps a function's result on the review, for each set of arguments."""
+
+    @wraps(function)
+    def kept(review: "Review", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        key = (function, arguments, *keywords.items())
+        if key not in review.kept:
+            review.kept[key] = function(review, *arguments, **keywords)
+        result: T = review.kept[key]
+        return result
+
+    return kept
+
+
 @dataclass
 class Review:
     book: Book
     settings: ReservingSettings
-    _patterns: dict[str, Pattern] = field(default_factory=dict)
-    _projections: dict[str, Projection] = field(default_factory=dict)
+    # Factors from rate changes, (origin, segment), NaN where there are none.
+    on_level: Array | None = None
+    kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def until(self, valuation: int) -> "Review":
+        """The review as it would have been then. Overrides are of today, so they are left out."""
+        settings = self.settings.model_copy(update={"overrides": []})
+        return replace(self, book=self.book.until(valuation), settings=settings)
 
     @cached_property
     def assumptions(self) -> Assumptions:
@@ -49,44 +74,50 @@ class Review:
 
     def development(self, measure: str) -> Assumptions:
         """The development settings for a measure. Those for losses do not carry to the others."""
-        refined = self.assumptions.refined(lambda layer: layer.measures.get(measure))
         if measure in LOSSES:
-            return refined
-        own = [pair for pair in refined.layers if type(pair[0]) is Development]
-        return Assumptions([(Development(), refined.layers[0][1]), *own])
+            return self.assumptions.refined(lambda layer: layer.measures.get(measure))
+        return self.assumptions.inner(Development(), lambda layer: layer.measures.get(measure))
 
+    @once
     def pattern(self, measure: str) -> Pattern:
-        if measure not in self._patterns:
-            assumptions = self.development(measure)
-            pattern = fit_pattern(self.book, self.book.triangles[measure], assumptions)
-            if measure == "paid" and "reported" in self.book.triangles:
-                untailed = np.array([False]) | (pattern.tail == 1)
-                still_open = self._open_at(pattern.last_age) & untailed
-                pattern = replace(
-                    pattern, flags=merge_flags(pattern.flags, {"no_tail": still_open})
-                )
-            self._patterns[measure] = pattern
-        return self._patterns[measure]
+        pattern = fit_pattern(self.book, self.book.triangles[measure], self.development(measure))
+        if measure != "paid" or "reported" not in self.book.triangles:
+            return pattern
+        last_age = np.broadcast_to(pattern.last_age, self.book.shape)
+        paid, reported = (pick(self.book.triangles[m], last_age, axis=1) for m in LOSSES)
+        still_open = any_along(reported - paid > SETTLED * np.abs(paid), 0) & (pattern.tail == 1)
+        return replace(pattern, flags=merge_flags(pattern.flags, {"no_tail": still_open}))
 
-    def _open_at(self, age: Array) -> Array:
-        paid, reported = (
-            pick(self.book.triangles[m], np.broadcast_to(age, self.book.shape), axis=1)
-            for m in LOSSES
+    @once
+    def variances(self, measure: str) -> Variances:
+        pattern, chosen = self.pattern(measure), self.development(measure)
+        alpha = 1.0 + chosen.equals("average", "regression")
+        alpha[chosen.equals("average", "simple") | chosen.equals("average", "medial")] = 0
+        log_linear = self.assumptions.equals("last_sigma", "log_linear")
+        triangle = self.book.triangles[measure]
+        return estimate_variances(
+            triangle, pattern.used, pattern.factors, alpha, pattern.settled, log_linear
         )
-        return np.asarray((reported - paid > SETTLED * np.abs(paid)).any(axis=0))
 
+    @once
     def projection(self, measure: str) -> Projection:
-        if measure not in self._projections:
-            self._projections[measure] = self.project(measure, self.pattern(measure))
-        return self._projections[measure]
+        return self.project(measure, self.pattern(measure))
 
     def project(self, measure: str, pattern: Pattern) -> Projection:
         latest, age = self.book.latest[measure]
         factor = pattern.at(age)
         flags = self.data_flags(measure) | pattern.flags
         flags["no_factor"] = np.isnan(factor) & (age > 0)
+        flags["interpolated"] = self.off_grid(measure)
         return Projection(latest, factor, flags)
 
+    @once
+    def off_grid(self, measure: str) -> Array:
+        """Origins whose latest value lies between two ages of the triangle."""
+        age = self.book.latest[measure][1]
+        return np.asarray((~np.isin(np.arange(age.max() + 1), [0, *self.book.ages]))[age])
+
+    @once
     def data_flags(self, measure: str) -> Flags:
         book = self.book
         latest, age = book.latest[measure]
@@ -120,23 +151,39 @@ class Review:
         """Each origin's premium for its whole period, and the flags that go with it."""
         premium, share = self.book.latest_value("earned_premium"), self.share_run
         premium = np.where(premium > 0, premium, np.nan)
-        to_date = np.broadcast_to(share < 1, premium.shape) & ~np.isnan(premium)
+        to_date = (share < 1) & ~np.isnan(premium)
         if self.settings.premium_to_date is not None:
             to_date = to_date & self.settings.premium_to_date
         elif to_date.any():
-            whole = pick(premium, last_true((share == 1) & (premium > 0), axis=0), axis=0)
-            to_date = to_date & ~((premium > whole * np.sqrt(share)) & (share[0] == 1))
-        scaled = np.where(to_date, ratio(premium, share), premium)
+            ended = last_true((share == 1) & (premium > 0), axis=0)
+            to_date = to_date & ~(
+                (premium > pick(premium, ended, axis=0) * np.sqrt(share)) & (ended >= 0)
+            )
+        scaled = np.where(to_date, ratio(premium, share), premium) if to_date.any() else premium
         return scaled, {"no_premium": np.isnan(scaled), "premium_annualised": to_date}
 
-    def cost_level(self, trend: str = "trend") -> Array:
-        """Factors that bring each origin's losses to the level of its segment's latest origin."""
-        years = self.book.years
-        elapsed = years[last_true(self.book.shown, axis=0)] - years[:, None]
-        adjustment = self.assumptions.by_origin("loss_adjustment", self.book.origins, 1.0)
-        rate = self.assumptions.array(trend)
-        return np.asarray((1 + rate) ** elapsed * adjustment if rate.any() else adjustment)
+    def trended(self, trend: str) -> Array:
+        """Trend factors from each origin to its segment's latest."""
+        years, rate = self.book.years, self.assumptions.array(trend)
+        if not rate.any():
+            return np.ones((1, 1))
+        return np.asarray(
+            (1 + rate) ** (years[last_true(self.book.shown, axis=0)] - years[:, None])
+        )
+
+    @cached_property
+    def cost_level(self) -> Array:
+        """Factors that bring each origin's losses to one level of cost and benefits."""
+        return np.asarray(self.trended("trend") * self.by_origin("loss_adjustment", 1.0))
 
     @cached_property
     def rate_level(self) -> Array:
-        return self.assumptions.by_origin("premium_adjustment", self.book.origins, 1.0)
+        """Factors that bring premium to one rate level: those set, or else from rate changes."""
+        typed = self.by_origin("premium_adjustment", 1.0)
+        if self.on_level is None:
+            return typed
+        unset = self.assumptions.equals("premium_adjustment", None)
+        return np.where(unset & ~np.isnan(self.on_level), self.on_level, typed)
+
+    def by_origin(self, setting: str, default: float = np.nan) -> Array:
+        return self.assumptions.by_origin(setting, self.book.origins, default)

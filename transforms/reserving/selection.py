@@ -1,51 +1,149 @@
-"""One ultimate for each segment and origin."""
+"""One ultimate for each segment and origin: the default, then weights, then overrides."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from lossworks.transforms.reserving.review import Estimate, Review
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.reserving import MEASURES
+from lossworks.models.arrays import Array, ratio
+from lossworks.transforms.reserving.methods import estimate, runnable
+from lossworks.transforms.reserving.review import LOSSES, Review, once
+from lossworks.transforms.reserving.settings import Override, Weighting
 from lossworks.transforms.results import Flags, flag_column, merge_flags
+from lossworks.transforms.settings import labelled, matches
 
-Estimates = dict[tuple[str, str], Estimate]
+
+@dataclass
+class Selection:
+    ultimate: Array
+    # Each cell's place in `bases`, which describe where an ultimate came from.
+    source: Array
+    bases: list[str | None]
+    flags: Flags
+
+    def take(self, cells: Array, ultimate: Array | float, basis: str, flags: Flags) -> None:
+        np.copyto(self.ultimate, ultimate, where=cells)
+        self.source[cells] = len(self.bases)
+        self.bases.append(basis)
+        kept = {name: mask & ~cells for name, mask in self.flags.items() if mask.any()}
+        self.flags = merge_flags(
+            kept, {name: mask & cells for name, mask in flags.items() if mask.any()}
+        )
 
 
-def select(review: Review, estimates: Estimates) -> pl.DataFrame:
-    """The first usable estimate: reported before paid, so that open case reserves are kept."""
+@once
+def select(review: Review) -> Selection:
     book = review.book
-    order = sorted(estimates, key=lambda key: key[0] != "reported")
-    ultimate, source = np.full(book.shape, np.nan), np.full(book.shape, -1)
+    selection = Selection(
+        np.full(book.shape, np.nan), np.zeros(book.shape, dtype=np.intp), [None], {}
+    )
+    _take_default(review, selection)
+    for weighting in review.settings.selection:
+        _take_weights(review, selection, weighting)
+    paid, reported = (book.latest_value(measure) for measure in LOSSES)
+    if review.settings.partial_origin == "to_date" and "partial_origin" in selection.flags:
+        selection.flags["scaled_to_date"] = cut = selection.flags.pop("partial_origin")
+        floor = np.minimum(np.fmax(paid, reported), selection.ultimate)
+        np.copyto(
+            selection.ultimate, np.fmax(selection.ultimate * review.share_run, floor), where=cut
+        )
+    for override in review.settings.overrides:
+        cells = overridden(review, override)
+        selection.take(
+            cells, override.ultimate, f"override: {override.reason}", {"overridden": cells}
+        )
+    selection.flags |= {
+        "not_computable": np.isnan(selection.ultimate),
+        "below_paid": selection.ultimate < paid - 1e-9 * np.abs(paid),
+    }
+    return selection
+
+
+def overridden(review: Review, override: Override) -> Array:
+    book = review.book
+    return np.asarray(
+        book.shown
+        & labelled(book.origins, override.origin)[:, None]
+        & matches(book.keys, override.where)
+    )
+
+
+def _take_default(review: Review, selection: Selection) -> None:
+    """The first usable estimate: reported before paid, so that open case reserves are kept."""
+    order = sorted(runnable(review), key=lambda key: (key[0] != "reported", key[1] != "blend"))
+    if review.settings.methods is None:
+        order = [
+            key
+            for key in order
+            if key[1] in ("blend", "chain_ladder", "bornhuetter_ferguson", "cape_cod")
+        ]
+    if not order:
+        order = [(m, "chain_ladder") for m in LOSSES[::-1] if m in review.book.triangles]
     # An ultimate that is zero only because nothing has emerged yet is the last resort.
     for last_resort in (False, True):
-        for place, key in enumerate(order):
-            estimate = estimates[key]
-            take = (source < 0) & np.isfinite(estimate.ultimate)
-            if not last_resort and "zero_latest" in estimate.flags:
-                take &= ~estimate.flags["zero_latest"]
-            np.copyto(ultimate, estimate.ultimate, where=take)
-            source[take] = place
+        for measure, method in order:
+            if not (wanting := np.isnan(selection.ultimate) & review.book.shown).any():
+                return
+            found = estimate(review, measure, method)
+            cells = wanting & np.isfinite(found.ultimate)
+            if not last_resort and "zero_latest" in found.flags:
+                cells &= ~found.flags["zero_latest"]
+            flags = found.flags | {"paid_only": np.array(measure == "paid")}
+            selection.take(cells, found.ultimate, f"{measure} {method}", flags)
+    if order:
+        why = {
+            name: mask & np.isnan(selection.ultimate)
+            for name, mask in estimate(review, *order[0]).flags.items()
+        }
+        selection.flags = merge_flags(selection.flags, why)
 
-    flags: Flags = {"not_computable": source < 0}
-    for place, key in enumerate(order):
-        if (taken := np.maximum(source, 0) == place).any():
-            own = {name: mask & taken for name, mask in estimates[key].flags.items()}
-            flags = merge_flags(flags, own, {"paid_only": (source == place) & (key[0] == "paid")})
-    paid, reported = book.latest_value("paid"), book.latest_value("reported")
-    if review.settings.partial_origin == "to_date" and "partial_origin" in flags:
-        flags["scaled_to_date"] = cut = flags.pop("partial_origin")
-        floor = np.minimum(np.fmax(paid, reported), ultimate)
-        ultimate = np.where(cut, np.fmax(ultimate * review.share_run, floor), ultimate)
-    flags["below_paid"] = ultimate < paid - 1e-9 * np.abs(paid)
-    names = pl.Series(
-        [None, *(f"{measure} {method}" for measure, method in order)], dtype=pl.String
+
+def _take_weights(review: Review, selection: Selection, weighting: Weighting) -> None:
+    book = review.book
+    age = review.age_now
+    cells = (
+        (age >= weighting.from_age)
+        & (age <= (weighting.to_age or np.inf))
+        & matches(book.keys, weighting.where)
     )
+    weights = {(m, name): w for m, own in weighting.weights.items() for name, w in own.items() if w}
+    amount, weight, gaps = np.zeros((3, *book.shape))
+    flags: Flags = {"paid_only": np.array(all(measure == "paid" for measure, _ in weights))}
+    for (measure, method), share in weights.items():
+        if (measure, method) not in runnable(review):
+            raise SettingsError(
+                f"reserving.selection weights {measure} {method}, which cannot run on this data "
+                "and these settings. Give it what it needs, or take its weight away."
+            )
+        found = estimate(review, measure, method)
+        known = np.isfinite(found.ultimate)
+        amount += share * np.where(known, found.ultimate, 0)
+        weight += share * known
+        gaps += ~known
+        flags = merge_flags(flags, {name: mask & known for name, mask in found.flags.items()})
+    basis = ", ".join(
+        f"{share:.4g} {measure} {method}" for (measure, method), share in weights.items()
+    )
+    selection.take(
+        cells & (weight > 0), ratio(amount, weight), basis, flags | {"weights_rescaled": gaps > 0}
+    )
+    selection.flags = merge_flags(selection.flags, {"weights_unusable": cells & (weight == 0)})
+
+
+def tabulate_selection(review: Review) -> pl.DataFrame:
+    book, selection = review.book, select(review)
+    paid, reported = (book.latest_value(measure) for measure in LOSSES)
+    age = np.max([ages for name, (_, ages) in book.latest.items() if name in MEASURES], axis=0)
     return book.by_origin(
-        age=np.minimum(review.age_now, np.max([age for _, age in book.latest.values()], axis=0)),
+        age=np.where(age > 0, age, np.nan),
         earned_premium=book.latest_value("earned_premium"),
         paid=paid,
         reported=reported,
-        ultimate=ultimate,
-        ibnr=ultimate - reported,
-        unpaid=ultimate - paid,
-        basis=names.gather(book.column(source + 1)),
-        flags=flag_column(flags, book.shape, book.rows),
+        ultimate=selection.ultimate,
+        ibnr=selection.ultimate - reported,
+        unpaid=selection.ultimate - paid,
+        basis=pl.Series(selection.bases, dtype=pl.String).gather(book.column(selection.source)),
+        flags=flag_column(selection.flags, book.shape, book.rows),
     )

@@ -1,37 +1,105 @@
 """The [reserving] settings."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from lossworks.transforms.settings import (
     AnalysisSection,
     ByOrigin,
     Names,
+    NotNegative,
+    Period,
     Positive,
     Section,
     Share,
     Trend,
     Where,
+    listed,
 )
 from lossworks.transforms.sources.settings import Basis
 
 Measure = Literal[
-    "paid", "reported", "reported_count", "closed_count", "alae_paid", "alae_reported", "recoveries"
-]
+    "paid", "reported", "reported_count", "closed_count", "alae_paid", "alae_reported",
+    "recoveries", "net_paid", "net_reported",
+]  # fmt: skip
+Age = Annotated[int, Field(gt=0)]
+Probabilities = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(listed)]
+
+
+class Exclusion(Section):
+    origin: Period | None = None
+    """The origin, or the year in which origins start."""
+    age: Age | None = None
+    """The age at which the link starts."""
+    valuation: Period | None = None
+    """The diagonal at which the link ends: a date, or a year."""
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if self.origin is None and self.age is None and self.valuation is None:
+            raise ValueError("give an origin, an age or a valuation")
+        return self
 
 
 class Development(Section):
-    tail: Positive | None = None
-    """From the last age to ultimate."""
+    average: Literal["volume", "simple", "medial", "geometric", "regression"] = "volume"
+    """How link ratios are averaged."""
+    periods: Age | None = None
+    """Use only this many of the latest links at each age."""
+    exclude: list[Exclusion] = Field(default_factory=list)
+    """Links to leave out: those that fit every key of an entry."""
+    exclude_high: int = Field(default=0, ge=0)
+    """Leave out this many of the highest ratios at each age, if one would remain."""
+    exclude_low: int = Field(default=0, ge=0)
+    """Likewise, the lowest."""
+    factors: dict[Age, Positive] = Field(default_factory=dict)
+    """Typed-in factors by starting age, such as { 12 = 1.85 }."""
+    benchmark: dict[Age, Positive] = Field(default_factory=dict)
+    """A benchmark's cumulative factors by age. It also gives the tail, if none is set."""
+    benchmark_weight: Share = 1.0
+    """The benchmark's weight in each factor. It has all of it where the data gives none."""
+    interpolation: Literal["linear", "exponential"] = "linear"
+    """Between ages: linear in the share developed, or in the log of the factor less 1."""
+    tail: Positive | Literal["exponential", "inverse_power", "bondy"] | None = None
+    """From the last age to ultimate: a number, or a curve."""
+    tail_fit_from: int = Field(default=0, ge=0)
+    """A tail curve is fitted to the factors from this age on."""
+    tail_years: int = Field(default=100, ge=1, le=200)
+    """How far a tail curve is carried."""
+    bondy_exponent: float = Field(default=0.5, gt=0, lt=1)
+    """At 0.5, the Bondy tail repeats the last factor."""
+
+
+class PremiumLiability(Section):
+    loss_ratio: NotNegative | None = None
+    """Expected gross loss and ALAE over unearned premium. Premium liabilities need it."""
+    unearned_premium: NotNegative | None = None
+    """Gross unearned premium. Default: from policies."""
+    ulae_ratio: NotNegative = 0
+    """ULAE over gross loss."""
+    maintenance_expense_ratio: NotNegative = 0
+    """The cost of servicing the policies, over gross unearned premium."""
+    acquisition_expense_ratio: Share | None = None
+    """Acquisition expense paid, over gross unearned premium."""
+    ceded_premium_share: Share = 0
+    """The share of unearned premium that is ceded."""
+    ceded_loss_share: Share = 0
+    """The share of expected loss that is ceded."""
+    ceding_commission: Share = 0
+    """Commission over ceded unearned premium."""
+    reinsurance_cost_ratio: NotNegative = 0
+    """Reinsurance still to be bought, over gross unearned premium."""
 
 
 class ReservingAssumptions(Development):
     measures: dict[Measure, Development] = Field(default_factory=dict)
-    """Development settings for one measure, such as [reserving.measures.paid]."""
-    expected_loss_ratio: ByOrigin | None = None
-    """The prior for expected loss, Bornhuetter-Ferguson and Benktander: one, or one by origin."""
+    """For one measure. The general keys reach paid and reported alone."""
+    expected_loss_ratio: ByOrigin | Literal["experience"] | None = None
+    """The prior: one, one by origin, or the book's own on-level, trended average."""
+    expected_loss_ratio_at: Period | None = None
+    """The origin at whose level one prior is stated. It is trended and adjusted to the rest."""
     trend: Trend = 0.0
     """The yearly trend in the loss ratio."""
     decay: Share = 1.0
@@ -41,19 +109,75 @@ class ReservingAssumptions(Development):
     loss_adjustment: ByOrigin | None = None
     """Factors by origin that bring losses to one benefit or tort level."""
     severity_trend: Trend | None = None
-    """The yearly trend in claim cost. Berquist-Sherman's case adjustment needs it."""
+    """The yearly trend in claim cost, for the closure method and Berquist-Sherman."""
+    paid_interpolation: Literal["exponential", "linear", "ratio", "severity"] = "exponential"
+    """How Berquist-Sherman finds paid loss at an adjusted closed count."""
+    closure_rates: dict[Age, Share] = Field(default_factory=dict)
+    """Typed-in shares of unclosed claims that close at each age."""
+    closure_severities: dict[Age, Positive] = Field(default_factory=dict)
+    """Typed-in paid loss per closing at each age, at the latest origin's level."""
+    growth_curve: Literal["loglogistic", "weibull"] = "loglogistic"
+    """Clark's curve."""
+    truncation_age: Age | None = None
+    """The age to which Clark's curve is carried, in place of the last age and the tail."""
+    last_sigma: Literal["mack", "log_linear"] = "mack"
+    """How a sigma that rests on one link is estimated."""
+    alae_ratio: ByOrigin | None = None
+    """Expected ALAE over selected ultimate loss."""
+    recovery_ratio: ByOrigin | None = None
+    """Expected salvage and subrogation over selected ultimate loss."""
+    paid_ulae: dict[Period, NotNegative] = Field(default_factory=dict)
+    """The segment's paid ULAE, by the year in which each year of the calendar starts."""
+    ulae_ratio: NotNegative | None = None
+    """A selected ratio of ULAE to loss."""
+    ulae_multiplier: Share = 0.5
+    """The share of a known claim's ULAE that is still to be paid."""
+    discount_rate: Trend | None = None
+    """The yearly rate for present values."""
+    quota_share: Share | dict[Period, Share] | None = None
+    """The share ceded, after any excess of loss: one, or one by origin."""
+    premium_liability: PremiumLiability | None = None
+    """Assumptions for the unexpired risk."""
 
 
-class ReservingOverride(ReservingAssumptions):
+class SegmentAssumptions(ReservingAssumptions):
     where: Where
     """The segments that these assumptions are for, such as { line = "property" }."""
+
+
+class Weighting(Section):
+    weights: dict[Literal["paid", "reported"], dict[str, Share]]
+    """Weights by measure and method, adding up to 1, such as weights.paid.chain_ladder = 0.4."""
+    where: Where = Field(default_factory=dict)
+    """The segments. Default: all."""
+    from_age: int = 0
+    """The youngest age that it covers, in months."""
+    to_age: int | None = None
+    """The oldest age that it covers."""
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        if abs((found := sum(sum(own.values()) for own in self.weights.values())) - 1) > 0.002:
+            raise ValueError(f"weights add up to {found:g}, not 1")
+        return self
+
+
+class Override(Section):
+    origin: Period
+    """The origin."""
+    ultimate: float
+    """The ultimate to select."""
+    reason: str = Field(pattern=r"\S")
+    """Why. It is published in basis."""
+    where: Where = Field(default_factory=dict)
+    """The one segment."""
 
 
 class ReservingSettings(ReservingAssumptions, AnalysisSection):
     as_of: date | None = None
     """Later valuations are ignored. Default: the project's."""
     methods: Names | None = None
-    """The methods to run. Default: all that the data allows."""
+    """The methods and ranges to run. Default: all that the data allows."""
     origin_basis: Basis = "accident"
     """What the origins are. Default: that of [claims]."""
     partial_origin: Literal["to_date", "full_period"] = "to_date"
@@ -62,5 +186,21 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     """Whether such an origin's premium is only that earned so far. Default: judged by its size."""
     benktander_iterations: int = Field(default=1, ge=1, le=1000)
     """How many times Benktander repeats Bornhuetter-Ferguson."""
-    segments: list[ReservingOverride] = Field(default_factory=list)
+    probabilities: Probabilities = Field(default_factory=lambda: [0.5, 0.75, 0.95, 0.995])
+    """The quantiles to publish."""
+    draws: int = Field(default=1000, ge=10, le=1_000_000)
+    """Bootstrap draws for each segment."""
+    seed: int = Field(default=0, ge=0)
+    """The bootstrap's seed. Default: the project's."""
+    correlation: Share | None = None
+    """Between any two segments' reserves. Default: both 0 and 1 are shown."""
+    payment_timing: Literal["middle", "end"] = "middle"
+    """When in each future period its payments fall."""
+    tail_payout_years: int = Field(default=1, ge=1, le=100)
+    """What is unpaid at the last age is paid evenly over this many years."""
+    segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
+    selection: list[Weighting] = Field(default_factory=list)
+    """Weights for selected_reserves. A later entry wins."""
+    overrides: list[Override] = Field(default_factory=list)
+    """Ultimates chosen by judgment."""

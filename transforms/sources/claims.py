@@ -47,7 +47,7 @@ def summarise_claims(
     history = history.with_columns(is_open=pl.coalesce(~pl.col("closed"), reserved, False))
     latest = _latest_positions(history, amounts, chosen)
 
-    measures = _measures(history, amounts, chosen.claim_cap)
+    measures = _measures(history, amounts, chosen)
     is_first = pl.col("is_latest").shift(fill_value=True)
     valued = pl.col("valuation_date")
     changes = history.select(
@@ -99,11 +99,15 @@ def _latest_positions(
 
 
 def _measures(
-    history: pl.DataFrame, amounts: dict[str, pl.Expr], cap: float | None
+    history: pl.DataFrame, amounts: dict[str, pl.Expr], chosen: ClaimSettings
 ) -> dict[str, pl.Expr]:
+    cap = chosen.claim_cap
     measures = {
         name: amount.clip(upper_bound=cap) if cap else amount for name, amount in amounts.items()
     }
+    for name in amounts if chosen.retention else ():
+        ceded = (measures[name] - chosen.retention).clip(0, chosen.reinsurance_limit)
+        measures[f"net_{name}"] = measures[name] - ceded
     measures["reported_count"] = pl.lit(1.0) + pl.col("paid") * 0
     if history["closed"].count() or {"close_date", "status"} & set(history.columns):
         measures["closed_count"] = pl.col("closed").cast(pl.Float64)

@@ -26,5 +26,9 @@ class ClaimSettings(AnalysisSection):
     """Add ALAE to paid and reported loss."""
     net_of_recoveries: bool = False
     """Take recoveries off paid and reported loss."""
+    retention: Positive | None = None
+    """Each claim's loss above this is ceded. It adds net_paid and net_reported to the triangles."""
+    reinsurance_limit: Positive | None = None
+    """The most that is ceded on one claim. Default: no limit."""
     claim_cap: Positive | None = None
     """In triangles, cap each claim's paid and reported loss at this amount."""

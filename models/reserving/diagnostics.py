@@ -1,0 +1,71 @@
+"""Tests of the chain ladder's assumptions. Each gives a statistic and its z score by segment."""
+
+import numpy as np
+from scipy import special, stats
+
+from lossworks.models.arrays import Array, known_or, ratio, total
+
+
+def _ranks(values: Array) -> Array:
+    """Average ranks down the origins, NaN where the value is. Rounding errors do not break ties."""
+    unknown = np.isnan(values)
+    ranks = stats.rankdata(np.where(unknown, np.inf, values.round(12)), axis=0)
+    return np.where(unknown, np.nan, ranks)
+
+
+def calendar_year_test(ratios: Array, diagonal: Array) -> tuple[Array, Array]:
+    """Mack (1994), appendix H: do some diagonals hold mostly large, or mostly small, factors?
+
+    `diagonal` numbers each (origin, link).
+    """
+    ranks = _ranks(ratios)
+    middle = ((~np.isnan(ranks)).sum(axis=0) + 1) / 2
+    member = (diagonal.ravel() == np.unique(diagonal)[:, None]).astype(np.float32)
+    small, large = (
+        (member @ side.reshape(diagonal.size, ratios.shape[2]).astype(np.float32)).astype(float)
+        for side in (ranks < middle, ranks > middle)
+    )
+    n = small + large
+    term = np.where(n > 0, special.comb(n - 1, (n - 1) // 2) * n / 2**n, 0)
+    mean = n / 2 - term
+    variance = n * (n - 1) / 4 - term * (n - 1) + mean - mean**2
+    z = np.minimum(small, large).sum(axis=0)
+    return z, ratio(z - mean.sum(axis=0), np.sqrt(np.maximum(variance.sum(axis=0), 0)))
+
+
+def correlation_test(ratios: Array) -> tuple[Array, Array]:
+    """Mack (1994), appendix G: the weighted Spearman correlation of successive factors."""
+    first, second = ratios[:, :-1] + 0 * ratios[:, 1:], ratios[:, 1:] + 0 * ratios[:, :-1]
+    n = (~np.isnan(first)).sum(axis=0)
+    x, y = (_ranks(values) - (n + 1) / 2 for values in (first, second))
+    rho = ratio(total(x * y, 0), np.sqrt(total(x**2, 0) * total(y**2, 0)))
+    weight = total(n - 1.0, 0, ~np.isnan(rho))
+    statistic = ratio(total((n - 1) * rho, 0), weight)
+    return statistic, statistic * np.sqrt(weight)
+
+
+def largest_shift(values: Array, weight: Array, candidates: Array) -> tuple[Array, Array, Array]:
+    """Which set of cells stands out most from the others of the same ages, by weighted regression.
+
+    candidates is (candidate, origin, age). Gives the shift, its t statistic and the candidate.
+    """
+    weight = np.where(np.isnan(values) | ~(weight > 0), 0, weight)
+
+    def within_age(cells: Array) -> Array:
+        mean = known_or(ratio(total(cells * weight, 0), weight.sum(axis=0)), 0)
+        return np.where(weight > 0, cells - mean, 0)
+
+    y = within_age(values)
+    freedom = (weight > 0).sum(axis=(0, 1)) - (weight > 0).any(axis=0).sum(axis=0) - 1
+    spread = (weight * y**2).sum(axis=(0, 1))
+    best = np.full((3, values.shape[2]), np.nan)
+    for number, cells in enumerate(candidates):
+        x = within_age(cells[..., None].astype(float))
+        leverage = (weight * x**2).sum(axis=(0, 1))
+        shift = ratio((weight * x * y).sum(axis=(0, 1)), np.where(leverage > 1e-9, leverage, 0))
+        # The floor keeps a perfect fit from dividing by zero.
+        noise = ratio(np.maximum(spread - shift**2 * leverage, 1e-9), freedom * (freedom >= 3))
+        t = shift * np.sqrt(leverage / noise)
+        better = np.abs(t) > known_or(np.abs(best[1]), -1) * (1 + 1e-9)
+        best = np.where(better, [shift, t, np.full_like(t, number)], best)
+    return best[0], best[1], best[2]

@@ -1,0 +1,51 @@
+"""Stages and partitions as Prefect tasks.
+
+These are apart from the flow because Prefect reloads a deployed flow's module, and functions
+from a reloaded module cannot be sent to Dask workers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+
+from lossworks.pipelines.run import Executor
+from lossworks.pipelines.settings import ScheduleSettings
+
+T = TypeVar("T")
+
+
+def _is_passing(task: Any, task_run: Any, state: Any) -> bool:
+    """I/O errors may pass. Bad data and bad settings will not."""
+    return isinstance(state.result(raise_on_failure=False), OSError)
+
+
+def _call(call: Callable[[], T]) -> T:
+    # One opaque argument keeps Prefect from searching the stage's own for futures.
+    return call()
+
+
+def as_task(schedule: ScheduleSettings, name: str) -> Task[..., Any]:
+    return Task(
+        _call,
+        name=name,
+        task_run_name=name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=schedule.retries,
+        retry_delay_seconds=schedule.retry_seconds,
+        retry_condition_fn=_is_passing,
+    )
+
+
+@dataclass(kw_only=True)
+class PrefectExecutor(Executor):
+    schedule: ScheduleSettings
+
+    def stage(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
+        self.announce(name)
+        result: T = as_task(self.schedule, name)(partial(function, *arguments))
+        return result
