@@ -141,7 +141,8 @@ def main():
                 np.median(mine / other) - 1 for mine, other in zip(answers, theirs, strict=True)
             ]
             # All our segments share their random numbers, so their errors do not average out.
-            assert abs(gaps[0]) < 0.02 and abs(gaps[1]) < 0.1, gaps
+            # The spread is held to prospicio's. chainladder's is lower than both, and only shown.
+            assert abs(gaps[0]) < 0.02 and (tool == "chainladder" or abs(gaps[1]) < 0.05), gaps
             detail = (
                 f"{ours:.2f} and {seconds / count * 1000:.1f} ms a triangle; mean and spread "
                 f"within {gaps[0]:+.1%}, {gaps[1]:+.1%}"

@@ -98,6 +98,45 @@ ULTIMATE_WALK = result(
     replace(ULTIMATE, doc="The selected ultimate now."),
     FLAGS,
 )
+BACKTEST_SCORES = result(
+    "backtest_scores",
+    "How each method, refitted at earlier valuations, did against what followed.",
+    MEASURE,
+    METHOD,
+    Column("horizon", "integer", "Months after the valuation."),
+    Column("valuation_count", "integer", "Valuations scored."),
+    Column("failed_count", "integer", "Valuations at which the method gave no estimate."),
+    Column("actual", "money", "The change in the measure, summed over origins and valuations."),
+    Column("expected", "money", "The change that the method implied."),
+    Column("absolute_error", "money", "Each valuation's total miss, without sign, summed."),
+    Column("volume", "money", "The measure's value at the horizon, summed likewise."),
+    Column("error", "ratio", "absolute_error over volume."),
+    Column("bias", "ratio", "expected less actual, over volume. Positive means too high."),
+)
+BLEND_WEIGHTS = result(
+    "blend_weights",
+    "The components of each blend. The sum of weight times ultimate is the blend.",
+    MEASURE,
+    ORIGIN,
+    Column("component", "text", "The component."),
+    replace(ULTIMATE, doc="Its estimate of the measure's ultimate."),
+    Column("weight", "ratio", "Its weight."),
+    Column("backtest_credibility", "ratio", "How far the weights moved from fixed to learnt."),
+    Column("own_loss_ratio", "ratio", "For a Cape Cod component, the segment's own loss ratio."),
+    Column("pool_loss_ratio", "ratio", "Its pool's."),
+    Column("credibility", "ratio", "The weight on the segment's own."),
+)
+BLEND_FACTORS = result(
+    "blend_factors",
+    "The development factors behind the blend.",
+    MEASURE,
+    AGE,
+    Column("own_factor", "ratio", "The segment's own, with more weight on recent links in a pool."),
+    Column("pool_factor", "ratio", "The median of its pool."),
+    Column("credibility", "ratio", "The weight on the segment's own."),
+    Column("speed_change", "ratio", "The yearly change in paid development; negative is faster."),
+    Column("factor", "ratio", "The factor used, at today's speed."),
+)
 OTHER_ESTIMATES = result(
     "other_estimates",
     "Projections of ALAE, recoveries and claim counts.",
@@ -169,6 +208,9 @@ RESULTS = (
     RESERVING_TESTS,
     ACTUAL_VS_EXPECTED,
     ULTIMATE_WALK,
+    BACKTEST_SCORES,
+    BLEND_WEIGHTS,
+    BLEND_FACTORS,
     OTHER_ESTIMATES,
     ULAE_RESERVES,
     RESERVE_CASH_FLOWS,
@@ -176,6 +218,11 @@ RESULTS = (
     PREMIUM_LIABILITIES,
 )
 FLAG_MEANINGS = {
+    "not_pooled": "The pool has fewer than five segments, so the blend uses only the "
+    "segment's own.",
+    "fixed_weights": "There is too little history to learn the blend's weights, so they are fixed.",
+    "restated_history": "Claims handling shifted, so the blend uses Berquist-Sherman's triangles.",
+    "not_calibrated": "Too few past errors to calibrate; this is Mack's error around the blend.",
     "case_adequacy_shift": "Average case reserves jumped on a recent diagonal.",
     "settlement_shift": "Claims have been closing at a different speed since a recent diagonal.",
     "too_little_history": "There are too few diagonals for the test.",

@@ -209,6 +209,7 @@ RESERVE_RISK = result(
     METHOD,
     RESERVE,
     STANDARD_ERROR,
+    Column("shared_error", "money", "For calibrated, the part of it that segments have in common."),
     Column("degenerate_draws", "integer", "Bootstrap draws that gave no usable factor."),
     FLAGS,
 )

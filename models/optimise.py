@@ -22,7 +22,7 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective, start: Array, reach: float = 15, iterations: int = 80
+    objective: Objective, start: Array, reach: float = 15, iterations: int = 50
 ) -> Maximum:
     """Damped Newton steps with numerical derivatives.
 
@@ -36,6 +36,8 @@ def maximise(
         value = objective(at, np.arange(count))
         rows = np.flatnonzero(np.isfinite(value))
         for _ in range(iterations):
+            if not len(rows):
+                break
             slope, bend = _derivatives(objective, at[rows], rows, value[rows])
             sound = np.isfinite(bend).all(axis=(1, 2))
             rows, slope, bend = rows[sound], slope[sound], bend[sound]
@@ -50,23 +52,30 @@ def maximise(
             at[rows[near]] += step[near]
             converged[rows[near]] = True
             rows, step = rows[~near], (step / np.maximum(length, 1)[:, None])[~near]
+            before = value[rows]
             moved = _line_search(objective, at, value, rows, step)
+            # A long step that gains nothing is on a ridge.
+            moved &= (value[rows] - before > 1e-9) | (length[~near] < 1e-2)
             rows = rows[moved & (np.abs(at[rows] - start[rows]).max(axis=1) < reach)]
     return Maximum(at, curvature, converged)
 
 
 def _derivatives(objective: Objective, at: Array, rows: Array, value: Array) -> tuple[Array, Array]:
     size = at.shape[1]
-    shifts = _STEP * np.eye(size)
-    up, down = (
-        np.stack([objective(at + sign * s, rows) for s in shifts], axis=1) for sign in (1, -1)
-    )
-    own = up + down - 2 * value[:, None]
-    bend = own[:, :, None] * np.eye(size)
-    for p, q in combinations(range(size), 2):
-        both = sum(objective(at + sign * (shifts[p] + shifts[q]), rows) for sign in (1, -1))
-        bend[:, p, q] = bend[:, q, p] = (both - 2 * value - own[:, p] - own[:, q]) / 2
-    return (up - down) / (2 * _STEP), -bend / _STEP**2
+    pairs, unit = list(combinations(range(size), 2)), np.eye(size)
+    shifts = _STEP * np.vstack([unit, *(unit[p] + unit[q] for p, q in pairs)])
+    trials = at + np.vstack([shifts, -shifts])[:, None]
+    # One call costs less for a few problems, and several calls less memory for many.
+    if len(rows) < 200:
+        found = objective(trials.reshape(-1, size), np.tile(rows, len(trials)))
+    else:
+        found = np.stack([objective(trial, rows) for trial in trials])
+    up, down = found.reshape(2, len(shifts), len(rows)).transpose(0, 2, 1)
+    second = up + down - 2 * value[:, None]
+    bend = second[:, :size, None] * unit
+    for place, (p, q) in enumerate(pairs, size):
+        bend[:, p, q] = bend[:, q, p] = (second[:, place] - second[:, p] - second[:, q]) / 2
+    return (up - down)[:, :size] / (2 * _STEP), -bend / _STEP**2
 
 
 def _line_search(objective: Objective, at: Array, value: Array, rows: Array, step: Array) -> Array:

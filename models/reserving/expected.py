@@ -22,11 +22,11 @@ def benktander(
     return ultimate
 
 
-def cape_cod_ratio(losses: Array, used_premium: Array, years: Array, decay: Array) -> Array:
-    """Each origin's loss ratio: sum w L / sum w P, with w = decay ** |years apart|.
+def decayed_sums(losses: Array, used_premium: Array, years: Array, decay: Array) -> Array:
+    """For each origin, sum w L and sum w P over all origins, with w = decay ** |years apart|.
 
-    Losses and used-up premium are at one cost and rate level. Gluck (1997), Balancing
-    Development and Trend in Loss Reserve Analysis. years is (origin,), decay is (segment,).
+    Their ratio is the generalised Cape Cod loss ratio: Gluck (1997), Balancing Development and
+    Trend in Loss Reserve Analysis. years is (origin,), decay is (segment,).
     """
     usable = ~np.isnan(losses) & (used_premium > 0)
     sums = np.where(usable, np.stack([losses, used_premium]), 0.0)
@@ -36,5 +36,4 @@ def cape_cod_ratio(losses: Array, used_premium: Array, years: Array, decay: Arra
     for origin in range(1, len(years)):
         earlier[:, origin] += step[origin - 1] * earlier[:, origin - 1]
         later[:, -origin - 1] += step[-origin] * later[:, -origin]
-    loss, premium = earlier + later - sums
-    return ratio(loss, premium)
+    return np.asarray(earlier + later - sums)

@@ -3,8 +3,17 @@
 import numpy as np
 
 from lossworks.models.arrays import Array, known_or, ratio, total
-from lossworks.models.reserving.development import latest_diagonal, link_ratios
+from lossworks.models.reserving.development import at_age, latest_diagonal, link_ratios
 from lossworks.models.reserving.mack import Variances
+
+
+def run_off(pays: Array, remains: Array) -> tuple[Array, Array]:
+    """From one unit of case reserve at each age: what is paid by the last age, and what is left."""
+    paid = np.zeros((len(pays) + 1, pays.shape[1]))
+    left = np.ones_like(paid)
+    for k in reversed(range(len(pays))):
+        paid[k], left[k] = pays[k] + remains[k] * paid[k + 1], remains[k] * left[k + 1]
+    return paid, left
 
 
 def case_outstanding(
@@ -13,7 +22,7 @@ def case_outstanding(
     """Runs off case reserves by their own history: Friedland, chapter 12, first approach.
 
     At each age, payments and remaining reserves are ratios of the reserves at the age before.
-    Reserves left at the last age are paid at their face value.
+    Reserves left at the last age, or at an age that never had any, are paid at face value.
     """
 
     def average(later: Array) -> Array:
@@ -24,14 +33,10 @@ def case_outstanding(
         return np.where(simple, ratio(total(each, 0, counted), counted.sum(axis=0)), by_volume)
 
     pays, remains = average(np.diff(paid, axis=1)), average(case[:, 1:])
-    # What one unit of case reserve at each age finally costs; face value where none was seen.
-    cost = np.ones((paid.shape[1], paid.shape[2]))
-    for k in reversed(range(len(pays))):
-        onward = np.where(k < last_age, pays[k] + remains[k] * cost[k + 1], 1)
-        cost[k] = np.where(used[:, k].any(axis=0), known_or(onward, 1), onward)
+    at_face = (np.arange(len(pays))[:, None] >= last_age) | (np.isnan(pays) & used.any(axis=0))
+    spent, left = run_off(np.where(at_face, 1, pays), np.where(at_face, 0, remains))
     reserves, age = latest_diagonal(case)
-    unpaid = reserves * np.take_along_axis(cost, np.maximum(age, 0), axis=0)
-    return np.asarray(latest_diagonal(paid + 0 * case)[0] + unpaid)
+    return np.asarray(latest_diagonal(paid + 0 * case)[0] + reserves * at_age(spent + left, age))
 
 
 def munich(

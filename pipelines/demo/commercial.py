@@ -8,6 +8,7 @@ import polars as pl
 
 from lossworks.models.arrays import Array
 from lossworks.pipelines.demo.bureau import CLASSES, STATE_RELATIVITIES, STATES, bureau_tables
+from lossworks.transforms.calendar import last_day
 
 FIRST_YEAR, YEARS, RISKS = 2016, 10, 2_000
 AS_OF = date(FIRST_YEAR + YEARS - 1, 12, 31)
@@ -36,7 +37,7 @@ class Book:
     true_ultimates: pl.DataFrame
 
 
-def simulate_book(scale: float = 1, seed: int = 2016) -> Book:
+def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) -> Book:
     rng = np.random.default_rng(seed)
     terms = _terms(rng, max(round(RISKS * scale), 20))
     claims = _claims(rng, terms)
@@ -47,7 +48,11 @@ def simulate_book(scale: float = 1, seed: int = 2016) -> Book:
     truth = claims.group_by("line", origin=pl.col("accident_date").dt.truncate("1y")).agg(
         pl.sum("ultimate")
     )
-    tables = {"policies": policies, "claims": _loss_runs(claims), "payrolls": _payrolls(terms)}
+    tables = {
+        "policies": policies,
+        "claims": _loss_runs(claims, months_apart),
+        "payrolls": _payrolls(terms),
+    }
     return Book(tables | bureau_tables(), truth.sort("line", "origin"))
 
 
@@ -147,8 +152,8 @@ def _claims(rng: np.random.Generator, terms: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _loss_runs(claims: pl.DataFrame) -> pl.DataFrame:
-    """Every reported claim at each year end."""
+def _loss_runs(claims: pl.DataFrame, months_apart: int) -> pl.DataFrame:
+    """Every reported claim at each valuation."""
     valued, ultimate = pl.col("valuation_date"), pl.col("ultimate")
     is_closed = pl.col("closes") <= valued
     progress = (valued - pl.col("report_date")).dt.total_days() / (
@@ -161,9 +166,11 @@ def _loss_runs(claims: pl.DataFrame) -> pl.DataFrame:
     reserve_share = (1 - paid_share) * adequacy * pl.col("error")
     runs = [
         claims.lazy()
-        .with_columns(valuation_date=date(year, 12, 31))
+        .with_columns(valuation_date=last_day(pl.lit(month)))
         .filter(pl.col("report_date") <= valued)
-        for year in range(FIRST_YEAR, FIRST_YEAR + YEARS)
+        for month in range(
+            12 * FIRST_YEAR + months_apart - 1, 12 * (FIRST_YEAR + YEARS), months_apart
+        )
     ]
     return (
         pl.concat(runs)

@@ -6,6 +6,7 @@ from functools import partial
 
 from lossworks.transforms.reserving import further, standard
 from lossworks.transforms.reserving.berquist_sherman import berquist_sherman
+from lossworks.transforms.reserving.blend import blend
 from lossworks.transforms.reserving.diagnostics import shift_flags
 from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
 
@@ -64,6 +65,8 @@ METHODS = {
     "munich_chain_ladder": Method(further.munich_chain_ladder, LOSSES),
     "clark_ldf": Method(partial(further.growth_curve, cape_cod=False)),
     "clark_cape_cod": Method(partial(further.growth_curve, cape_cod=True), _PREMIUM),
+    # It sets these two flags itself, where it could not restate the history.
+    "blend": Method(blend, withstands=_CASE + _SPEED),
 }
 
 

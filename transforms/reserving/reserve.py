@@ -15,9 +15,17 @@ from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame, conform, conform_optional
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import first_days, last_whole_month
-from lossworks.transforms.reserving import diagnostics, estimates, liabilities, movement, ranges
+from lossworks.transforms.reserving import (
+    backtest,
+    blend,
+    diagnostics,
+    estimates,
+    liabilities,
+    movement,
+    risk_tables,
+)
 from lossworks.transforms.reserving.book import lay_out
-from lossworks.transforms.reserving.methods import METHODS
+from lossworks.transforms.reserving.methods import METHODS, runnable
 from lossworks.transforms.reserving.pattern import excluded_links
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import overridden, select, tabulate_selection
@@ -75,24 +83,24 @@ class Reserves(Results):
 
     @cached_property
     def reserve_risk(self) -> pl.DataFrame:
-        return self._gather(contracts.RESERVE_RISK, ranges.tabulate_risk)
+        return self._gather(contracts.RESERVE_RISK, risk_tables.tabulate_risk)
 
     @cached_property
     def reserve_quantiles(self) -> pl.DataFrame:
-        return self._gather(contracts.RESERVE_QUANTILES, ranges.tabulate_quantiles)
+        return self._gather(contracts.RESERVE_QUANTILES, risk_tables.tabulate_quantiles)
 
     @cached_property
     def mack_errors(self) -> pl.DataFrame:
-        return self._gather(review_tables.MACK_ERRORS, ranges.tabulate_origin_errors)
+        return self._gather(review_tables.MACK_ERRORS, risk_tables.tabulate_origin_errors)
 
     @cached_property
     def portfolio_risk(self) -> pl.DataFrame:
-        totals = ranges.total_risk(self.reserve_risk, self._reviews[0].settings.correlation)
+        totals = risk_tables.total_risk(self.reserve_risk, self._reviews[0].settings.correlation)
         return contracts.PORTFOLIO_RISK.shape(totals)
 
     @cached_property
     def portfolio_quantiles(self) -> pl.DataFrame:
-        quantiles = ranges.total_quantiles(
+        quantiles = risk_tables.total_quantiles(
             self.portfolio_risk, self._reviews[0].settings.probabilities
         )
         return contracts.PORTFOLIO_QUANTILES.shape(quantiles)
@@ -116,6 +124,18 @@ class Reserves(Results):
         return self._gather(review_tables.ULTIMATE_WALK, tabulate)
 
     @cached_property
+    def backtest_scores(self) -> pl.DataFrame:
+        return self._gather(review_tables.BACKTEST_SCORES, backtest.tabulate_backtest)
+
+    @cached_property
+    def blend_weights(self) -> pl.DataFrame:
+        return self._gather(review_tables.BLEND_WEIGHTS, partial(_blended, blend.tabulate_weights))
+
+    @cached_property
+    def blend_factors(self) -> pl.DataFrame:
+        return self._gather(review_tables.BLEND_FACTORS, partial(_blended, blend.tabulate_patterns))
+
+    @cached_property
     def other_estimates(self) -> pl.DataFrame:
         return self._gather(review_tables.OTHER_ESTIMATES, liabilities.tabulate_others)
 
@@ -137,6 +157,12 @@ class Reserves(Results):
         return self._gather(review_tables.PREMIUM_LIABILITIES, tabulate)
 
 
+def _blended(
+    tabulate: Callable[[Review, str], Iterable[pl.DataFrame]], review: Review
+) -> list[pl.DataFrame]:
+    return [rows for m, name in runnable(review) if name == "blend" for rows in tabulate(review, m)]
+
+
 def reserve(
     triangles: Frame,
     prior_reserves: Frame | None = None,
@@ -146,13 +172,14 @@ def reserve(
 ) -> Reserves:
     """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
     chosen = ReservingSettings.parse(settings, "reserving")
-    require_known(chosen.methods or (), [*METHODS, *ranges.RANGES], "reserving method")
+    require_known(chosen.methods or (), [*METHODS, *risk_tables.RANGES], "reserving method")
     for entry in chosen.selection:
         require_known(
             [n for own in entry.weights.values() for n in own], METHODS, "method in selection"
         )
     rows = conform(triangles, contracts.TRIANGLES)
     books = lay_out(rows, segment_columns(chosen.segment_by, rows.columns), chosen.as_of)
+    segment_columns(chosen.pool_by, books[0].keys.columns)
     reviews = [
         Review(
             book,

@@ -61,12 +61,34 @@ class Review:
     settings: ReservingSettings
     # Factors from rate changes, (origin, segment), NaN where there are none.
     on_level: Array | None = None
+    # Earlier reviews by valuation month, shared with each of them so that none is fitted twice.
+    past: dict[int, "Review"] = field(default_factory=dict)
+    # For an earlier review, the months that today's backtest covers.
+    tested: list[int] | None = None
     kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def until(self, valuation: int) -> "Review":
         """The review as it would have been then. Overrides are of today, so they are left out."""
-        settings = self.settings.model_copy(update={"overrides": []})
-        return replace(self, book=self.book.until(valuation), settings=settings)
+        if valuation not in self.past:
+            settings = self.settings.model_copy(update={"overrides": []})
+            book, tested = self.book.until(valuation), self._tested()
+            self.past[valuation] = replace(self, book=book, settings=settings, tested=tested)
+        return self.past[valuation]
+
+    @once
+    def _tested(self) -> list[int]:
+        if self.tested is not None:
+            return self.tested
+        # One valuation for each origin period, from the first that has a link to fit.
+        months = self.book.valuations()[1:]
+        months = months[(self.book.valuation - months) >= self.book.origin_months]
+        months = months[(months[-1:] - months) % self.book.origin_months == 0]
+        return [int(month) for month in months[::-1][: self.settings.backtest_periods][::-1]]
+
+    @property
+    def history(self) -> list["Review"]:
+        """The reviews that the backtest refits, oldest first."""
+        return [self.until(month) for month in self._tested() if month < self.book.valuation]
 
     @cached_property
     def assumptions(self) -> Assumptions:

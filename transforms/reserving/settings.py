@@ -186,6 +186,10 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     """Whether such an origin's premium is only that earned so far. Default: judged by its size."""
     benktander_iterations: int = Field(default=1, ge=1, le=1000)
     """How many times Benktander repeats Bornhuetter-Ferguson."""
+    pool_by: Names | None = None
+    """The segment columns whose values make a pool for the blend. Default: line, or one pool."""
+    backtest_periods: int = Field(default=8, ge=0, le=120)
+    """How many earlier valuations to refit. With 0, the blend learns nothing from them."""
     probabilities: Probabilities = Field(default_factory=lambda: [0.5, 0.75, 0.95, 0.995])
     """The quantiles to publish."""
     draws: int = Field(default=1000, ge=10, le=1_000_000)

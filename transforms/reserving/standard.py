@@ -68,12 +68,12 @@ def cape_cod(review: Review, measure: str) -> Estimate:
     to_date = review.projection(measure)
     premium, flags = review.premium
     cost_level, rate_level = review.cost_level, review.rate_level
-    at_one_level = expected.cape_cod_ratio(
+    sums = expected.decayed_sums(
         to_date.latest * cost_level,
         ratio(premium * rate_level, to_date.factor),
         review.book.years,
         review.assumptions.array("decay"),
     )
-    loss_ratio = at_one_level * rate_level / cost_level
+    loss_ratio = ratio(*sums) * rate_level / cost_level
     ultimate = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, loss_ratio * premium)
     return Estimate(ultimate, to_date.flags | flags, loss_ratio)

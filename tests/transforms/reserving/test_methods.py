@@ -227,7 +227,13 @@ def test_takes_pandas_and_arrow():
         assert_frame_equal(reserve(frame).reserve_estimates, expected)
 
 
-SETTINGS = {"expected_loss_ratio": 0.7, "severity_trend": 0.03, "trend": 0.02, "decay": 0.8}
+SETTINGS = {
+    "expected_loss_ratio": 0.7,
+    "severity_trend": 0.03,
+    "trend": 0.02,
+    "decay": 0.8,
+    "backtest_periods": 2,
+}
 
 
 @settings(max_examples=12)

@@ -1,0 +1,17 @@
+"""The two steps that every credibility estimate in the project ends with."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossworks.models.arrays import Array, known_or, ratio
+
+
+def credibility(volume: Array, k: ArrayLike) -> Array:
+    """Z = n / (n + k), and 0 where there is no volume. Buhlmann (1967)."""
+    volume = np.maximum(known_or(volume, 0), 0)
+    return known_or(ratio(volume, volume + k), 0)
+
+
+def weigh(own: Array, complement: Array, z: Array) -> Array:
+    """Z own + (1 - Z) complement. Whichever is unknown gets no weight."""
+    return known_or(known_or(complement + z * (own - complement), complement), own)

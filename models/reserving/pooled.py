@@ -1,0 +1,117 @@
+"""Factors and loss ratios, credibility-weighted toward a pool of similar segments.
+
+Volume is counted in units of each segment's own noise, roughly a number of claims, so nothing
+depends on the currency. The constants are round values chosen on Schedule P, 1988 to 1997.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.credibility.weighting import credibility, weigh
+from lossworks.models.pools import Pools
+from lossworks.models.reserving.development import volume_factors
+from lossworks.models.reserving.expected import decayed_sums
+
+# The weight on a link that is one year older.
+RECENCY = 0.75
+# How far a segment's true value may lie from its pool's, relative to the typical movement.
+SPREAD = {"paid": 0.6, "reported": 1.0, "case": 0.4, "loss_ratio": 0.8}
+# The same for the yearly change in settlement speed.
+_SPEED_SPREAD = 0.03
+_LEAST_MOVEMENT = 0.01
+# A segment's own value is held within this many typical movements of its pool's.
+_FURTHEST = 6
+# No segment counts for more than this volume in an origin's effect on its pool.
+_MOST_VOLUME = 100
+
+
+@dataclass(frozen=True)
+class Weighted:
+    own: Array
+    pool: Array
+    credibility: Array
+
+    @property
+    def value(self) -> Array:
+        return weigh(self.own, self.pool, self.credibility)
+
+
+@dataclass(frozen=True)
+class Noise:
+    # Variance over mean of an increment, by segment, as in the over-dispersed Poisson.
+    dispersion: Array
+    # The pool's typical yearly change, without sign, over the value before: (link, segment).
+    movement: Array
+
+
+def measure_noise(triangle: Array, used: Array, pools: Pools, link_years: float) -> Noise:
+    start, end = triangle[:, :-1], triangle[:, 1:]
+    moved = ratio(total(np.abs(end - start), 0, used), total(start, 0, used))
+    movement = np.fmax(pools.median(moved), _LEAST_MOVEMENT * link_years)
+    miss = end - volume_factors(triangle, used) * start
+    counted = used & (start > 0) & (end > 0) & ~np.isnan(miss)
+    size = (movement * start + np.abs(end - start)) / 2
+    freedom = counted.sum(axis=(0, 1)) - counted.any(axis=0).sum(axis=0)
+    dispersion = ratio(total(ratio(miss**2, size), (0, 1), counted), freedom)
+    # A floor, relative to the segment's size, keeps a perfectly regular triangle finite.
+    least = 1e-9 * total(np.abs(triangle), (0, 1))
+    return Noise(np.maximum(dispersion, least), movement)
+
+
+def pooled_ratio(
+    top: Array,
+    bottom: Array,
+    weight: Array,
+    dispersion: Array,
+    movement: Array,
+    spread: float,
+    pools: Pools,
+) -> Weighted:
+    """Weighted sums of (origin, link, segment) cells, as a ratio shrunk to the pool's median."""
+    counted = (weight > 0) & ~np.isnan(top + bottom)
+    base = total(bottom * weight, 0, counted)
+    own, volume = ratio(total(top * weight, 0, counted), base), ratio(base, dispersion) * movement
+    pool = known_or(pools.median(np.where(volume > 0.5, own, np.nan)), pools.median(own))
+    own = np.clip(own, pool - _FURTHEST * movement, pool + _FURTHEST * movement)
+    return Weighted(own, pool, credibility(volume, spread**-2) * ~np.isnan(own))
+
+
+def at_todays_speed(
+    paid: Array, factors: Array, weight: Array, years_ago: Array, dispersion: Array, pools: Pools
+) -> tuple[Array, Array]:
+    """Paid factors carried from their links' average date to today, and the yearly change.
+
+    The change is the trend, across diagonals, in each link's development relative to its factor.
+    It follows the changing settlement rate model of Meyers (2019), as a regression.
+    """
+    start, end = paid[:, :-1], paid[:, 1:]
+    counted = (weight > 0) & (start > 0) & (factors > 1)
+    lag = known_or(
+        ratio(total(start * weight * years_ago, 0, counted), total(start * weight, 0, counted)), 0
+    )
+    time, size = lag - years_ago, start * (factors - 1) / factors
+    surprise = np.clip(ratio(end - factors * start, start * (factors - 1)), -1, 1)
+    leverage = total(size * time**2, (0, 1), counted)
+    own = ratio(total(size * time * surprise, (0, 1), counted), leverage)
+    z = credibility(ratio(leverage, dispersion), _SPEED_SPREAD**-2)
+    change = known_or(weigh(own, pools.mean(own, z), z), 0)
+    return 1 + (factors - 1) * np.exp(change * lag), change
+
+
+def pooled_loss_ratio(
+    losses: Array, used_premium: Array, years: Array, dispersion: Array, pools: Pools, pooled: Array
+) -> Weighted:
+    """Cape Cod with decay, net of each origin's effect on the whole pool: (origin, segment)."""
+    known = ~np.isnan(losses) & (used_premium > 0)
+    overall = ratio(total(losses, 0, known), total(used_premium, 0, known))
+    relative = np.clip(ratio(losses / used_premium, overall), 0, 2.5)
+    volume = np.minimum(known_or(ratio(used_premium * overall, dispersion), 0), _MOST_VOLUME)
+    effect = np.where(pooled, np.maximum(known_or(pools.mean(relative, volume), 1), 0.1), 1)
+    loss, premium = decayed_sums(losses, used_premium * effect, years, np.array([RECENCY]))
+    typical = np.where(pooled, pools.median(np.where(overall > 0, overall, np.nan)), np.nan)
+    z = credibility(ratio(premium * typical, dispersion), SPREAD["loss_ratio"] ** -2)
+    return Weighted(
+        ratio(loss, premium) * effect, typical * effect, np.where(np.isnan(typical), 1, z)
+    )
