@@ -72,11 +72,13 @@ def main(kills):
             process.join()
             whole = time.perf_counter() - began
         before = published_amount(project)
-        for amount in range(1001, 1001 + kills):
+        amount = 1000
+        while outcomes["old", "killed"] + outcomes["new", "killed"] < kills:
+            amount += 1
             process, publishing = start(context, project, amount)
             if amount % 2:
                 publishing.wait(60)
-            time.sleep(rng.uniform(0, 1.3) * (whole - checking * (amount % 2)))
+            time.sleep(rng.uniform(0, 1.05) * (whole - checking * (amount % 2)))
             process.kill()
             process.join()
             after = published_amount(project)

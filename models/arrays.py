@@ -78,3 +78,25 @@ def fit_line(x: Array, y: Array, axis: int = 0) -> tuple[Array, Array]:
     centred = x - np.expand_dims(mean_x, axis)
     slope = ratio(total(centred * y, axis), total(centred**2, axis))
     return mean_y - slope * mean_x, slope
+
+
+def pad(values: Array, group: Array, groups: int, blank: ArrayLike) -> Array:
+    """Rows sorted by group, as (group, place), with `blank` after each group's last."""
+    counts = np.bincount(group, minlength=groups)
+    padded = np.empty((groups, int(counts.max(initial=0))))
+    padded[:] = np.reshape(blank, (-1, 1))
+    padded[group, ragged_range(counts)[1]] = values
+    return padded
+
+
+def search_groups(
+    values: Array, first: Array, end: Array, wanted: Array, side: str = "right"
+) -> Array:
+    """np.searchsorted within values[first:end], for many stretches at once."""
+    low, high = (np.broadcast_to(edge, np.broadcast(first, wanted).shape) for edge in (first, end))
+    while (active := low < high).any():
+        middle = (low + high) // 2
+        at = values[np.minimum(middle, len(values) - 1)]
+        passes = active & ((at <= wanted) if side == "right" else (at < wanted))
+        low, high = np.where(passes, middle + 1, low), np.where(active & ~passes, middle, high)
+    return low

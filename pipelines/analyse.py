@@ -16,9 +16,13 @@ from lossworks.transforms.results import Note
 
 def skip_reason(run: Run, analysis: Analysis) -> list[RunNote] | None:
     """None if the analysis can run. Otherwise what it lacks; a derivation passes in silence."""
-    lacking = analysis.lacks([table for table in analysis.tables if run.has(table)])
-    if analysis.derives:
-        return [] if lacking or run.has(analysis.derives) else None
+    lacking = analysis.lacks(
+        list(filter(run.has, analysis.tables)), run.settings.sections[analysis.section]
+    )
+    if (analysis.derives and run.has(analysis.derives)) or (
+        lacking and (analysis.derives or analysis.quiet)
+    ):
+        return []
     if not lacking:
         return None
     needs = [f"{t} (or {DERIVED_FROM[t]})" if t in DERIVED_FROM else t for t in lacking]
@@ -91,13 +95,13 @@ def _settings_for(
     }
     notes = []
     if project.segment_by is not None and "segment_by" not in section.model_fields_set:
-        present = run.columns(tables[0])
+        present = run.columns(tables[0]) if tables else []
         shared["segment_by"] = [name for name in project.segment_by if name in present]
-        if absent := [name for name in project.segment_by if name not in present]:
+        if tables and (absent := [name for name in project.segment_by if name not in present]):
             notes = [Note("warning", f"{tables[0]} has no {' or '.join(absent)} to segment by.")]
     fields = type(section).model_fields
     settings = {name: value for name, value in shared.items() if name in fields}
-    quiet = analysis.derives or "segment_by" not in fields
+    quiet = analysis.derives or analysis.quiet or "segment_by" not in fields
     return settings | section.model_dump(exclude_unset=True), [] if quiet else notes
 
 

@@ -16,6 +16,7 @@ from lossworks.transforms.settings import Section
 from lossworks.transforms.severity.fit import fit_severity
 from lossworks.transforms.severity.prepare import derive_claim_sizes
 from lossworks.transforms.severity.settings import SeveritySettings
+from lossworks.transforms.severity.tables import check_ilfs
 from lossworks.transforms.sources.claims import summarise_claims
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.sources.triangles import derive_premiums, derive_triangles
@@ -43,6 +44,10 @@ class Analysis:
     partition_by: str | None = None
     # About what share of its largest input it holds in memory, which sets the number of parts.
     held_share: float = 1.0
+    # A setting that can stand in for `one_of`.
+    or_setting: str | None = None
+    # Whether to say nothing when it is skipped, because it only follows on from another.
+    quiet: bool = False
 
     @property
     def name(self) -> str:
@@ -54,14 +59,19 @@ class Analysis:
         parameters = inspect.signature(self.function).parameters.values()
         return {p.name: p.default is p.empty for p in parameters if p.kind is not p.VAR_KEYWORD}
 
-    def lacks(self, present: Collection[str]) -> list[str]:
+    def lacks(self, present: Collection[str], section: Section) -> list[str]:
         lacking = [name for name, needed in self.tables.items() if needed and name not in present]
-        if self.one_of and not any(name in present for name in self.one_of):
-            lacking.append(" or ".join(self.one_of))
+        if (
+            self.one_of
+            and not any(name in present for name in self.one_of)
+            and not getattr(section, self.or_setting or "", None)
+        ):
+            lacking.append(self.one_of[0])
         return lacking
 
 
 _CLAIMS = ("claims", "claim_transactions")
+_SIZES = ("claim_sizes", "size_bands", "loss_layers", "limited_losses")
 
 ANALYSES = (
     Analysis(summarise_claims, "claims", _CLAIMS, "latest_claims", partition_by="claim_id"),
@@ -69,7 +79,8 @@ ANALYSES = (
     Analysis(derive_premiums, "claims", derives="premiums"),
     Analysis(reserve, "reserving"),
     Analysis(derive_claim_sizes, "severity", derives="claim_sizes"),
-    Analysis(fit_severity, "severity"),
+    Analysis(fit_severity, "severity", _SIZES, or_setting="curve"),
+    Analysis(check_ilfs, "severity", ("increased_limit_factors", "ilf_tables"), quiet=True),
     Analysis(derive_risk_losses, "aggregate", derives="risk_losses"),
     Analysis(build_table_m, "aggregate"),
     Analysis(rate_experience, "experience_rating", partition_by="risk_id", held_share=0.15),

@@ -23,6 +23,14 @@ def _is_passing(task: Any, task_run: Any, state: Any) -> bool:
     return isinstance(state.result(raise_on_failure=False), OSError)
 
 
+class _StaysHere(partial[Any]):
+    """A stage's call. Prefect sends Dask workers the parent task's arguments, which may hold the
+    connection to Dask itself, so this is sent as nothing."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, ()
+
+
 def _call(call: Callable[[], T]) -> T:
     # One opaque argument keeps Prefect from searching the stage's own for futures.
     return call()
@@ -47,5 +55,5 @@ class PrefectExecutor(Executor):
 
     def stage(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
         self.announce(name)
-        result: T = as_task(self.schedule, name)(partial(function, *arguments))
+        result: T = as_task(self.schedule, name)(_StaysHere(function, *arguments))
         return result

@@ -5,6 +5,7 @@ from lossworks.transforms.aggregate.empirical import build_table_m
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.reserving.reserve import reserve
 from lossworks.transforms.severity.fit import fit_severity
+from lossworks.transforms.severity.tables import check_ilfs
 from lossworks.transforms.sources.triangles import build_triangles
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "SettingsError",
     "build_table_m",
     "build_triangles",
+    "check_ilfs",
     "fit_severity",
     "rate_experience",
     "reserve",

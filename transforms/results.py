@@ -1,6 +1,6 @@
 """What an analysis returns, and the flags on its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.catalog import FLAG_MEANINGS
+from lossworks.data_contracts.table import Table
 from lossworks.models.arrays import Array
 
 Flags = dict[str, Array]
@@ -27,6 +28,14 @@ class Results:
     def tables(self) -> dict[str, pl.DataFrame]:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, pl.DataFrame)}
+
+
+def gather(table: Table, keys: pl.DataFrame, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Works out the parts of a result table, and stacks them in its published form."""
+    # Overflow and 0/0 in one segment become flagged NULLs; they must not disturb the rest.
+    with np.errstate(all="ignore"):
+        shaped = [table.shape(part, keys.columns if table.segmented else ()) for part in parts]
+    return pl.concat(shaped, rechunk=False) if shaped else table.empty(keys)
 
 
 def merge_flags(*sets: Flags) -> Flags:

@@ -15,3 +15,8 @@ def credibility(volume: Array, k: ArrayLike) -> Array:
 def weigh(own: Array, complement: Array, z: Array) -> Array:
     """Z own + (1 - Z) complement. Whichever is unknown gets no weight."""
     return known_or(known_or(complement + z * (own - complement), complement), own)
+
+
+def square_root_rule(volume: Array, standard: ArrayLike) -> Array:
+    """Limited fluctuation: Z = min(1, sqrt(n / the standard for full credibility))."""
+    return np.asarray(np.minimum(np.sqrt(np.maximum(known_or(ratio(volume, standard), 0), 0)), 1))

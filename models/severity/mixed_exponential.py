@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, log, pick, ratio
+from lossworks.models.arrays import Array, known_or, pick, ratio
+from lossworks.models.severity.curves import MixedExponential
+from lossworks.models.severity.fitting import Fit
 from lossworks.models.severity.sample import Claims, extreme, quadrature
 
 MAX_COMPONENTS = 14
@@ -16,26 +18,6 @@ MAX_COMPONENTS = 14
 _TOLERANCE = 1e-5
 _GRID = 48
 _ABSENT = -1e6
-
-
-@dataclass(frozen=True)
-class MixedExponential:
-    """Weights and means, (segment, component), by rising mean. Unused components weigh 0."""
-
-    weights: Array
-    means: Array
-
-    def limited_mean(self, limits: Array) -> Array:
-        """E[min(X, limit)] = sum w mean (1 - exp(-limit / mean)): (segment, limit)."""
-        means = self.means[..., None]
-        return np.asarray((self.weights[..., None] * means * -np.expm1(-limits / means)).sum(1))
-
-
-@dataclass(frozen=True)
-class Fit:
-    curve: MixedExponential
-    log_likelihood: Array
-    converged: Array
 
 
 @dataclass(frozen=True)
@@ -102,23 +84,33 @@ def fit(claims: Claims) -> Fit:
             _climb(part, a, u)
             log_weight[rows, :size], log_mean[rows, :size] = _tidy(part, a, u)
 
-    means = np.exp(log_mean) * scale[:, None]
-    # The fit was to the excess over the least deductible; carry it down to zero.
-    log_weight = np.where(log_weight > _ABSENT, log_weight + floor[:, None] / means, -np.inf)
-    weights = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
-    weights /= np.where(fittable, weights.sum(axis=1), np.nan)[:, None]
-    curve = MixedExponential(weights, means)
-    return Fit(curve, np.where(fittable, _log_likelihood(curve, claims), np.nan), converged)
+    size = int((log_weight > _ABSENT).sum(axis=1).max())
+    log_weight, log_mean = log_weight[:, :size], log_mean[:, :size]
+    present = log_weight > _ABSENT
 
+    def build(at: Array) -> MixedExponential:
+        means = np.exp(at[:, size:]) * scale[:, None]
+        # The fit was to the excess over the least deductible; carry it down to zero.
+        logs = np.where(present, at[:, :size] + floor[:, None] / means, -np.inf)
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return MixedExponential(
+            weights / np.where(fittable, weights.sum(axis=1), np.nan)[:, None], means
+        )
 
-def _log_likelihood(curve: MixedExponential, claims: Claims) -> Array:
-    """On the claims themselves, not their summary."""
-    seen, entered = np.zeros((2, len(claims.loss)))
-    for j in range(int((curve.weights > 0).sum(axis=1).max())):
-        weight, rate = curve.weights[:, j][claims.segment], (1 / curve.means[:, j])[claims.segment]
-        seen += weight * np.exp(-rate * claims.loss) * np.where(claims.censored, 1, rate)
-        entered += weight * np.exp(-rate * claims.deductible)
-    return claims.total(log(ratio(seen, entered)))
+    mixture, shares = likelihood.mix(log_weight, log_mean)
+    _, system, unit = _newton_system(likelihood, log_weight, log_mean, shares)
+    # A direction that the data does not pin down moves no price, so it is left out.
+    inverse = np.linalg.pinv(known_or(system, 0), 1e-9, hermitian=True)
+    covariance = ratio(inverse * unit[:, :, None] * unit[:, None, :], claims.count[:, None, None])
+    value = likelihood.total(mixture)[:, 0] * claims.count - claims.uncensored_count * np.log(scale)
+    return Fit(
+        build,
+        np.hstack([log_weight, log_mean]),
+        covariance,
+        value,
+        2 * present.sum(axis=1) - 1,
+        converged,
+    )
 
 
 def _summarise(claims: Claims, floor: Array, scale: Array) -> _Likelihood:
@@ -206,10 +198,10 @@ def _climb(whole: _Likelihood, log_weight: Array, log_mean: Array) -> None:
             )
 
 
-def _newton_step(
-    part: _Likelihood, log_weight: Array, log_mean: Array, shares: Array, damping: Array
-) -> tuple[Array, Array]:
-    """The step, and the largest slope relative to its component's share of the claims."""
+def _newton_system(
+    part: _Likelihood, log_weight: Array, log_mean: Array, shares: Array
+) -> tuple[Array, Array, Array]:
+    """The slope and the curvature in scaled units, and those units: 0 for a fixed parameter."""
     size = log_weight.shape[1]
     z = part.x * np.exp(-log_mean)[..., None]
     score = z - part.exact
@@ -228,12 +220,19 @@ def _newton_step(
     # Only ratios of weights matter, so the heaviest stays where it is.
     free = np.hstack([live & (j != mass.argmax(axis=1)[:, None]), live & ~pinned])
     unit = np.where(free, np.tile(np.maximum(mass, 1e-11), 2) ** -0.5, 0)
-    system = curvature * unit[:, :, None] * unit[:, None, :]
-    k = np.arange(2 * size)
-    system[:, k, k] += np.where(free, damping[:, None], 1)
-    step = np.linalg.solve(system, (slope * unit)[..., None])[..., 0] * unit
+    return slope * unit, curvature * unit[:, :, None] * unit[:, None, :], unit
+
+
+def _newton_step(
+    part: _Likelihood, log_weight: Array, log_mean: Array, shares: Array, damping: Array
+) -> tuple[Array, Array]:
+    """The step, and the largest slope relative to its component's share of the claims."""
+    slope, system, unit = _newton_system(part, log_weight, log_mean, shares)
+    k = np.arange(unit.shape[1])
+    system[:, k, k] += np.where(unit > 0, damping[:, None], 1)
+    step = np.linalg.solve(system, slope[..., None])[..., 0] * unit
     step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
-    return step, np.abs(slope * unit**2).max(axis=1)
+    return step, np.abs(slope * unit).max(axis=1)
 
 
 def _tidy(part: _Likelihood, log_weight: Array, log_mean: Array) -> tuple[Array, Array]:

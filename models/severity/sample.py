@@ -1,11 +1,11 @@
-"""Ground-up claims, and a short exact-to-rounding summary of them for likelihoods."""
+"""Ground-up claims, and a short summary of them for likelihoods."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, ratio
+from lossworks.models.arrays import Array, known_or, pad, ratio
 
 _BINS = 32
 
@@ -42,8 +42,44 @@ class Claims:
         return extreme(np.minimum, self.deductible, self.segment, self.segments)
 
 
+@dataclass(frozen=True)
+class Bands:
+    """Claims counted by size, (segment, band), in rising order. Padding has no claims.
+
+    This is also their empirical curve, which is known only at the bands' edges.
+    """
+
+    low: Array
+    high: Array
+    count: Array
+    loss: Array
+
+    def _split(self, x: Array) -> tuple[Array, Array]:
+        """The bands wholly below each x, and 1 where no claim could be on either side, else NaN."""
+        at, low, high = x[..., None], self.low[:, None], self.high[:, None]
+        cut = ((low < at) & (at < high) & (self.count[:, None] > 0)).any(axis=2)
+        return high <= at, np.where(cut, np.nan, 1)
+
+    def survival(self, x: Array) -> Array:
+        below, known = self._split(x)
+        return known * ratio(
+            (self.count[:, None] * ~below).sum(axis=2), self.count.sum(axis=1)[:, None]
+        )
+
+    def limited(self, x: Array, order: int = 1) -> Array:
+        """The size method: losses below the limit, plus the limit for each claim above it."""
+        under = np.where(self._split(x)[0], self.loss[:, None], 0).sum(axis=2)
+        found = ratio(under, self.count.sum(axis=1)[:, None]) + x * self.survival(x)
+        return np.where(order == 1, found, np.nan)
+
+    def mean(self) -> Array:
+        return ratio(self.loss.sum(axis=1), self.count.sum(axis=1))[:, None]
+
+
 def extreme(which: np.ufunc, values: Array, segment: Array, segments: int) -> Array:
     """The largest or smallest value in each segment; NaN where it has none."""
+    if segments == 1 and len(values):
+        return np.array([which.reduce(values)])
     found = np.full(segments, -np.inf if which is np.maximum else np.inf)
     which.at(found, segment, values)
     return np.where(np.isinf(found), np.nan, found)
@@ -88,7 +124,12 @@ def quadrature(x: Array, weight: Array, segment: Array, segments: int) -> Nodes:
     at = np.exp(low[owner] + width[owner] * (mean[used, None] + points).ravel())
     mass = (mass[used, None] * shares).ravel()
     kept = shares.ravel() > 1e-14
-    return _pad(at[kept], mass[kept], owner[kept], segments, np.exp(low))
+    return Nodes(
+        *(
+            pad(values[kept], owner[kept], segments, blank)
+            for values, blank in ((at, np.exp(low)), (mass, 0))
+        )
+    )
 
 
 def _three_point_rule(m2: Array, m3: Array, m4: Array, m5: Array) -> tuple[Array, Array]:
@@ -105,13 +146,3 @@ def _three_point_rule(m2: Array, m3: Array, m4: Array, m5: Array) -> tuple[Array
     jacobi[:, 2, 1] = np.sqrt(np.where(third, ratio(norm, m2), 0))
     points, vectors = np.linalg.eigh(jacobi)
     return points, vectors[:, 0, :] ** 2
-
-
-def _pad(x: Array, weight: Array, segment: Array, segments: int, filler: Array) -> Nodes:
-    counts = np.bincount(segment, minlength=segments)
-    column = np.arange(len(x)) - (np.cumsum(counts) - counts)[segment]
-    width = int(counts.max(initial=0))
-    nodes = Nodes(np.repeat(filler[:, None], width, axis=1), np.zeros((segments, width)))
-    nodes.x[segment, column] = x
-    nodes.weight[segment, column] = weight
-    return nodes

@@ -58,6 +58,8 @@ cli.main()
 
 
 def test_the_schedule_fires_and_publishes_a_new_file(project, tmp_path):
+    from distributed import LocalCluster
+
     port = free_port()
     api = f"http://127.0.0.1:{port}/api"
     project.write("data/triangles/early.csv", TRIANGLE)
@@ -82,11 +84,21 @@ def test_the_schedule_fires_and_publishes_a_new_file(project, tmp_path):
         )
 
         # With an API configured, `run` is a flow: an I/O error is retried, and bad data is not.
-        other = Project(tmp_path / "other").settings("schedule.retry_seconds = 0")
+        # Its partitions are tasks on Dask.
+        cluster = LocalCluster(
+            n_workers=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            env={"PREFECT_HOME": str(tmp_path / "home")},
+        )
+        other = Project(tmp_path / "other").settings(
+            f'schedule.retry_seconds = 0\nscale.dask_scheduler = "{cluster.scheduler_address}"'
+        )
         other.write("data/triangles.csv", "origin,paid\n2020,1\n")
         command = [sys.executable, "-c", FLAKY, "run", "-p", other.folder]
         flow = os.environ | {"PREFECT_API_URL": api, "PREFECT_HOME": str(tmp_path / "home")}
-        result = subprocess.run(command, env=flow, capture_output=True, text=True)
+        with cluster:
+            result = subprocess.run(command, env=flow, capture_output=True, text=True)
         assert (result.returncode, result.stdout.count("attempt")) == (1, 2)
         assert "no column for age" in result.stderr and "Traceback" not in result.stderr
     assert serve.returncode == 0

@@ -30,7 +30,7 @@ from lossworks.transforms.reserving.pattern import excluded_links
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import overridden, select, tabulate_selection
 from lossworks.transforms.reserving.settings import ReservingSettings
-from lossworks.transforms.results import Note, Results
+from lossworks.transforms.results import Note, Results, gather
 from lossworks.transforms.segments import segment_columns
 from lossworks.transforms.settings import require_known, unmatched
 
@@ -49,15 +49,8 @@ class Reserves(Results):
     def _gather(
         self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
     ) -> pl.DataFrame:
-        keys = self._reviews[0].book.keys
-        # Overflow and 0/0 in one segment become flagged NULLs; they must not disturb the rest.
-        with np.errstate(all="ignore"):
-            parts = [
-                table.shape(part, keys.columns)
-                for review in self._reviews
-                for part in tabulate(review)
-            ]
-        return pl.concat(parts, rechunk=False) if parts else table.empty(keys)
+        parts = (part for review in self._reviews for part in tabulate(review))
+        return gather(table, self._reviews[0].book.keys, parts)
 
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
