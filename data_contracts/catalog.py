@@ -5,6 +5,7 @@ from lossworks.data_contracts import (
     experience,
     reserve_review,
     reserving,
+    retro,
     runs,
     severity,
     sources,
@@ -12,7 +13,7 @@ from lossworks.data_contracts import (
 from lossworks.data_contracts.table import Table
 
 # In checking order: a table comes after those that it links to.
-_SUBJECTS = (sources, reserving, reserve_review, severity, aggregate, experience, runs)
+_SUBJECTS = (sources, reserving, reserve_review, severity, aggregate, retro, experience, runs)
 
 INPUTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.INPUTS}
 RESULTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.RESULTS}

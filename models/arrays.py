@@ -1,11 +1,15 @@
 """Small array helpers that the models share."""
 
-from typing import Any, TypeAlias
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
@@ -100,3 +104,15 @@ def search_groups(
         passes = active & ((at <= wanted) if side == "right" else (at < wanted))
         low, high = np.where(passes, middle + 1, low), np.where(active & ~passes, middle, high)
     return low
+
+
+def in_blocks(work: Callable[[Array], T], rows: Array, size: int) -> list[T]:
+    """Works through rows a block at a time, on several cores. Small blocks stay in the cache."""
+
+    def quietly(block: Array) -> T:
+        with np.errstate(all="ignore"):
+            return work(block)
+
+    blocks = np.split(rows, np.arange(max(size, 1), len(rows), max(size, 1)))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+        return list(threads.map(quietly, blocks))

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from lossworks.transforms import build_aggregates, discount_coverages, model_charges, price_plans
 from lossworks.transforms.aggregate.empirical import build_table_m
 from lossworks.transforms.aggregate.risk_losses import derive_risk_losses
 from lossworks.transforms.aggregate.settings import AggregateSettings
@@ -12,6 +13,7 @@ from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.reserving.reserve import reserve
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import Results
+from lossworks.transforms.retro.settings import RetroSettings
 from lossworks.transforms.settings import Section
 from lossworks.transforms.severity.fit import fit_severity
 from lossworks.transforms.severity.prepare import derive_claim_sizes
@@ -26,6 +28,7 @@ SECTIONS: dict[str, type[Section]] = {
     "reserving": ReservingSettings,
     "severity": SeveritySettings,
     "aggregate": AggregateSettings,
+    "retro": RetroSettings,
     "experience_rating": ExperienceSettings,
 }
 
@@ -83,6 +86,10 @@ ANALYSES = (
     Analysis(check_ilfs, "severity", ("increased_limit_factors", "ilf_tables"), quiet=True),
     Analysis(derive_risk_losses, "aggregate", derives="risk_losses"),
     Analysis(build_table_m, "aggregate"),
+    Analysis(model_charges, "aggregate", quiet=True),
+    Analysis(build_aggregates, "aggregate"),
+    Analysis(price_plans, "retro", ("retro_plans", "deductible_plans")),
+    Analysis(discount_coverages, "retro"),
     Analysis(rate_experience, "experience_rating", partition_by="risk_id", held_share=0.15),
 )
 

@@ -34,6 +34,13 @@ SELECT * FROM (
         count(mod), min(mod), max(mod), count(*) - count(mod)
     )
     FROM experience_mods
+    UNION ALL
+    SELECT 6, 'Retro', format(
+        '{:,} plans quoted, with basic premium factors from {:.3f} to {:.3f}; {:,} not quoted',
+        count(basic_premium_factor), min(basic_premium_factor), max(basic_premium_factor),
+        count(*) - count(basic_premium_factor)
+    )
+    FROM retro_quotes
 )
 WHERE headline <> ''
 ORDER BY position;

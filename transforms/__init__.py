@@ -1,9 +1,12 @@
 """Each analysis as one function: contract frames and settings in, result tables out."""
 
 from lossworks.data_contracts.errors import DataError, SettingsError
+from lossworks.transforms.aggregate.distributions import build_aggregates
 from lossworks.transforms.aggregate.empirical import build_table_m
+from lossworks.transforms.aggregate.modelled import model_charges
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.reserving.reserve import reserve
+from lossworks.transforms.retro.price import discount_coverages, price_plans
 from lossworks.transforms.severity.fit import fit_severity
 from lossworks.transforms.severity.tables import check_ilfs
 from lossworks.transforms.sources.triangles import build_triangles
@@ -11,10 +14,14 @@ from lossworks.transforms.sources.triangles import build_triangles
 __all__ = [
     "DataError",
     "SettingsError",
+    "build_aggregates",
     "build_table_m",
     "build_triangles",
     "check_ilfs",
+    "discount_coverages",
     "fit_severity",
+    "model_charges",
+    "price_plans",
     "rate_experience",
     "reserve",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.table import Table
 from lossworks.models.arrays import Array
 from lossworks.transforms.settings import require_known
 
@@ -19,6 +20,11 @@ def segment_columns(segment_by: Sequence[str] | None, columns: Sequence[str]) ->
         if name.startswith(("*", "^", "__")):
             raise SettingsError(f"segment_by: rename the column '{name}' to start with a letter.")
     return list(dict.fromkeys(segment_by))
+
+
+def segments_of(rows: pl.DataFrame, table: Table) -> list[str]:
+    """The segment columns of a result table."""
+    return [column for column in rows.columns if column not in (*table.by_name, "run_id")]
 
 
 def starts_stretch(columns: Sequence[str]) -> pl.Expr:

@@ -25,6 +25,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Trend = Annotated[float, Field(gt=-1, lt=1)]
 Names = Annotated[list[str], BeforeValidator(listed)]
 Amounts = Annotated[list[Positive], BeforeValidator(listed)]
+Probabilities = Annotated[
+    list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(listed), Field(min_length=1)
+]
 Where = dict[str, Annotated[list[str | int | float], BeforeValidator(listed)]]
 
 

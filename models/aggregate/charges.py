@@ -1,5 +1,7 @@
 """Empirical insurance charges: Fisher, McTaggart, Petker and Pettingell, Individual Risk Rating."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lossworks.models.arrays import Array, cumsum_by, ragged_range, ratio
@@ -20,21 +22,54 @@ def table_lengths(entry_ratio: Array, group: Array, groups: int, cap: float | No
     return np.asarray(np.ceil(np.round(largest * STEPS, 9)), dtype=np.int64) + 1
 
 
-def savings_table(entry_ratio: Array, group: Array, lengths: Array) -> tuple[Array, Array, Array]:
-    """psi(r) = mean of max(r - Y, 0) in each group, exactly, at r = 0, 0.01, ...
+@dataclass(frozen=True)
+class Charges:
+    """One entry for each row of every group's table."""
 
-    Returns each table row's group, r and savings. Risks are counted into the row at or just
-    above their entry ratio, so the work grows with risks plus rows, not their product.
+    group: Array
+    entry_ratio: Array
+    charge: Array
+    standard_error: Array
+    share_below: Array
+    # By group.
+    risks: Array
+    excess_ratio: Array
+
+
+def tabulate_charges(y: Array, scaling: Array, group: Array, lengths: Array) -> Charges:
+    """charge(r) = 1 - mean of min(y, r) in each group, exactly, at r = 0, 0.01, ...
+
+    `scaling` averages 1 in each group: it is y itself or, for Table L, the unlimited entry ratio.
+    Risks are counted into the row at or just above their entry ratio, so the work grows with
+    risks plus rows, not their product. The standard error allows for the estimated scale.
     """
-    row_group, step = ragged_range(lengths + 1)
-    first = np.cumsum(lengths + 1) - (lengths + 1)
+    owner, step = ragged_range(lengths + 1)
+    ends = np.cumsum(lengths + 1) - 1
     # Each group's extra last row takes the risks beyond the cap.
-    row = first[group] + np.minimum(np.ceil(entry_ratio * STEPS), lengths[group]).astype(np.intp)
-    count = np.bincount(row, minlength=len(step))
-    r = step / STEPS
-    shortfall = count * r - np.bincount(row, entry_ratio, len(step))
-    kept = step < lengths[row_group]
-    below = cumsum_by(count, row_group) - count
-    risks = np.maximum(np.bincount(group, minlength=len(lengths)), 1)[row_group]
-    rise = np.where(kept, below / STEPS + shortfall, 0) / risks
-    return row_group[kept], r[kept], np.maximum(cumsum_by(rise, row_group), 0)[kept]
+    row = np.minimum(np.ceil(y * STEPS).astype(np.intp) + (ends - lengths)[group], ends[group])
+    count = cumsum_by(np.bincount(row, minlength=len(step)), owner)
+    n = np.maximum(count[ends], 1)[owner]
+
+    def mean_below(values: Array) -> Array:
+        return cumsum_by(np.bincount(row, values, len(step)) / n, owner)
+
+    r, above, first, second = step / STEPS, 1 - count / n, mean_below(y), mean_below(y * y)
+    scale, cross, square = first, second, second[ends]
+    if scaling is not y:
+        scale, cross = mean_below(scaling), mean_below(y * scaling)
+        square = np.bincount(group, scaling * scaling, len(lengths)) / n[ends]
+    limited = first + r * above
+    covariance = cross + r * (1 - scale) - limited
+    variance = (
+        second
+        + r * r * above
+        - limited**2
+        - 2 * first * covariance
+        + first**2 * (square[owner] - 1)
+    )
+    error = np.sqrt(ratio(np.where(variance > 1e-12, variance, 0), n - 1))
+    excess = np.maximum(1 - first[ends], 0) * (scaling is not y)
+    charge, kept = np.maximum(1 - limited, excess[owner]), step < lengths[owner]
+    return Charges(
+        owner[kept], r[kept], charge[kept], error[kept], 1 - above[kept], count[ends], excess
+    )

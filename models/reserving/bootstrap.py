@@ -1,13 +1,11 @@
 """The over-dispersed Poisson bootstrap: England and Verrall (1999), England (2002)."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, in_blocks, known_or, ratio, total
 from lossworks.models.reserving.development import (
     at_age,
     cumulative_factors,
@@ -80,15 +78,11 @@ def simulate(
     summary = np.full((3 + len(probabilities), len(tail)), np.nan)
 
     def block(segments: Array) -> None:
-        with np.errstate(all="ignore"):
-            net, gross = _project(fit, used, settled, tail, uniform, segments)
-            reserve = net + _gamma_noise(gross, fit.scale[segments, None], process)
-            summary[:, segments] = _summarise(reserve, probabilities)
+        net, gross = _project(fit, used, settled, tail, uniform, segments)
+        reserve = net + _gamma_noise(gross, fit.scale[segments, None], process)
+        summary[:, segments] = _summarise(reserve, probabilities)
 
-    usable = np.flatnonzero(~np.isnan(fit.scale))
-    size = max(_BLOCK // (draws * len(triangle)), 1)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-        list(threads.map(block, np.split(usable, np.arange(size, len(usable), size))))
+    in_blocks(block, np.flatnonzero(~np.isnan(fit.scale)), _BLOCK // (draws * len(triangle)))
     return Simulation(summary[0], summary[1], summary[3:], summary[2])
 
 

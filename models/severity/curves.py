@@ -212,3 +212,72 @@ class Mixture:
 
     def mean(self) -> Array:
         return self._mix(lambda curve: curve.mean())
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """Losses of these sizes with these chances, (segment, size)."""
+
+    values: Array
+    probabilities: Array
+
+    def _mix(self, each: Callable[[Array], Array]) -> Array:
+        pairs = zip(self.values.T[..., None], self.probabilities.T[..., None], strict=True)
+        return np.asarray(sum(chance * each(value) for value, chance in pairs))
+
+    def survival(self, x: Array) -> Array:
+        return self._mix(lambda value: value > x)
+
+    def limited(self, x: Array, order: int = 1) -> Array:
+        return self._mix(lambda value: np.minimum(value, x) ** order)
+
+    def mean(self) -> Array:
+        return self._mix(lambda value: value)
+
+    def __getitem__(self, segments: Array) -> "Discrete":
+        return Discrete(self.values[segments], self.probabilities[segments])
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A survival curve that is straight between shared points, from 0, and ends at the last."""
+
+    x: Array
+    above: Array
+
+    def _pieces(self, x: Array) -> tuple[Array, Array, Array]:
+        at = np.minimum(x, self.x[-1]) + 0 * self.above[:, :1]
+        index = (
+            np.minimum(np.searchsorted(self.x, np.nan_to_num(at), side="right"), len(self.x) - 1)
+            - 1
+        )
+        slope = np.diff(self.above) / np.diff(self.x)
+        return index, at - self.x[index], slope
+
+    def survival(self, x: Array) -> Array:
+        index, along, slope = self._pieces(x)
+        start, fall = (np.take_along_axis(v, index, axis=1) for v in (self.above, slope))
+        return np.asarray((start + fall * along) * (x < self.x[-1]))
+
+    def limited(self, x: Array, order: int = 1) -> Array:
+        def area(left: Array, start: Array, fall: Array, along: Array) -> Array:
+            first = start * along + fall * along**2 / 2
+            return np.asarray(
+                first
+                if order == 1
+                else 2 * left * first + start * along**2 + 2 * fall * along**3 / 3
+            )
+
+        index, along, slope = self._pieces(x)
+        whole = area(self.x[:-1], self.above[:, :-1], slope, np.diff(self.x))
+        before, start, fall = (
+            np.take_along_axis(v, index, axis=1)
+            for v in (whole.cumsum(axis=1) - whole, self.above, slope)
+        )
+        return np.asarray(before + area(self.x[index], start, fall, along))
+
+    def mean(self) -> Array:
+        return self.limited(self.x[-1:])
+
+    def __getitem__(self, segments: Array) -> "Tabulated":
+        return Tabulated(self.x, self.above[segments])

@@ -1,105 +1,119 @@
-"""Table M and Table L from the book's own risks."""
+"""Table M, limited Table M and Table L from the book's own risks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.aggregate import RISK_LOSSES, TABLE_L, TABLE_M
+from lossworks.data_contracts import aggregate as contracts
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.models.aggregate.charges import group_mean, savings_table, table_lengths
-from lossworks.models.arrays import known_or, ratio
+from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.table import Table
+from lossworks.models.aggregate.charges import table_lengths, tabulate_charges
+from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.transforms.aggregate.settings import AggregateSettings
-from lossworks.transforms.aggregate.size_groups import assign_size_groups
-from lossworks.transforms.results import Note, Results, flag_column, floats
-from lossworks.transforms.segments import index_segments, keyed, segment_columns
+from lossworks.transforms.aggregate.size_groups import Risks, group_risks
+from lossworks.transforms.results import Note, Results, flag_column, gather
+from lossworks.transforms.segments import keyed
 
 MAX_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
 class ChargeTables(Results):
-    table_m: pl.DataFrame
-    table_l: pl.DataFrame
+    """Each table is worked out when it is first asked for."""
+
+    _segments: pl.DataFrame
+    _unlimited: Risks
+    _limited: dict[float, Risks]
+    _settings: AggregateSettings
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {
+            name: getattr(self, name)
+            for name in ("size_groups", "table_m", "limited_table_m", "table_l")
+        }
+
+    @cached_property
+    def size_groups(self) -> pl.DataFrame:
+        return gather(
+            contracts.SIZE_GROUPS, self._segments, [self._unlimited.describe(self._settings)]
+        )
+
+    @cached_property
+    def table_m(self) -> pl.DataFrame:
+        risks = self._unlimited
+        return gather(
+            contracts.TABLE_M,
+            self._segments,
+            [_charges(risks, risks.unlimited, None, self._settings)],
+        )
+
+    @cached_property
+    def limited_table_m(self) -> pl.DataFrame:
+        return self._at_limits(contracts.LIMITED_TABLE_M)
+
+    @cached_property
+    def table_l(self) -> pl.DataFrame:
+        return self._at_limits(contracts.TABLE_L)
+
+    def _at_limits(self, table: Table) -> pl.DataFrame:
+        parts = (
+            _charges(
+                risks,
+                risks.limited,
+                risks.unlimited if table is contracts.TABLE_L else None,
+                self._settings,
+            ).with_columns(loss_limit=limit)
+            for limit, risks in self._limited.items()
+        )
+        return gather(table, self._segments, parts)
 
 
 def build_table_m(risk_losses: Frame, **settings: Any) -> ChargeTables:
-    """Table M and Table L by size group, with the settings of [aggregate] as keywords."""
+    """Charge tables by size group, with the settings of [aggregate] as keywords."""
     chosen = AggregateSettings.parse(settings, "aggregate")
-    risks = with_defaults(
-        conform(risk_losses, RISK_LOSSES),
-        RISK_LOSSES,
-        *("period", "expected_losses", "loss_limit", "limited_loss", "developed"),
-    )
-    by = segment_columns(chosen.segment_by, risks.columns)
-    segment = by or pl.lit(0)
-    size = pl.col("expected_losses")
-    unsized = (size.count() > 0).over(segment) & ~(size > 0).fill_null(False)
-    risks = risks.with_columns(__left_out=unsized.any().over(segment)).filter(~unsized)
-    risks = assign_size_groups(risks, by, chosen)
-    limited = risks.drop_nulls(["loss_limit", "limited_loss"])
-    once = _each_risk_once(risks, by)
-    notes = (
-        []
-        if limited.height
-        else [
-            Note(
-                "skipped",
-                "table_l: needs the setting loss_limits, or the columns loss_limit and "
-                "limited_loss.",
-            )
-        ]
-    )
+    segments, unlimited, limited = group_risks(conform(risk_losses, contracts.RISK_LOSSES), chosen)
+    lacking = "table_l: needs the setting loss_limits, or the columns loss_limit and limited_loss."
     return ChargeTables(
-        TABLE_M.shape(_charges(once, [*by, "size_group"], "loss", chosen), by),
-        TABLE_L.shape(
-            _charges(limited, [*by, "size_group", "loss_limit"], "limited_loss", chosen), by
-        ),
-        notes=notes,
+        segments, unlimited, limited, chosen, notes=[] if limited else [Note("skipped", lacking)]
     )
-
-
-def _each_risk_once(risks: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    """A risk that is listed once for each loss limit counts once in Table M."""
-    same = [*by, "risk_id", "period", "loss"]
-    first, *others = risks.partition_by("loss_limit") or [risks]
-    if all(other.select(same).equals(first.select(same)) for other in others):
-        return first
-    numbered = risks.with_columns(__copy=pl.int_range(pl.len()).over(*same, "loss_limit"))
-    return numbered.filter(pl.struct(*same, "__copy").is_first_distinct())
 
 
 def _charges(
-    risks: pl.DataFrame, by: list[str], loss: str, chosen: AggregateSettings
+    risks: Risks, losses: Array, scaled_by: Array | None, chosen: AggregateSettings
 ) -> pl.DataFrame:
-    keys, group = index_segments(risks, by)
-    groups, size = keys.height, floats(risks, "expected_losses", 1)
-    scale = group_mean(floats(risks, "loss") / size, group, groups)
-    entry_ratio = known_or(ratio(floats(risks, loss) / size, scale[group]), 0)
-    lengths = table_lengths(entry_ratio, group, groups, chosen.maximum_entry_ratio)
+    """`losses` are over expected. They are scaled to their own mean, or to that of `scaled_by`."""
+    scale = risks.mean(losses if scaled_by is None else scaled_by)
+    factor = known_or(ratio(1.0, scale), 0)[risks.group]
+    entry_ratio = losses * factor
+    lengths = table_lengths(entry_ratio, risks.group, risks.keys.height, chosen.maximum_entry_ratio)
     if lengths.sum() > MAX_ROWS:
         raise DataError(
             f"The charge tables would have {lengths.sum():,} rows. Set maximum_entry_ratio."
         )
-    row, r, savings = savings_table(entry_ratio, group, lengths)
-    count = np.bincount(group, minlength=groups)
-    flags = {
-        "no_losses": ~(scale > 0),
-        "thin_group": count < chosen.minimum_risks,
-        "undeveloped": group_mean(floats(risks, "developed", 0), group, groups) < 1,
-        "risks_left_out": group_mean(floats(risks, "__left_out"), group, groups) > 0,
-    }
-    excess_ratio = np.where(scale > 0, 1 - group_mean(entry_ratio, group, groups), np.nan)
-    excess_ratio = np.maximum(excess_ratio, 0) * (loss != "loss")
-    return keyed(
-        keys,
-        row,
-        entry_ratio=r,
-        charge=np.maximum(savings + 1 - r, excess_ratio[row]),
-        savings=np.where(scale[row] > 0, savings, np.nan),
-        excess_ratio=excess_ratio[row],
-        risk_count=count[row],
-        flags=flag_column(flags, (groups,), row),
+    found = tabulate_charges(
+        entry_ratio, entry_ratio if scaled_by is None else scaled_by * factor, risks.group, lengths
     )
+    row, known = found.group, np.where(scale > 0, 1, np.nan)
+    excess = found.excess_ratio
+    if scaled_by is None and losses is not risks.unlimited:
+        excess = np.maximum(1 - ratio(scale, risks.mean(risks.unlimited)), 0)
+    flags = risks.flags | {
+        "no_losses": ~(scale > 0),
+        "thin_group": found.risks < chosen.minimum_risks,
+    }
+    return keyed(
+        risks.keys,
+        row,
+        entry_ratio=found.entry_ratio,
+        charge=found.charge * known[row],
+        savings=np.maximum(found.charge + found.entry_ratio - 1, 0) * known[row],
+        standard_error=found.standard_error * known[row],
+        share_below=found.share_below,
+        excess_ratio=(excess * known)[row],
+        risk_count=found.risks[row],
+        flags=flag_column(flags, scale.shape, row),
+    ).filter(pl.col("risk_count") > 0)

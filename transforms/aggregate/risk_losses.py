@@ -11,12 +11,13 @@ from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.calendar import first_day, latest_date
 from lossworks.transforms.results import Note, Results
-from lossworks.transforms.segments import join_on, segment_columns
+from lossworks.transforms.segments import index_segments, join_on, segment_columns
+from lossworks.transforms.settings import Assumptions
 from lossworks.transforms.sources.history import occurrence_key
 from lossworks.transforms.sources.premiums import book_premium
 from lossworks.transforms.sources.terms import TERM
 
-_NEEDED = (*TERM, "risk_id", "claim_id", "occurrence_id", "loss", "developed")
+_NEEDED = (*TERM, "risk_id", "claim_id", "occurrence_id", "accident_date", "loss", "developed")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,15 @@ def derive_risk_losses(
         .drop_nulls("policy_effective_date")
     )
     claims, notes = _in_policy_segment(claims, rows, by)
+    keys_of, segment = index_segments(claims, by)
+    if (
+        claims.height
+        and (trend := Assumptions.of(chosen, chosen.segments, keys_of).array("trend")).any()
+    ):
+        years = (pl.lit(valued) - pl.col("accident_date")).dt.total_days() / 365.25
+        claims = claims.with_columns(
+            pl.col("loss") * pl.lit(pl.Series(1 + trend[segment])) ** years
+        )
     losses = (
         claims.with_columns(period)
         .group_by(*keys, "policy_id", *occurrence_key(latest_claims.columns), maintain_order=True)
@@ -65,6 +75,7 @@ def derive_risk_losses(
         .agg(
             pl.sum("loss"),
             pl.col("developed").all(),
+            (pl.col("loss") > 0).sum().alias("__claims"),
             *(
                 pl.col("loss").clip(upper_bound=limit).sum().alias(name)
                 for name, limit in zip(limited, chosen.loss_limits, strict=True)
@@ -79,7 +90,11 @@ def derive_risk_losses(
         .with_columns(expected_losses=(pl.col("written_premium") * loss_ratio).fill_nan(0))
         .with_columns(pl.col("loss", "expected_losses", *limited).round(4).clip(lower_bound=0))
     )
-    kept = [*keys, "loss", "expected_losses", "developed"]
+    frequency = (pl.sum("__claims") / pl.sum("loss")).over(by or pl.lit(0))
+    risks = risks.with_columns(
+        expected_claims=(pl.col("expected_losses") * frequency).fill_nan(0).round(8)
+    )
+    kept = [*keys, "loss", "expected_losses", "expected_claims", "developed"]
     at_limits = [
         risks.select(*kept, loss_limit=pl.lit(limit, pl.Float64), limited_loss=name)
         for name, limit in zip(limited, chosen.loss_limits, strict=True)

@@ -25,7 +25,7 @@ def restate(review: Review, case: bool, settlement: bool) -> tuple[dict[str, Arr
     if settlement:
         ultimate_count = chain_ladder(review, "reported_count").ultimate
         closed = restate_closed_counts(given["closed_count"], ultimate_count)
-        restated["paid"] = np.full_like(closed, np.nan)
+        restated["paid"] = np.full(closed.shape, np.nan)
         for rule, mask in review.assumptions.choices("paid_interpolation"):
             paid, outside = restate_paid(given["paid"], given["closed_count"], closed, rule)
             np.copyto(restated["paid"], paid, where=mask)

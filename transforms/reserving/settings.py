@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from lossworks.transforms.settings import (
     AnalysisSection,
@@ -12,11 +12,11 @@ from lossworks.transforms.settings import (
     NotNegative,
     Period,
     Positive,
+    Probabilities,
     Section,
     Share,
     Trend,
     Where,
-    listed,
 )
 from lossworks.transforms.sources.settings import Basis
 
@@ -25,7 +25,6 @@ Measure = Literal[
     "recoveries", "net_paid", "net_reported",
 ]  # fmt: skip
 Age = Annotated[int, Field(gt=0)]
-Probabilities = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(listed)]
 
 
 class Exclusion(Section):

@@ -216,7 +216,7 @@ def sample_bands(rows: pl.DataFrame, chosen: SeveritySettings, table: str) -> Sa
     )  # fmt: skip
     # Printed bands start a unit above the last one's end: 1 to 100, then 101 to 500.
     before = np.hstack([np.zeros((segments, 1)), high[:, :-1]])
-    wrong = ((low < before) | (count < 0)).any(axis=1)
+    wrong = np.asarray(((low < before) | (count < 0)).any(axis=1))
     odd = ((loss < (low - 1) * count) | (loss > high * np.maximum(count, 1e-9))).any(axis=1)
     low = np.where(low <= before + 1, before, low)
     count = np.where(wrong[:, None], 0, count)

@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -85,3 +86,78 @@ def test_charges_equal_their_definition_in_every_group(seed):
         risks.sample(fraction=1, shuffle=True, seed=seed), maximum_entry_ratio=3
     )
     assert_frame_equal(shuffled.table_m, results.table_m, rel_tol=1e-9)
+
+
+def risks_from(losses, **columns):
+    return pl.DataFrame({"risk_id": range(len(losses)), "loss": losses} | columns)
+
+
+MIDPOINTS = (np.arange(200_000) + 0.5) / 200_000
+
+
+def test_charges_of_known_distributions():
+    uniform = build_table_m(risks_from(500 * MIDPOINTS, limited_loss=400 * MIDPOINTS, loss_limit=1))
+    assert at(uniform.table_m, [0.8, 1.0, 1.2]) == approx([0.36, 0.25, 0.16])
+    assert at(uniform.table_l, [1.5]) + at(uniform.table_l, [1.5], "savings") == approx(
+        [0.203125, 0.703125]
+    )
+    exponential = build_table_m(risks_from(-np.log(MIDPOINTS))).table_m
+    assert at(exponential, [0.5, 1.0, 1.5], "savings") == approx([0.1065, 0.3679, 0.7231], abs=5e-5)
+    assert at(exponential, [2.0]) == approx([np.exp(-2)], abs=5e-5)
+    pareto = build_table_m(risks_from(MIDPOINTS ** (-1 / 3) - 1), maximum_entry_ratio=3).table_m
+    assert at(pareto, [1.0, 2.0]) == approx([4 / 9, 1 / 4], abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("losses", "ratio", "column", "expected"),
+    [
+        ([132, 141, 150, 159, 168], 0.6, "charge", 0.4),
+        ([30, 50, 60, 60], 1.2, "savings", 0.2),
+        ([20, 40, 60, 60, 60, 80, 100], 1.0, "charge", 1 / 7),
+    ],
+)
+def test_small_tables_by_hand(losses, ratio, column, expected):
+    assert at(build_table_m(risks_from(losses)).table_m, [ratio], column) == approx([expected])
+
+
+def test_limited_table_m_is_scaled_to_limited_losses():
+    table = build_table_m(RISKS).limited_table_m
+    assert (table["excess_ratio"][0], *at(table, [1.0])) == approx((0.08, (8 + 28 + 158) / 920))
+
+
+def test_the_demos_charges_start_at_one_fall_and_are_convex(demo):
+    for name in ("table_m", "limited_table_m", "table_l"):
+        rows = demo.sql(f"from {name}")
+        for _, table in rows.group_by(pl.col("^(line|size_group|loss_limit)$")):
+            charge = table["charge"].to_numpy()
+            assert (
+                charge[0] == approx(1)
+                and (np.diff(charge) <= 1e-12).all()
+                and (np.diff(charge, 2) >= -1e-10).all()
+            )
+            if name == "table_l" and table["entry_ratio"][-1] < 10:
+                assert charge[-1] == approx(table["excess_ratio"][0])
+
+
+def test_the_sampling_error_is_the_spread_of_charges_across_samples():
+    loss = np.random.default_rng(0).gamma(1.5, 1, 400 * 500)
+    risks = risks_from(
+        loss, line=np.arange(len(loss)) // 500, limited_loss=np.minimum(loss, 2), loss_limit=2
+    )
+    results = build_table_m(risks, maximum_entry_ratio=1)
+    for table in (results.table_m, results.table_l, results.limited_table_m):
+        at_one = table.filter(entry_ratio=1)
+        assert at_one["standard_error"].mean() == approx(at_one["charge"].std(), rel=0.1)
+
+
+def test_size_groups_are_chosen_or_set():
+    risks = risks_from(
+        [1.0] * 100, expected_losses=np.arange(1.0, 101), expected_claims=np.arange(100.0, 0, -1)
+    )
+    assert build_table_m(risks, minimum_risks=30).size_groups["risk_count"].to_list() == [
+        33,
+        33,
+        34,
+    ]
+    groups = build_table_m(risks, size_by="expected_claims", size_bands=[11]).size_groups
+    assert groups["size_from", "size_to"].rows() == [(1, 10), (11, 100)]

@@ -340,3 +340,30 @@ def test_likelihood_ratio_and_information_criteria():
     assert test["likelihood_ratio"] == approx(2 * (-120.7921 - exponential), abs=1e-4)
     assert test["likelihood_ratio_p"] == approx(stats.chi2.sf(test["likelihood_ratio"], 1))
     assert results.severity_fits.filter(model="inverse_exponential")["aic"].item() > weibull["aic"]
+
+
+def test_disappearing_deductibles_by_hand():
+    def eliminated(claims, deductible, kind, multiple=5):
+        table = fit_severity(
+            claims,
+            models=[],
+            deductibles=[deductible],
+            deductible_types=kind,
+            disappearing_multiple=multiple,
+        ).deductible_factors
+        return empirical(table, "loss_elimination_ratio")[0]
+
+    assert eliminated(losses(75, 125, 225, 530), 100, "disappearing") == approx(
+        (75 + 93.75 + 68.75) / 955
+    )
+    claims = pl.DataFrame(
+        {
+            "loss": [25, 50, 100, 200, 250, 300, 500, 750, 1000],
+            "count": [8, 19, 23, 38, 44, 39, 21, 7, 1],
+        }
+    )
+    assert (
+        eliminated(claims, 250, "disappearing", 3)
+        == approx(33_450 / 50_500)
+        == eliminated(claims, 200, "straight")
+    )

@@ -1,0 +1,1 @@
+"""Retrospective and large deductible plans."""

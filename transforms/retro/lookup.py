@@ -1,0 +1,234 @@
+"""Finds each plan's charge table, and puts them all on one scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from lossworks.data_contracts import aggregate
+from lossworks.data_contracts.retro import BASES
+from lossworks.models.aggregate.charges import STEPS
+from lossworks.models.arrays import Array, known_or, ragged_range, round_half_up, search_groups
+from lossworks.models.retro.balance import ChargeCurves, icrll
+from lossworks.transforms.aggregate.curves import find_segments, read_curves
+from lossworks.transforms.results import Flags, floats
+from lossworks.transforms.segments import count_segments, index_segments, join_on, segments_of
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Tables of one kind, end to end at even steps, with a row of `keys` for each."""
+
+    keys: pl.DataFrame
+    values: Array
+    length: Array
+    step: Array
+
+
+def shelve(rows: pl.DataFrame, by: list[str], table_l: bool = False) -> Shelf:
+    rows = rows.drop_nulls("charge").sort(*by, "entry_ratio", nulls_last=True)
+    _, table = index_segments(rows, by)
+    r, charge = floats(rows, "entry_ratio"), floats(rows, "charge")
+    first = np.flatnonzero(np.diff(table, prepend=-1))
+    end, keys = np.append(first, len(r))[1:], rows[first]
+    length = np.floor(r[end - 1] * STEPS + 1e-6).astype(np.intp) + 1
+    owner, row = ragged_range(length)
+    at = row / STEPS
+    # Rows that a table skips are linear between those that it has, and from a charge of 1 at 0.
+    after = np.minimum(
+        search_groups(r, first[owner], end[owner], at - 1e-9, "left"), end[owner] - 1
+    )
+    opens = after == first[owner]
+    low, start = np.where(opens, 0, r[after - 1]), np.where(opens, 1, charge[after - 1])
+    values = start + (charge[after] - start) * (at - low) / np.maximum(r[after] - low, 1e-12)
+    excess = floats(keys, "excess_ratio") if table_l else np.zeros(len(first))
+    return Shelf(
+        keys, (values - excess[owner]) / (1 - excess[owner]), length, 1 / STEPS / (1 - excess)
+    )
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What one kind of table can do for each plan. `table` is (2, plan), and -1 for none."""
+
+    shelf: Shelf
+    table: Array
+    excess_ratio: Array
+    mix: Array | float = 0.0
+    by_row: bool = False
+    too_small: Array | bool = False
+    lookup_losses: Array | float = np.nan
+
+
+def _band(starts: Array, family: Array, wanted: Array, size: Array) -> Array:
+    """The last table of the wanted family that starts at or below the size, or -1."""
+    first, end = (np.searchsorted(family, wanted, side) for side in ("left", "right"))
+    found = search_groups(starts, first, end, size) - 1
+    return np.where((found >= first) & (wanted >= 0), found, -1)
+
+
+def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFrame) -> Offer:
+    by = segments_of(groups, aggregate.SIZE_GROUPS)
+    groups = groups.sort(*by, "size_from", nulls_last=True)
+    keys, family = index_segments(groups, by)
+    segment, size = find_segments(plans, keys), floats(plans, groups["size_by"][0])
+    starts, first = floats(groups, "size_from", 0), np.searchsorted(family, np.maximum(segment, 0))
+    group = _band(starts, family, segment, np.maximum(size, starts[first]))
+    alone = np.bincount(family, minlength=count_segments(keys))[segment] == 1
+    # With no sizes to go by, only a lone group will do. A plan larger than any risk needs a model.
+    unsized = np.isnan(floats(groups, "size_from")[first] + size)
+    group = np.where(unsized, np.where(alone & (segment >= 0), first, -1), group)
+    group = np.where(size > floats(groups, "size_to")[group] * (1 + 1e-9), -1, group)
+    named = plans["size_group"].is_not_null().to_numpy()
+    label = plans["size_group"].fill_null(groups["size_group"].gather(np.maximum(group, 0)))
+    on = ["__segment", "size_group", *(["loss_limit"] if basis != "table_m" else [])]
+    shelf = shelve(rows, [*by, *on[1:]], basis == "table_l")
+    listed = shelf.keys.select(*on[1:], __segment=find_segments(shelf.keys, keys)).with_row_index(
+        "__at"
+    )
+    wanted = pl.DataFrame(
+        {"__segment": segment, "size_group": label, "loss_limit": plans["loss_limit"]}
+    )
+    table = floats(join_on(wanted, listed, on), "__at", -1).astype(np.intp)
+    given, limited = floats(plans, "excess_ratio"), plans["loss_limit"].is_not_null().to_numpy()
+    fits = {
+        "table_m": ~limited & ~(given > 0),
+        "table_l": np.isnan(given) | (plans["charge_basis"] == basis).fill_null(False).to_numpy(),
+    }
+    table = np.where((named | (group >= 0)) & fits.get(basis, True), table, -1)
+    theirs = np.append(floats(shelf.keys, "excess_ratio", 0), np.nan)[table]
+    excess = theirs if basis == "table_l" else known_or(given, theirs)
+    return Offer(
+        shelf, np.stack([table, table]), excess, too_small=(size < 0.5 * starts[first]) & ~named
+    )
+
+
+def _supplied(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, excess: Array) -> Offer:
+    if basis == "aggregate_loss_factors":
+        shelf = shelve(rows, ["excess_ratio_from", "expected_claims_from"])
+        ranges, family = np.unique(floats(shelf.keys, "excess_ratio_from"), return_inverse=True)
+        wanted = np.searchsorted(ranges, round_half_up(known_or(excess, -1), 3), "right") - 1
+        claims = round_half_up(floats(plans, "expected_claims"), 1)
+        table = _band(floats(shelf.keys, "expected_claims_from"), family, wanted, claims)
+        return Offer(shelf, np.stack([table, table]), excess, by_row=True)
+    limited = basis == "supplied_limited_table_m"
+    shelf = shelve(rows, ["loss_limit", "expected_losses_from"])
+    limits, family = np.unique(floats(shelf.keys, "loss_limit", 0), return_inverse=True)
+    limit = floats(plans, "loss_limit", 0) * limited
+    wanted = np.where(np.isin(limit, limits), np.searchsorted(limits, limit), -1)
+    size = (
+        floats(plans, "expected_losses")
+        * floats(plans, "hazard_factor", 1)
+        * (1 if limited else icrll(excess))
+    )
+    table = _band(
+        floats(shelf.keys, "expected_losses_from", 0), family, wanted, round_half_up(size, 0)
+    )
+    return Offer(shelf, np.stack([table, table]), excess, by_row=not limited, lookup_losses=size)
+
+
+def _modelled(plans: pl.DataFrame, rows: pl.DataFrame, curves: pl.DataFrame | None) -> Offer:
+    by = segments_of(rows, aggregate.MODELLED_CHARGES)
+    shelf = shelve(rows, [*by, "loss_limit", "expected_claims"])
+    keys, _ = index_segments(shelf.keys, by)
+    segment, counts = find_segments(plans, keys), np.unique(floats(shelf.keys, "expected_claims"))
+    grid = (count_segments(keys), -1, len(counts))
+    ratios, limits = (
+        floats(shelf.keys, c, np.inf).reshape(grid)[segment, :, 0]
+        for c in ("excess_ratio", "loss_limit")
+    )
+    severity = floats(shelf.keys, "expected_losses").reshape(grid)[segment, 0, 0] / counts[0]
+    limit = floats(plans, "loss_limit", np.inf)
+    excess = np.where(limits == limit[:, None], ratios, 0).sum(axis=1)
+    between = ~(limits == limit[:, None]).any(axis=1)
+    excess[between] = np.nan
+    if curves is not None and between.any():
+        own_keys, selected, _ = read_curves(curves)
+        own = selected[find_segments(plans, own_keys)[between]]
+        excess[between] = np.maximum(
+            1 - own.limited(limit[between, None])[:, 0] / severity[between], 0
+        )
+    excess = known_or(floats(plans, "excess_ratio"), excess)
+    claims = known_or(floats(plans, "expected_claims"), floats(plans, "expected_losses") / severity)
+    place = np.interp(np.log(claims), np.log(counts), np.arange(len(counts)))
+    base = (
+        segment * ratios.shape[1] + np.abs(ratios - known_or(excess, 0)[:, None]).argmin(axis=1)
+    ) * len(counts)
+    table = base + np.stack([np.floor(place), np.ceil(place)]).astype(np.intp)
+    fits = (segment >= 0) & (claims <= counts[-1]) & ~np.isnan(excess)
+    return Offer(shelf, np.where(fits, table, -1), excess, place % 1, too_small=claims < counts[0])
+
+
+@dataclass(frozen=True)
+class Found:
+    curves: ChargeCurves
+    # By plan: charge_basis, size_group, excess_ratio, lookup_losses and __table_flags.
+    details: pl.DataFrame
+    flags: Flags
+
+
+def find_tables(plans: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> Found:
+    """Each plan takes the basis that it names, or else the first that fits."""
+    n, has = plans.height, {name for name, rows in tables.items() if rows.height}
+    excess = known_or(
+        floats(plans, "excess_ratio"), np.where(np.isnan(floats(plans, "loss_limit")), 0, np.nan)
+    )
+    offers = {}
+    for basis in BASES:
+        if basis in BASES[:3] and {basis, "size_groups"} <= has:
+            offers[basis] = _own(plans, basis, tables[basis], tables["size_groups"])
+        elif basis == "modelled" and "modelled_charges" in has:
+            offers[basis] = _modelled(
+                plans, tables["modelled_charges"], tables.get("severity_curves")
+            )
+        elif basis in BASES[3:] and basis in has:
+            offers[basis] = _supplied(plans, basis, tables[basis], excess)
+
+    values, source, size = [np.full(1, np.nan)], np.zeros(n, dtype=np.intp), np.full(n, np.nan)
+    first, length, step = (
+        np.zeros((2, n), dtype=np.intp),
+        np.ones((2, n), dtype=np.intp),
+        np.ones((2, n)),
+    )
+    mix, by_row, small = np.zeros(n), np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
+    about = [
+        pl.DataFrame(
+            schema=dict.fromkeys(("charge_basis", "size_group", "flags"), pl.String)
+        ).clear(1)
+    ]
+    for basis, offer in offers.items():
+        take = (
+            (source == 0)
+            & (offer.table[0] >= 0)
+            & (plans["charge_basis"].fill_null(basis) == basis).to_numpy()
+        )
+        if not take.any():
+            continue
+        shelf, table = offer.shelf, offer.table[:, take]
+        first[:, take] = (sum(map(len, values)) + shelf.length.cumsum() - shelf.length)[table]
+        length[:, take], step[:, take] = shelf.length[table], shelf.step[table]
+        source[take] = sum(part.height for part in about) + table[0]
+        for target, own in (
+            (mix, offer.mix),
+            (by_row, offer.by_row),
+            (small, offer.too_small),
+            (excess, offer.excess_ratio),
+            (size, offer.lookup_losses),
+        ):
+            np.copyto(target, own, where=take)
+        values.append(shelf.values)
+        about.append(
+            shelf.keys.with_columns(charge_basis=pl.lit(basis)).select(
+                "^(charge_basis|size_group|flags)$"
+            )
+        )
+    details = pl.concat(about, how="diagonal")[source].rename({"flags": "__table_flags"})
+    details = details.with_columns(excess_ratio=excess, lookup_losses=size)
+    flags = {
+        "no_charge_table": source == 0,
+        "no_excess_ratio": np.isnan(excess),
+        "smaller_than_table": small,
+    }
+    return Found(
+        ChargeCurves(np.concatenate(values), first, length, step, mix, by_row), details, flags
+    )
