@@ -2,7 +2,9 @@
 
 from lossworks.data_contracts import (
     aggregate,
+    credibility,
     experience,
+    iso,
     reserve_review,
     reserving,
     retro,
@@ -13,7 +15,18 @@ from lossworks.data_contracts import (
 from lossworks.data_contracts.table import Table
 
 # In checking order: a table comes after those that it links to.
-_SUBJECTS = (sources, reserving, reserve_review, severity, aggregate, retro, experience, runs)
+_SUBJECTS = (
+    sources,
+    reserving,
+    reserve_review,
+    severity,
+    aggregate,
+    retro,
+    experience,
+    iso,
+    credibility,
+    runs,
+)
 
 INPUTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.INPUTS}
 RESULTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.RESULTS}

@@ -116,3 +116,12 @@ def in_blocks(work: Callable[[Array], T], rows: Array, size: int) -> list[T]:
     blocks = np.split(rows, np.arange(max(size, 1), len(rows), max(size, 1)))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
         return list(threads.map(quietly, blocks))
+
+
+def extreme(which: np.ufunc, values: Array, segment: Array, segments: int) -> Array:
+    """The largest or smallest value in each segment; NaN where it has none."""
+    if segments == 1 and len(values):
+        return np.array([which.reduce(values)])
+    found = np.full(segments, -np.inf if which is np.maximum else np.inf)
+    which.at(found, segment, values)
+    return np.where(np.isinf(found), np.nan, found)

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from lossworks.data_contracts.catalog import INPUTS
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.errors import SettingsError, suggest
 from lossworks.data_contracts.frames import Checked
 from lossworks.pipelines.analyses import DERIVED_FROM, Analysis
@@ -19,8 +19,13 @@ def skip_reason(run: Run, analysis: Analysis) -> list[RunNote] | None:
     lacking = analysis.lacks(
         list(filter(run.has, analysis.tables)), run.settings.sections[analysis.section]
     )
+    # An analysis is wanted, however quiet, once its own setting or its first input is there.
+    first = next(iter(analysis.tables))
+    wanted = first in INPUTS and run.has(first) and not analysis.derives
+    if analysis.if_setting:
+        wanted = bool(getattr(run.settings.sections[analysis.section], analysis.if_setting))
     if (analysis.derives and run.has(analysis.derives)) or (
-        lacking and (analysis.derives or analysis.quiet)
+        lacking and not wanted and (analysis.derives or analysis.quiet)
     ):
         return []
     if not lacking:
@@ -57,7 +62,12 @@ def analyse(run: Run, analysis: Analysis, executor: Executor) -> list[RunNote]:
         for name, path in paths.items():
             made[name].append(path)
     for name, files in made.items():
-        if len(files) == 1:
+        if run.has(name) and name in RESULTS and RESULTS[name].key:
+            # Each rating plan adds its own rows. The key keeps a retry from adding them twice.
+            new = pl.concat(map(scan, files)).drop("run_id", strict=False)
+            kept = run.scan(name).join(new, on=RESULTS[name].key, how="anti", maintain_order="left")
+            run.write(name, pl.concat([kept, new]).collect())
+        elif len(files) == 1:
             files[0].replace(run.path(name))
         else:
             run.write(name, pl.concat(map(scan, files), how="diagonal_relaxed"))

@@ -4,10 +4,23 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from lossworks.transforms import build_aggregates, discount_coverages, model_charges, price_plans
+from lossworks.transforms import (
+    build_aggregates,
+    discount_coverages,
+    model_charges,
+    price_plans,
+    rate_general_liability,
+    rate_own_plans,
+    score_plans,
+    weigh_claim_free_years,
+    weigh_experience,
+    weigh_injury_types,
+)
 from lossworks.transforms.aggregate.empirical import build_table_m
 from lossworks.transforms.aggregate.risk_losses import derive_risk_losses
 from lossworks.transforms.aggregate.settings import AggregateSettings
+from lossworks.transforms.credibility.derive import derive_loss_experience
+from lossworks.transforms.credibility.settings import CredibilitySettings
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.reserving.reserve import reserve
@@ -30,6 +43,7 @@ SECTIONS: dict[str, type[Section]] = {
     "aggregate": AggregateSettings,
     "retro": RetroSettings,
     "experience_rating": ExperienceSettings,
+    "credibility": CredibilitySettings,
 }
 
 
@@ -49,6 +63,8 @@ class Analysis:
     held_share: float = 1.0
     # A setting that can stand in for `one_of`.
     or_setting: str | None = None
+    # A setting without which it does not run.
+    if_setting: str | None = None
     # Whether to say nothing when it is skipped, because it only follows on from another.
     quiet: bool = False
 
@@ -70,6 +86,8 @@ class Analysis:
             and not getattr(section, self.or_setting or "", None)
         ):
             lacking.append(self.one_of[0])
+        if self.if_setting and not getattr(section, self.if_setting):
+            lacking.append(f"the setting {self.section}.{self.if_setting}")
         return lacking
 
 
@@ -89,13 +107,25 @@ ANALYSES = (
     Analysis(model_charges, "aggregate", quiet=True),
     Analysis(build_aggregates, "aggregate"),
     Analysis(price_plans, "retro", ("retro_plans", "deductible_plans")),
-    Analysis(discount_coverages, "retro"),
-    Analysis(rate_experience, "experience_rating", partition_by="risk_id", held_share=0.15),
+    Analysis(discount_coverages, "retro", quiet=True),
+    Analysis(
+        rate_experience, "experience_rating", _CLAIMS, partition_by="risk_id", held_share=0.15
+    ),
+    Analysis(rate_general_liability, "experience_rating", _CLAIMS, quiet=True),
+    Analysis(rate_own_plans, "experience_rating", _CLAIMS, if_setting="plans", quiet=True),
+    Analysis(score_plans, "experience_rating", quiet=True),
+    Analysis(
+        derive_loss_experience, "credibility", derives="loss_experience", if_setting="group_by"
+    ),
+    Analysis(weigh_experience, "credibility"),
+    Analysis(weigh_claim_free_years, "credibility", quiet=True),
+    Analysis(weigh_injury_types, "credibility", quiet=True),
 )
 
 # What a user can supply in place of an analysis table.
 DERIVED_FROM = {
     "triangles": "claims",
     "claim_sizes": "claims",
+    "loss_experience": "the setting credibility.group_by",
     "risk_losses": "policies and claims",
 }

@@ -4,7 +4,13 @@ from lossworks.data_contracts.errors import DataError, SettingsError
 from lossworks.transforms.aggregate.distributions import build_aggregates
 from lossworks.transforms.aggregate.empirical import build_table_m
 from lossworks.transforms.aggregate.modelled import model_charges
+from lossworks.transforms.credibility.injuries import weigh_injury_types
+from lossworks.transforms.credibility.loss_costs import weigh_experience
+from lossworks.transforms.credibility.merit import weigh_claim_free_years
+from lossworks.transforms.experience.iso import rate_general_liability
+from lossworks.transforms.experience.own_plans import rate_own_plans
 from lossworks.transforms.experience.rate import rate_experience
+from lossworks.transforms.experience.score import score_plans
 from lossworks.transforms.reserving.reserve import reserve
 from lossworks.transforms.retro.price import discount_coverages, price_plans
 from lossworks.transforms.severity.fit import fit_severity
@@ -23,5 +29,11 @@ __all__ = [
     "model_charges",
     "price_plans",
     "rate_experience",
+    "rate_general_liability",
+    "rate_own_plans",
     "reserve",
+    "score_plans",
+    "weigh_claim_free_years",
+    "weigh_experience",
+    "weigh_injury_types",
 ]

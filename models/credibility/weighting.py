@@ -1,5 +1,7 @@
 """The two steps that every credibility estimate in the project ends with."""
 
+from statistics import NormalDist
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,3 +22,8 @@ def weigh(own: Array, complement: Array, z: Array) -> Array:
 def square_root_rule(volume: Array, standard: ArrayLike) -> Array:
     """Limited fluctuation: Z = min(1, sqrt(n / the standard for full credibility))."""
     return np.asarray(np.minimum(np.sqrt(np.maximum(known_or(ratio(volume, standard), 0), 0)), 1))
+
+
+def full_credibility_standard(probability: float, tolerance: float) -> float:
+    """Expected Poisson claims for the count to lie within the tolerance with this probability."""
+    return float((NormalDist().inv_cdf((1 + probability) / 2) / tolerance) ** 2)

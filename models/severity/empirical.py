@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from lossworks.models.arrays import Array, cumsum_by, ratio, search_groups
-from lossworks.models.severity.sample import Claims, extreme
+from lossworks.models.arrays import Array, cumsum_by, extreme, ratio, search_groups
+from lossworks.models.severity.sample import Claims
 
 
 @dataclass(frozen=True)

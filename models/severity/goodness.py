@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, ratio, total
+from lossworks.models.arrays import Array, extreme, ratio, total
 from lossworks.models.severity.curves import Curve, MixedExponential, Parametric
 from lossworks.models.severity.empirical import Survival
-from lossworks.models.severity.sample import extreme
 
 
 def distances(

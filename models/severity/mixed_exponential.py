@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, pick, ratio
+from lossworks.models.arrays import Array, extreme, known_or, pick, ratio
 from lossworks.models.severity.curves import MixedExponential
 from lossworks.models.severity.fitting import Fit
-from lossworks.models.severity.sample import Claims, extreme, quadrature
+from lossworks.models.severity.sample import Claims, quadrature
 
 MAX_COMPONENTS = 14
 # The gradient condition: no new component may raise the likelihood faster than this.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, pad, ratio
+from lossworks.models.arrays import Array, extreme, known_or, pad, ratio
 
 _BINS = 32
 
@@ -74,15 +74,6 @@ class Bands:
 
     def mean(self) -> Array:
         return ratio(self.loss.sum(axis=1), self.count.sum(axis=1))[:, None]
-
-
-def extreme(which: np.ufunc, values: Array, segment: Array, segments: int) -> Array:
-    """The largest or smallest value in each segment; NaN where it has none."""
-    if segments == 1 and len(values):
-        return np.array([which.reduce(values)])
-    found = np.full(segments, -np.inf if which is np.maximum else np.inf)
-    which.at(found, segment, values)
-    return np.where(np.isinf(found), np.nan, found)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import polars as pl
 from lossworks.models.arrays import Array
 from lossworks.pipelines.demo.bureau import CLASSES, STATE_RELATIVITIES, STATES, bureau_tables
 from lossworks.pipelines.demo.plans import plan_tables
+from lossworks.pipelines.demo.rating import credibility_tables, liability_tables
 from lossworks.transforms.calendar import last_day
 
 FIRST_YEAR, YEARS, RISKS = 2016, 10, 2_000
@@ -54,6 +55,7 @@ def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) ->
         "claims": _loss_runs(claims, months_apart),
         "payrolls": _payrolls(terms),
     }
+    tables |= liability_tables(policies) | credibility_tables(seed)
     return Book(tables | bureau_tables() | plan_tables(policies), truth.sort("line", "origin"))
 
 

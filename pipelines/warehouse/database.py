@@ -77,7 +77,7 @@ def fill(
         rows = f"read_parquet({own} || {file}, hive_partitioning = false)"
         small = db.execute(f"SELECT count(*) <= {COPIED_ROWS} FROM {rows}").fetchall()[0][0]
         kind = "TABLE" if copy and (small or path.stem not in INPUTS) else "VIEW"
-        db.execute(f"CREATE {kind} {name} AS FROM {rows}")
+        db.execute(f"CREATE {kind} {name} AS SELECT *{_newer(db, path.stem, rows)} FROM {rows}")
         _comment(db, kind, path.stem)
         if path.stem not in INPUTS:
             every = f"coalesce(getvariable('run_folder'), {root} || '/runs/*') || {file}"
@@ -99,6 +99,18 @@ def fill(
     db.execute("COMMIT")
     create_user_views(db, user_views(warehouse.project))
     db.execute("RESET VARIABLE run_folder")
+
+
+def _newer(db: Connection, name: str, rows: str) -> str:
+    """Blanks for the columns that came after the version that made this run."""
+    if name not in RESULTS:
+        return ""
+    stored = db.sql(f"FROM {rows}").columns
+    lacking = [c for c in RESULTS[name].by_name if c not in stored]
+    types = db.from_arrow(RESULTS[name].empty().to_arrow()) if lacking else None
+    return "".join(
+        f", NULL::{types[c].types[0]} AS {identifier(c)}" for c in lacking if types is not None
+    )
 
 
 def _comment(db: Connection, kind: str, name: str) -> None:

@@ -22,8 +22,9 @@ def test_one_triangle_needs_nothing_else(project):
 
 def test_the_demo_feeds_every_analysis(demo):
     assert demo.sql("from run_notes where kind = 'skipped'").is_empty()
-    for name in set(RESULTS) - {"data_warnings", "run_notes"}:
+    for name in set(RESULTS) - {"data_warnings", "run_notes", "shift_tests"}:
         assert demo.one(f"select count(*) from {name}") > 0, name
+    assert demo.one("select count(*) - count(mod) from experience_mods") == 0
     assert demo.sql("select rule from quarantine")["rule"].sort().to_list() == [
         "duplicate_row", "paid_type", "reported_before_accident"
     ]  # fmt: skip
@@ -61,7 +62,8 @@ def test_plain_duckdb_reads_the_tables_from_another_folder(demo, tmp_path):
 
 def test_derived_risk_losses_carry_the_developed_claims_of_expired_terms(demo):
     plain = """
-        select sum((paid + case_reserve) * factor) from claims
+        select sum((paid + case_reserve) * factor * 1.04 ** ((valuation_date - accident_date) / 365.25))
+        from claims
         join (select line, year(origin) as y, ultimate / reported as factor
               from selected_reserves) as s
           on s.line = claims.line and y = year(accident_date)

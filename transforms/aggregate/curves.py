@@ -4,9 +4,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.severity import SEVERITY_CURVES
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, extreme
 from lossworks.models.severity.curves import Tabulated
-from lossworks.models.severity.sample import extreme
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import count_segments, index_segments, join_on, segments_of
 

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.models.arrays import Array, ratio
-from lossworks.models.severity.sample import extreme
+from lossworks.models.arrays import Array, extreme, ratio
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.results import Flags, flag_column, floats
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns

@@ -1,59 +1,40 @@
 """Which policy terms make up each risk's experience period."""
 
+import numpy as np
 import polars as pl
 
+from lossworks.models.arrays import Array
+from lossworks.transforms.experience.book import Terms
 from lossworks.transforms.experience.settings import ExperienceSettings
-from lossworks.transforms.sources.terms import TERM
 
 _START = pl.col("policy_effective_date")
 
 
-def place_payroll(payrolls: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
-    """Gives each payroll line its risk and term. The term is NULL where no single one fits."""
-    policies = terms.group_by("policy_id").agg(
-        pl.col("risk_id").max_by(_START).alias("__any_risk"),
-        __only=pl.when(pl.len() == 1).then(_START.first()),
-    )
-    lines = payrolls.select("policy_id", "state", "class_code", "payroll", "effective_date")
-    dated = (
-        lines.join(policies, on="policy_id")
-        .with_columns(pl.coalesce("effective_date", "__only"))
-        .sort("effective_date", nulls_last=True)
-        .join_asof(
-            terms.select(*TERM, "risk_id", "term_end").sort(_START),
-            left_on="effective_date",
-            right_on="policy_effective_date",
-            by="policy_id",
-            check_sortedness=False,
-        )
-    )
-    inside = (pl.col("effective_date") < pl.col("term_end")) | (pl.col("effective_date") == _START)
-    return dated.select(
-        "policy_id",
-        pl.when(inside).then(_START),
-        pl.coalesce("risk_id", "__any_risk"),
-        *("state", "class_code", "payroll", "effective_date"),
+def add_months(days: pl.Series, months: int) -> pl.Series:
+    """Calendar arithmetic is slow and few dates are distinct, so each is moved once."""
+    distinct = days.drop_nulls().unique()
+    return days.replace_strict(
+        distinct, distinct.dt.offset_by(f"{months}mo"), default=None, return_dtype=pl.Date
     )
 
 
-def date_risks(terms: pl.DataFrame, chosen: ExperienceSettings) -> pl.DataFrame:
+def date_risks(terms: Terms, chosen: ExperienceSettings, years_ago: int = 0) -> pl.Series:
     """Each risk's rating date: the one set, or else the end of its latest term."""
-    if chosen.rating_date is not None:
-        return terms.select("risk_id", rating_date=chosen.rating_date).unique()
-    begun = chosen.as_of >= _START if chosen.as_of else pl.lit(True)
-    return terms.filter(begun).group_by("risk_id").agg(rating_date=pl.max("term_end"))
+    days = pl.repeat(chosen.rating_date, len(terms.risk_ids), dtype=pl.Date, eager=True)
+    if chosen.rating_date is None:
+        begun = terms.rows.filter(chosen.as_of >= _START) if chosen.as_of else terms.rows
+        ends = begun.group_by("risk").agg(pl.max("term_end"))
+        days = days.scatter(ends["risk"], ends["term_end"])
+    return add_months(days, -12 * years_ago).alias("rating_date")
 
 
-def experience_terms(
-    terms: pl.DataFrame, risks: pl.DataFrame, chosen: ExperienceSettings
-) -> pl.DataFrame:
+def experience_terms(terms: Terms, dates: pl.Series, chosen: ExperienceSettings) -> pl.DataFrame:
     """The terms that count, each with the date at which the plan values its claims."""
     rating = pl.col("rating_date")
     window = _START.is_between(
         rating.dt.offset_by(f"-{chosen.oldest_months}mo"),
         rating.dt.offset_by(f"-{chosen.newest_months}mo"),
     )
-    reach = _START.dt.offset_by(f"{chosen.maximum_months}mo")
     lead = rating.dt.offset_by(f"-{chosen.valuation_lead_months}mo")
     reports = [
         _START.dt.offset_by(f"{months}mo") for months in range(18, chosen.oldest_months + 1, 12)
@@ -61,9 +42,48 @@ def experience_terms(
     valued = pl.coalesce(
         *(pl.when(day <= lead).then(day) for day in reversed(reports)), _START.dt.offset_by("18mo")
     )
+    rows = terms.rows.select(
+        "term",
+        "risk",
+        _START,
+        "term_end",
+        "written_premium",
+        rating_date=dates.gather(terms.rows["risk"]),
+    )
+    pairs = rows.select(_START, rating).unique().filter(window)
+    pairs = pairs.with_columns(
+        plan_valuation=valued, __reach=_START.dt.offset_by(f"{chosen.maximum_months}mo")
+    )
     return (
-        terms.join(risks, on="risk_id")
-        .filter(window)
-        .filter(pl.max("term_end").over("risk_id") <= reach)
-        .with_columns(plan_valuation=valued)
+        rows.join(pairs, on=["policy_effective_date", "rating_date"], maintain_order="left")
+        .with_columns(period_end=pl.max("term_end").over("risk"))
+        .filter(pl.col("period_end") <= pl.col("__reach"))
+        .drop("__reach")
+    )
+
+
+def following_terms(terms: Terms, dates: pl.Series, known_to: object) -> pl.DataFrame:
+    """The terms that a mod of each date applied to, if they have run their course."""
+    rating = dates.gather(terms.rows["risk"])
+    return terms.rows.with_columns(rating_date=rating, __next=add_months(rating, 12)).filter(
+        _START.is_between("rating_date", "__next", closed="left"),
+        pl.col("term_end") <= pl.lit(known_to, pl.Date) + pl.duration(days=1),
+    )
+
+
+def is_eligible(period: pl.DataFrame, terms: Terms, two_years: Array, average: Array) -> Array:
+    """By the premium of the latest 24 months, or the yearly average of a longer period."""
+    if np.isnan(two_years).all() and np.isnan(average).all():
+        return np.ones(len(average), dtype=bool)
+    risk, premium = period["risk"], period["written_premium"]
+    recent = period["policy_effective_date"] >= add_months(period["period_end"], -24)
+    months = terms.total(
+        risk,
+        ((period["term_end"] - period["policy_effective_date"]).dt.total_days() / 30.4375).round(),
+    )
+    longer = (months > 24) & (12 * terms.total(risk, premium) >= average * months)
+    return np.asarray(
+        (terms.total(risk, premium * recent) >= two_years)
+        | longer
+        | (np.isnan(two_years) & np.isnan(average))
     )

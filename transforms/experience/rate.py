@@ -1,4 +1,4 @@
-"""Rates every risk under NCCI's plan."""
+"""Rates every risk under NCCI's plan, and says why each mod is what it is."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,163 +7,122 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts import experience as contracts
-from lossworks.data_contracts.frames import Checked, Frame, conform, with_defaults
-from lossworks.data_contracts.sources import CLAIMS, POLICIES
-from lossworks.models.arrays import round_half_up
-from lossworks.models.experience import ncci
-from lossworks.transforms.experience.period import date_risks, experience_terms, place_payroll
+from lossworks.data_contracts.frames import Frame, conform, with_defaults
+from lossworks.data_contracts.sources import POLICIES
+from lossworks.models.arrays import ratio
+from lossworks.transforms.experience.book import Claims, Terms
+from lossworks.transforms.experience.period import date_risks
+from lossworks.transforms.experience.review import explain_changes, try_past_mods
 from lossworks.transforms.experience.settings import ExperienceSettings
-from lossworks.transforms.experience.values import in_band, in_force
-from lossworks.transforms.results import Results, flag_rows, floats
-from lossworks.transforms.sources.history import claim_history, occurrence_key
-from lossworks.transforms.sources.terms import TERM, list_terms
+from lossworks.transforms.experience.worksheet import NcciBook, Worksheets
+from lossworks.transforms.results import Flags, Results, flag_column, floats
 
 
 @dataclass(frozen=True)
 class Mods(Results):
     experience_mods: pl.DataFrame
+    mod_payroll_lines: pl.DataFrame
+    mod_claim_lines: pl.DataFrame
+    mod_causes: pl.DataFrame
+    mod_trials: pl.DataFrame
 
 
 def rate_experience(
     policies: Frame,
     payrolls: Frame,
-    claims: Frame,
+    claims: Frame | None = None,
+    *,
     wc_class_values: Frame,
     wc_state_values: Frame,
     wc_weights: Frame,
     wc_ballasts: Frame,
+    wc_split_points: Frame | None = None,
+    claim_transactions: Frame | None = None,
+    quarantine: pl.DataFrame | None = None,
     **settings: Any,
 ) -> Mods:
     """A mod for every risk with payroll, with the settings of [experience_rating] as keywords."""
     chosen = ExperienceSettings.parse(settings, "experience_rating")
-    policy_rows = conform(policies, POLICIES)
     payroll = with_defaults(
         conform(payrolls, contracts.PAYROLLS), contracts.PAYROLLS, "effective_date"
     )
-    terms = list_terms(policy_rows.join(payroll, on="policy_id", how="semi"))
-    payroll = place_payroll(payroll, terms)
-    risks = date_risks(terms, chosen)
-    period = experience_terms(terms, risks, chosen).select(
-        *TERM, "risk_id", "rating_date", "plan_valuation"
-    )
-    state_values = conform(wc_state_values, contracts.WC_STATE_VALUES).select(
-        pl.col("^(state|split_point|per_claim_limit|multiple_claim_limit|g|effective_date)$")
-    )
-
-    lines = in_force(
-        payroll.drop("risk_id").join(period, on=TERM),
-        conform(wc_class_values, contracts.WC_CLASS_VALUES),
-        ["state", "class_code"],
-    ).with_columns(expected=pl.col("payroll") * pl.col("expected_loss_rate") / 100)
-    states = (
-        lines.group_by("risk_id", "rating_date", "state")
-        .agg(
-            pl.sum("expected"),
-            primary=(pl.col("expected") * pl.col("d_ratio")).sum(),
-            no_class_value=pl.col("expected").has_nulls(),
-        )
-        .with_columns(total=pl.sum("expected").over("risk_id"))
-    )
-    states = in_band(states, conform(wc_weights, contracts.WC_WEIGHTS), "total", "weight")
-    states = in_band(states, conform(wc_ballasts, contracts.WC_BALLASTS), "total", "ballast")
-    states = in_force(states, state_values, ["state"]).sort("expected", "state")
-    expected = states.group_by("risk_id").agg(
-        (pl.col("weight", "ballast") * pl.col("expected")).sum() / pl.sum("expected"),
-        pl.col("no_class_value").any(),
-        pl.last("g"),
-        main_state=pl.last("state"),
-        expected_losses=pl.sum("expected"),
-        expected_primary=pl.sum("primary"),
-        no_state_value=pl.any_horizontal(pl.col("weight", "ballast", "g").is_null()).any(),
-    )
-
-    if isinstance(claims, Checked):
-        claims = Checked(
-            claims.rows.join(period.lazy(), on=TERM, how="semi", maintain_order="left")
-        )
-    history = claim_history(claims, None, policies, [], chosen.as_of)
-    history = with_defaults(history, CLAIMS, "state", "medical_only", "case_reserve")
-    on_time = pl.col("valuation_date") <= pl.col("plan_valuation")
-    counted = (
-        history.drop("risk_id")
-        .join(period, on=TERM, maintain_order="left")
-        .filter(on_time | ~on_time.any().over("claim_id"))
-        .filter(
-            pl.col("valuation_date")
-            == pl.when(on_time)
-            .then(pl.max("valuation_date"))
-            .otherwise(pl.min("valuation_date"))
-            .over("claim_id")
-        )
-        .join(expected.select("risk_id", "main_state"), on="risk_id")
-        .with_columns(state=pl.coalesce("state", "main_state"))
-    )
-    counted = in_force(counted, state_values, ["state"])
-    split = floats(counted, "split_point")
-    primary, excess = ncci.split_claims(
-        floats(counted, "paid") + floats(counted, "case_reserve", 0),
-        split,
-        floats(counted, "per_claim_limit"),
-        np.where(floats(counted, "medical_only", 0) > 0, chosen.medical_only_share, 1),
-    )
-    accident = (
-        counted.select(pl.struct(*TERM, *occurrence_key(counted.columns)).rank("dense"))
-        .to_series()
-        .to_numpy()
-    )
-    primary, excess = ncci.cap_group(
-        primary, excess, accident, 2 * split, floats(counted, "multiple_claim_limit")
-    )
-    actual = (
-        counted.with_columns(actual_primary=primary, actual_excess=excess)
-        .group_by("risk_id")
-        .agg(
-            pl.col("actual_primary", "actual_excess").sum(),
-            late_valuation=(~on_time).any(),
-            no_case_reserves=pl.col("case_reserve").has_nulls(),
-        )
-    )
-
-    mods = (
-        risks.join(expected, on="risk_id", how="left")
-        .join(actual, on="risk_id", how="left")
-        .sort("risk_id")
-    )
-    unplaced = payroll.filter(pl.col("policy_effective_date").is_null())["risk_id"]
-    unpaid = period.join(lines, on=TERM, how="anti")["risk_id"]
-    refusals = {
-        "no_experience": ~(pl.col("expected_losses") > 0).fill_null(False),
-        "no_class_value": pl.col("no_class_value"),
-        "no_state_value": pl.col("no_state_value") | pl.col("actual_primary").is_nan(),
-        "payroll_term_unknown": pl.col("risk_id").is_in(unplaced.implode()),
-        "no_payroll": pl.col("risk_id").is_in(unpaid.implode()),
+    terms = Terms.of(_compensation_policies(conform(policies, POLICIES), payroll))
+    term, risk = terms.find(payroll["policy_id"], payroll["effective_date"])
+    payroll = payroll.select("policy_id", "state", "class_code", "payroll", term=term, risk=risk)
+    bands = {
+        "weight": conform(wc_weights, contracts.WC_WEIGHTS),
+        "ballast": conform(wc_ballasts, contracts.WC_BALLASTS),
     }
-    mods = mods.with_columns(pl.col("actual_primary", "actual_excess").fill_null(0))
-    terms_of = (
-        "actual_primary",
-        "actual_excess",
-        "expected_losses",
-        "expected_primary",
-        "weight",
-        "ballast",
+    if wc_split_points is not None:
+        bands["sized_split"] = conform(wc_split_points, contracts.WC_SPLIT_POINTS)
+    class_values = conform(wc_class_values, contracts.WC_CLASS_VALUES)
+    book = NcciBook(
+        terms,
+        Claims.of(claims, claim_transactions, terms, chosen.as_of),
+        payroll.filter(pl.col("risk") >= 0),
+        class_values.select(
+            c for c in class_values.columns if c in contracts.WC_CLASS_VALUES.by_name
+        ),
+        conform(wc_state_values, contracts.WC_STATE_VALUES),
+        bands,
+        chosen,
     )
-    formula = ncci.split_mod(*(floats(mods, name) for name in terms_of))
-    refused = (
-        mods.select(pl.any_horizontal(refusals.values()).fill_null(False)).to_series().to_numpy()
+    with np.errstate(all="ignore"):
+        sheets = book.rate(date_risks(terms, chosen))
+        flags = sheets.flags | quarantined_risks(quarantine, terms)
+        mods = sheets.risks.with_columns(
+            terms.risk_ids, flag_column(flags, (sheets.risks.height,)), plan=pl.lit("ncci")
+        )
+        lines = sheets.payroll.with_columns(
+            terms.risk_ids.gather(sheets.payroll["risk"]),
+            effective_date=terms.rows["policy_effective_date"].gather(sheets.payroll["term"]),
+        )
+        return Mods(
+            contracts.EXPERIENCE_MODS.shape(mods),
+            contracts.MOD_PAYROLL_LINES.shape(lines),
+            contracts.MOD_CLAIM_LINES.shape(_claim_lines(book, sheets)),
+            contracts.MOD_CAUSES.shape(explain_changes(book, sheets)),
+            contracts.MOD_TRIALS.shape(try_past_mods(book)),
+        )
+
+
+def _compensation_policies(policies: pl.DataFrame, payroll: pl.DataFrame) -> pl.DataFrame:
+    """Policies with payroll, and their risks' others of the same line, whose payroll is missing."""
+    has_payroll = policies["policy_id"].is_in(payroll["policy_id"].implode())
+    if has_payroll.all() or "risk_id" not in policies.columns:
+        return policies.filter(has_payroll)
+    alike = [name for name in ("risk_id", "line") if name in policies.columns]
+    beside = pl.col("__paid").any().over(alike) & pl.col("risk_id").is_not_null()
+    return policies.with_columns(__paid=has_payroll).filter(pl.col("__paid") | beside)
+
+
+def quarantined_risks(quarantine: pl.DataFrame | None, terms: Terms) -> Flags:
+    if quarantine is None:
+        return {}
+    touched = terms.rows.filter(pl.col("policy_id").is_in(quarantine["policy_id"].implode()))
+    return {"quarantined_rows": terms.any_of(touched["risk"])}
+
+
+def _claim_lines(book: NcciBook, sheets: Worksheets) -> pl.DataFrame:
+    """Each claim, and how far the mod would fall without its primary and excess loss."""
+    claims, terms, risks = sheets.claims, book.terms, sheets.risks
+    risk = claims["risk"].to_numpy()
+    formula, cap, weight = (
+        floats(risks, c)[risk] for c in ("unrounded_mod", "maximum_mod", "weight")
     )
-    formula[refused] = np.nan
-    cap = ncci.maximum_mod(
-        floats(mods, "expected_losses"),
-        floats(mods, "g"),
-        chosen.maximum_mod_base,
-        chosen.maximum_mod_slope,
+    size = (floats(risks, "expected_losses") + floats(risks, "ballast"))[risk]
+    share = ratio(floats(claims, "primary_loss") + weight * floats(claims, "excess_loss"), size)
+    points = np.minimum(formula, cap) - np.minimum(formula - share, cap)
+    rating = risks["rating_date"].gather(terms.rows["risk"])
+    expiring = terms.rows.filter(pl.col("policy_effective_date") < rating)
+    expiring = expiring.filter(pl.col("term_end") == pl.max("term_end").over("risk"))
+    premium = terms.total(expiring["risk"], expiring["written_premium"])
+    flags = book.cautions(claims) | {
+        n: claims[n].to_numpy() for n in ("excluded_claim", "claim_limited")
+    }
+    return claims.with_columns(
+        terms.risk_ids.gather(risk),
+        flag_column(flags, risk.shape),
+        mod_points=points,
+        premium_cost=points * premium[risk],
     )
-    mods = mods.with_columns(
-        plan=pl.lit("ncci"),
-        unrounded_mod=formula,
-        maximum_mod=cap,
-        mod=np.minimum(round_half_up(formula, 2), cap),
-    )
-    cautions = {name: pl.col(name) for name in ("late_valuation", "no_case_reserves")}
-    cautions["maximum_mod"] = pl.col("unrounded_mod").fill_nan(None) > pl.col("maximum_mod")
-    return Mods(contracts.EXPERIENCE_MODS.shape(flag_rows(mods, refusals | cautions)))

@@ -1,6 +1,10 @@
 """Looks up the bureau's values in force at each rating date."""
 
+import numpy as np
 import polars as pl
+
+from lossworks.models.arrays import known_or, search_groups
+from lossworks.transforms.results import floats
 
 
 def in_force(rows: pl.DataFrame, values: pl.DataFrame, on: list[str]) -> pl.DataFrame:
@@ -14,22 +18,20 @@ def in_force(rows: pl.DataFrame, values: pl.DataFrame, on: list[str]) -> pl.Data
 
 def in_band(rows: pl.DataFrame, bands: pl.DataFrame, size: str, name: str) -> pl.DataFrame:
     """Adds `name`: the value of the state's band that holds `size`, in whole units as printed."""
-    editions = _dated(bands).select(
-        "state", "__edition", "expected_losses_from", pl.col("value").alias(name)
+    keys = ["state", "__edition"]
+    bands = _dated(bands).sort(*keys, "expected_losses_from").with_row_index("__at")
+    spans = bands.group_by(keys).agg(__first=pl.min("__at"), __end=pl.max("__at") + 1)
+    spans = _editions(rows, bands, ["state"]).join(spans, on=keys)
+    found = rows.select("state", "rating_date").join(
+        spans, on=["state", "rating_date"], how="left", maintain_order="left"
     )
-    return (
-        rows.join(_editions(rows, editions, ["state"]), on=["state", "rating_date"], how="left")
-        .with_columns(__size=(pl.col(size).round(6) + 0.5).floor().fill_null(-1))
-        .sort("__size")
-        .join_asof(
-            editions.sort("expected_losses_from"),
-            left_on="__size",
-            right_on="expected_losses_from",
-            by=["state", "__edition"],
-            check_sortedness=False,
-        )
-        .drop("__size", "__edition", "expected_losses_from")
+    first, end = (floats(found, c, 0).astype(np.intp) for c in ("__first", "__end"))
+    whole = np.floor(known_or(floats(rows, size), -1).round(6) + 0.5)
+    place = search_groups(
+        np.append(floats(bands, "expected_losses_from"), np.inf), first, end, whole, "right"
     )
+    value = np.append(floats(bands, "value"), np.nan)[np.where(place > first, place - 1, -1)]
+    return rows.with_columns(pl.Series(name, value, nan_to_null=True))
 
 
 def _dated(values: pl.DataFrame) -> pl.DataFrame:

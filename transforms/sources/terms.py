@@ -111,13 +111,32 @@ def _own_or_terms(column: str, schema: pl.Schema) -> pl.Expr:
 
 
 def list_terms(policies: pl.DataFrame) -> pl.DataFrame:
-    """One row for each term, with its risk, its end (the day after its last) and its premium."""
-    return (
-        date_policy_rows(policies)
-        .group_by(TERM, maintain_order=True)
-        .agg(
-            pl.col("risk_id").min(),
+    """One row for each term, with its risk, its end (the day after its last) and its premium.
+
+    An accident on `last_day` is still covered.
+    """
+    rows = date_policy_rows(with_defaults(policies, POLICIES, "state"))
+    terms = rows.select(
+        *TERM,
+        "risk_id",
+        "written_premium",
+        "state",
+        "__until",
+        "expiration_date",
+        "cancellation_date",
+    )
+    if terms.select(pl.struct(TERM).hash().n_unique()).item() < terms.height:
+        terms = terms.group_by(TERM, maintain_order=True).agg(
+            pl.col("risk_id", "cancellation_date").min(),
+            pl.col("__until", "expiration_date").max(),
             pl.col("written_premium").sum(),
-            term_end=pl.min_horizontal(pl.max("__until"), pl.min("cancellation_date")),
+            pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
         )
+    return terms.select(
+        *TERM,
+        "risk_id",
+        "written_premium",
+        "state",
+        term_end=pl.min_horizontal("__until", "cancellation_date"),
+        last_day=pl.min_horizontal("expiration_date", "cancellation_date"),
     )

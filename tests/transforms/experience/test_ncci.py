@@ -129,3 +129,42 @@ def test_a_missing_class_value_gives_a_flag_and_no_mod():
     mod = rate([1_000], class_code="9999")
     assert mod["mod"] is None
     assert "no_class_value" in mod["flags"]
+
+
+def test_a_claim_reported_after_the_plans_date_does_not_count():
+    mod = rate([9000], valuation_date=date(2025, 12, 31), report_date=date(2025, 8, 1))
+    assert mod["actual_primary"] == 0
+
+
+def test_old_open_and_stray_claims_are_flagged():
+    assert (
+        "stale_valuation" in rate([9000], valuation_date=date(2024, 6, 30), case_reserve=5)["flags"]
+    )
+    assert "claim_outside_term" in rate([9000], accident_date=date(2022, 6, 30))["flags"]
+
+
+def test_a_split_point_and_d_ratio_that_vary_by_size(monkeypatch):
+    nothing = pl.DataFrame({"state": ["AL"], "expected_losses_from": 0, "value": 0})
+    splits = pl.DataFrame(
+        {"state": "AL", "expected_losses_from": [0, 100_000], "value": [5000, 20_000]}
+    )
+    classes = pl.DataFrame(
+        {
+            "state": "AL",
+            "class_code": "7705",
+            "expected_loss_rate": 2.02,
+            "split_point": [5000, 20_000],
+            "d_ratio": [0.2, 0.4],
+        }
+    )
+    for name, table in {
+        "wc_weights": nothing,
+        "wc_ballasts": nothing,
+        "wc_split_points": splits,
+        "wc_class_values": classes,
+    }.items():
+        monkeypatch.setitem(VALUES, name, table)
+    assert rate([50_000])["unrounded_mod"] == approx((20_000 + 0.6 * 101_000) / 101_000)
+    assert rate([50_000], payroll=2_500_000)["unrounded_mod"] == approx(
+        (5000 + 0.8 * 50_500) / 50_500
+    )
