@@ -5,6 +5,8 @@ from lossworks.data_contracts import (
     credibility,
     experience,
     iso,
+    ratemaking,
+    relativities,
     reserve_review,
     reserving,
     retro,
@@ -25,6 +27,8 @@ _SUBJECTS = (
     experience,
     iso,
     credibility,
+    ratemaking,
+    relativities,
     runs,
 )
 

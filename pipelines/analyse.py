@@ -20,7 +20,7 @@ def skip_reason(run: Run, analysis: Analysis) -> list[RunNote] | None:
         list(filter(run.has, analysis.tables)), run.settings.sections[analysis.section]
     )
     # An analysis is wanted, however quiet, once its own setting or its first input is there.
-    first = next(iter(analysis.tables))
+    first = next((name for name, needed in analysis.tables.items() if needed), "")
     wanted = first in INPUTS and run.has(first) and not analysis.derives
     if analysis.if_setting:
         wanted = bool(getattr(run.settings.sections[analysis.section], analysis.if_setting))

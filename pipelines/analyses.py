@@ -7,11 +7,17 @@ from dataclasses import dataclass
 from lossworks.transforms import (
     build_aggregates,
     discount_coverages,
+    fit_models,
+    indicate_rates,
+    level_premiums,
     model_charges,
+    price_claims_made,
     price_plans,
     rate_general_liability,
     rate_own_plans,
+    relate_one_way,
     score_plans,
+    summarise_catastrophes,
     weigh_claim_free_years,
     weigh_experience,
     weigh_injury_types,
@@ -23,6 +29,8 @@ from lossworks.transforms.credibility.derive import derive_loss_experience
 from lossworks.transforms.credibility.settings import CredibilitySettings
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.experience.settings import ExperienceSettings
+from lossworks.transforms.ratemaking.derive import derive_ratemaking_experience, derive_rating_data
+from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.reserving.reserve import reserve
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import Results
@@ -44,6 +52,7 @@ SECTIONS: dict[str, type[Section]] = {
     "retro": RetroSettings,
     "experience_rating": ExperienceSettings,
     "credibility": CredibilitySettings,
+    "ratemaking": RatemakingSettings,
 }
 
 
@@ -98,6 +107,7 @@ ANALYSES = (
     Analysis(summarise_claims, "claims", _CLAIMS, "latest_claims", partition_by="claim_id"),
     Analysis(derive_triangles, "claims", derives="triangles"),
     Analysis(derive_premiums, "claims", derives="premiums"),
+    Analysis(level_premiums, "ratemaking", ("triangles", "ratemaking_experience"), quiet=True),
     Analysis(reserve, "reserving"),
     Analysis(derive_claim_sizes, "severity", derives="claim_sizes"),
     Analysis(fit_severity, "severity", _SIZES, or_setting="curve"),
@@ -120,12 +130,26 @@ ANALYSES = (
     Analysis(weigh_experience, "credibility"),
     Analysis(weigh_claim_free_years, "credibility", quiet=True),
     Analysis(weigh_injury_types, "credibility", quiet=True),
+    Analysis(
+        derive_ratemaking_experience,
+        "ratemaking",
+        derives="ratemaking_experience",
+        if_setting="effective_date",
+    ),
+    Analysis(indicate_rates, "ratemaking"),
+    Analysis(price_claims_made, "ratemaking", if_setting="patterns", quiet=True),
+    Analysis(summarise_catastrophes, "ratemaking", quiet=True),
+    Analysis(derive_rating_data, "ratemaking", derives="rating_data", if_setting="classifies"),
+    Analysis(relate_one_way, "ratemaking", if_setting="variables", quiet=True),
+    Analysis(fit_models, "ratemaking", if_setting="models", quiet=True),
 )
 
 # What a user can supply in place of an analysis table.
 DERIVED_FROM = {
     "triangles": "claims",
     "claim_sizes": "claims",
+    "ratemaking_experience": "reserves and the setting ratemaking.effective_date",
+    "rating_data": "policies and claims",
     "loss_experience": "the setting credibility.group_by",
     "risk_losses": "policies and claims",
 }

@@ -41,6 +41,13 @@ SELECT * FROM (
         count(*) - count(basic_premium_factor)
     )
     FROM retro_quotes
+    UNION ALL
+    SELECT 7, 'Rates', format(
+        '{:,} indicated, from {:+.1f}% to {:+.1f}%',
+        count(weighted_change), 100 * min(weighted_change), 100 * max(weighted_change)
+    )
+    FROM rate_indications
+    WHERE method = 'loss_ratio'
 )
 WHERE headline <> ''
 ORDER BY position;

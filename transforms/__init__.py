@@ -11,6 +11,12 @@ from lossworks.transforms.experience.iso import rate_general_liability
 from lossworks.transforms.experience.own_plans import rate_own_plans
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.experience.score import score_plans
+from lossworks.transforms.ratemaking.catastrophes import summarise_catastrophes
+from lossworks.transforms.ratemaking.claims_made import price_claims_made
+from lossworks.transforms.ratemaking.glms import fit_models
+from lossworks.transforms.ratemaking.indication import indicate_rates
+from lossworks.transforms.ratemaking.on_level import level_premiums
+from lossworks.transforms.ratemaking.one_way import relate_one_way
 from lossworks.transforms.reserving.reserve import reserve
 from lossworks.transforms.retro.price import discount_coverages, price_plans
 from lossworks.transforms.severity.fit import fit_severity
@@ -25,14 +31,20 @@ __all__ = [
     "build_triangles",
     "check_ilfs",
     "discount_coverages",
+    "fit_models",
     "fit_severity",
+    "indicate_rates",
+    "level_premiums",
     "model_charges",
+    "price_claims_made",
     "price_plans",
     "rate_experience",
     "rate_general_liability",
     "rate_own_plans",
+    "relate_one_way",
     "reserve",
     "score_plans",
+    "summarise_catastrophes",
     "weigh_claim_free_years",
     "weigh_experience",
     "weigh_injury_types",

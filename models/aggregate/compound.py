@@ -80,10 +80,14 @@ class Compound:
         mass, counts = self.discretise(step, points, rounding), list(self.counts)
         while panjer and counts and counts[-1].family != "tabulated":
             mass = counts.pop().panjer(mass)
-        found = fft.rfft(mass * _tilt(points))
+        found = tilted(mass)
         for count in reversed(counts):
             found = count.generating(found)
         return np.asarray(found)
+
+
+def tilted(mass: Array) -> Array:
+    return np.asarray(fft.rfft(mass * _tilt(mass.shape[1])))
 
 
 def _tilt(points: int) -> Array:

@@ -9,7 +9,7 @@ import polars as pl
 from lossworks.models.arrays import Array
 from lossworks.pipelines.demo.bureau import CLASSES, STATE_RELATIVITIES, STATES, bureau_tables
 from lossworks.pipelines.demo.plans import plan_tables
-from lossworks.pipelines.demo.rating import credibility_tables, liability_tables
+from lossworks.pipelines.demo.rating import catastrophe_table, credibility_tables, liability_tables
 from lossworks.transforms.calendar import last_day
 
 FIRST_YEAR, YEARS, RISKS = 2016, 10, 2_000
@@ -55,7 +55,10 @@ def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) ->
         "claims": _loss_runs(claims, months_apart),
         "payrolls": _payrolls(terms),
     }
-    tables |= liability_tables(policies) | credibility_tables(seed)
+    tables |= liability_tables(policies) | credibility_tables(seed) | catastrophe_table(seed)
+    # Premium keeps pace with severity, through a rate change each January.
+    days = [date(FIRST_YEAR + year, 1, 1) for year in range(1, YEARS)]
+    tables["rate_changes"] = pl.DataFrame({"effective_date": days, "change": SEVERITY_TREND})
     return Book(tables | bureau_tables() | plan_tables(policies), truth.sort("line", "origin"))
 
 

@@ -80,3 +80,20 @@ def credibility_tables(seed: int) -> dict[str, pl.DataFrame]:
             }
         ),
     }
+
+
+def catastrophe_table(seed: int) -> dict[str, pl.DataFrame]:
+    rng = np.random.default_rng(seed)
+    events = pl.DataFrame(
+        {"event_id": range(1, 201), "rate": 0.002, "size": 3e5 * (1 + rng.pareto(1.4, 200))}
+    )
+    books = [
+        events.select(
+            "event_id",
+            "rate",
+            portfolio=pl.lit(name),
+            loss=(pl.col("size") * rng.gamma(1, 1, 200)).round(),
+        )
+        for name in ("coastal", "inland")
+    ]
+    return {"event_losses": pl.concat(books)}

@@ -1,0 +1,151 @@
+"""Policy-level data, relativities, GLMs and their tests."""
+
+from dataclasses import replace
+
+from lossworks.data_contracts.sources import EXPOSURE, LINE
+from lossworks.data_contracts.table import FLAGS, Column, Table, result
+
+_MODEL = Column("model", "text", "The model's name.")
+_LEVEL = (
+    Column("variable", "text", "The rating variable."),
+    Column("level", "text", "Its level. Blank if numeric."),
+)
+_RECORD = Column("record_id", "text", "The policy or cell. Default: its row.")
+_HOLDOUT = Column("holdout", "boolean", "True if kept out of fits, to test them.")
+_WEIGHT = Column("weight", "number", "Exposure, or the model's other weight.")
+_PREDICTED = Column("predicted", "number", "For a unit of weight.")
+_ACTUAL = Column("actual", "number", "What happened, for a unit of weight.")
+
+RATING_DATA = Table(
+    "rating_data",
+    "One row for each policy or cell. Rating variables are further columns.",
+    (
+        replace(EXPOSURE, doc="Exposure units. Default: 1.", minimum=0),
+        Column("losses", "money", "Losses."),
+        Column("claim_count", "number", "Claims.", minimum=0),
+        Column("premium", "money", "At current rates."),
+        _RECORD,
+        _HOLDOUT,
+        LINE,
+    ),
+    money=("losses",),
+)
+ONE_WAY_RELATIVITIES = result(
+    "one_way_relativities",
+    "Each variable alone, and new differentials by the loss ratio method.",
+    *_LEVEL,
+    EXPOSURE,
+    Column("pure_premium", "money", "Losses over exposure."),
+    Column("relativity", "ratio", "Over the segment's."),
+    Column("loss_ratio", "ratio", "Losses over premium."),
+    Column("current_differential", "ratio", "From the settings."),
+    Column(
+        "indicated_differential",
+        "ratio",
+        "Current, times the loss ratio over the base level's, at base 1.",
+    ),
+    Column(
+        "off_balance", "ratio", "The factor on the base rate that keeps total premium the same."
+    ),
+)
+RATING_TABLES = result(
+    "rating_tables",
+    "Each model's coefficients. The intercept's relativity is the base rate.",
+    _MODEL,
+    *_LEVEL,
+    Column("coefficient", "number", "On the scale of the link."),
+    Column("standard_error", "number", "Of the coefficient."),
+    Column(
+        "relativity",
+        "number",
+        "e to the coefficient: for a unit of a numeric variable, and on the odds if logistic.",
+    ),
+    FLAGS,
+    segmented=False,
+)
+MODEL_FITS = result(
+    "model_fits",
+    "Each model, and how well it sorts the records that test it.",
+    _MODEL,
+    Column("fitted_records", "integer", "Records fitted."),
+    Column("tested_records", "integer", "Records tested."),
+    Column("dispersion", "number", "Pearson's."),
+    Column("gini", "ratio", "Twice the area above the Lorenz curve."),
+    Column("roc_area", "ratio", "For a logistic model, the area under the ROC curve."),
+    FLAGS,
+    segmented=False,
+)
+MODEL_SCORES = result(
+    "model_scores",
+    "Each record, scored by each model.",
+    _MODEL,
+    _RECORD,
+    _HOLDOUT,
+    _WEIGHT,
+    _PREDICTED,
+    _ACTUAL,
+    FLAGS,
+    segmented=False,
+)
+LIFT_CHARTS = result(
+    "lift_charts",
+    "Quantiles of equal weight.",
+    _MODEL,
+    Column("chart", "text", "quantile, double_lift or loss_ratio."),
+    Column("rival", "text", "The other model in a double lift."),
+    Column(
+        "quantile",
+        "integer",
+        "By prediction, by its ratio to the rival's, or by predicted loss ratio.",
+    ),
+    _WEIGHT,
+    _PREDICTED,
+    Column("rival_predicted", "number", "The rival's."),
+    _ACTUAL,
+    Column("loss_ratio", "ratio", "Actual losses over premium."),
+    FLAGS,
+    segmented=False,
+)
+LORENZ_CURVES = result(
+    "lorenz_curves",
+    "Records in order of rising prediction.",
+    _MODEL,
+    Column("weight_share", "ratio", "Cumulative weight."),
+    Column("actual_share", "ratio", "Cumulative outcome."),
+    segmented=False,
+)
+ROC_CURVES = result(
+    "roc_curves",
+    "A logistic model's confusion matrix at each threshold.",
+    _MODEL,
+    Column("threshold", "ratio", "A prediction of this or more is positive."),
+    *(
+        Column(f"{truth}_{sign}s", "integer", "Records.")
+        for truth in ("true", "false")
+        for sign in ("positive", "negative")
+    ),
+    Column("sensitivity", "ratio", "The share of events caught."),
+    Column("specificity", "ratio", "The share of the others cleared."),
+    segmented=False,
+)
+
+INPUTS = (RATING_DATA,)
+RESULTS = (
+    ONE_WAY_RELATIVITIES,
+    RATING_TABLES,
+    MODEL_FITS,
+    MODEL_SCORES,
+    LIFT_CHARTS,
+    LORENZ_CURVES,
+    ROC_CURVES,
+)
+FLAG_MEANINGS = {
+    "base_level": "The level to which the others are relative.",
+    "collinear": "Earlier variables already explain this one, so it was left out.",
+    "fit_failed": "The fit did not converge, or has no finite answer, so nothing is scored.",
+    "no_finite_estimate": "The level's outcomes are all zero, or all events. Merge it with "
+    "another.",
+    "unscored": "A level has no coefficient, or a value is blank or not a number.",
+    "unusable_record": "Its weight is not positive, or its outcome is outside the family's range.",
+    "not_held_out": "No record is held out, so the test is on fitted data and flatters the model.",
+}

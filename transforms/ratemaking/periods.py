@@ -1,0 +1,32 @@
+"""Dates as points on a scale of months, and the span of each origin."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from lossworks.models.arrays import Array
+from lossworks.transforms.calendar import month_of
+
+
+def in_months(days: pl.Series) -> Array:
+    """The start of each day."""
+    day = pl.col(days.name)
+    return (
+        days.to_frame()
+        .select(month_of(day) + (day.dt.day() - 1) / day.dt.days_in_month())
+        .to_series()
+        .to_numpy()
+    )
+
+
+def month_point(day: date) -> float:
+    return float(in_months(pl.Series("day", [day]))[0])
+
+
+def origin_spans(origins: pl.Series, as_of: date | None) -> tuple[Array, Array]:
+    """The start and end of each origin. They are years unless they start at finer steps."""
+    start = in_months(origins)
+    length = np.gcd.reduce(np.append(np.diff(np.unique(start)).round().astype(int), 12))
+    last = np.inf if as_of is None else month_point(as_of + timedelta(days=1))
+    return start, np.where(start < last, np.minimum(start + length, last), start + length)
