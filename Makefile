@@ -7,7 +7,7 @@ demo: .venv/.runtime
 	$(BIN)/lossworks demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

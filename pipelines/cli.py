@@ -186,6 +186,31 @@ def sql(
 
 
 @app.command()
+def export(
+    path: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
+    project: Project = HERE,
+    segment: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Only these segments. Repeat it for more."),
+    ] = None,
+    risk: Annotated[
+        list[str] | None, typer.Option(help="Only these risks' mods. Repeat it for more.")
+    ] = None,
+    run_id: Annotated[
+        str | None, typer.Option("--run", help="Export this kept run instead.")
+    ] = None,
+) -> None:
+    """Write Excel exhibits."""
+    from lossworks.pipelines.reporting import export_workbook
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        for note in export_workbook(Warehouse(project), path, run_id, segment or [], risk or []):
+            _warn(note)
+    print(f"Wrote {path}.")
+
+
+@app.command()
 def runs(project: Project = HERE) -> None:
     """List the kept runs."""
     from lossworks.pipelines.output import print_table

@@ -14,6 +14,7 @@ from lossworks.pipelines.analyses import ANALYSES
 from lossworks.pipelines.ingest import Ingested, ingest
 from lossworks.pipelines.inputs import Inputs, gather_inputs
 from lossworks.pipelines.judge import enforce, judge, latest_valuation
+from lossworks.pipelines.reporting import write_report
 from lossworks.pipelines.run import Executor, Run, RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.warehouse.layout import Warehouse
@@ -69,6 +70,7 @@ def run_job(project: Path, settings: Settings, options: Options, executor: Execu
         executor.stage(
             "record the run", record.record_run, run, inputs, batch, checks, notes, started
         )
+        executor.stage("write the report", write_report, run, last)
         executor.stage("publish", publish, warehouse, run.run_id, run.folder)
     return Outcome(run.run_id, unchanged=False)
 

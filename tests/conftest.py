@@ -1,5 +1,9 @@
 import os
 
+# Workers share the cores, and on data this small a thread pool costs more than it saves.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import Phase, settings
 

@@ -185,3 +185,15 @@ def schedule_p_files():
             )
         )
     return pl.concat(frames)
+
+
+HOSTILE = ["</script><b>", "=1+1", "{=1+1}", "O'Brien; drop table", "../x", "{{js}}"]
+
+
+def hostile_book(names=HOSTILE):
+    cells = {
+        "origin": [2021] * 3 + [2022] * 2 + [2023],
+        "age": [12, 24, 36, 12, 24, 12],
+        "paid": [1000, 2000, 2200, 1000, 1800, 1500],
+    }
+    return pl.DataFrame({"line": names}).join(pl.DataFrame(cells), how="cross")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.runs import SOURCE_ROW
@@ -75,9 +76,12 @@ def fill(
         if path.stem == "runs":
             continue
         rows = f"read_parquet({own} || {file}, hive_partitioning = false)"
-        small = db.execute(f"SELECT count(*) <= {COPIED_ROWS} FROM {rows}").fetchall()[0][0]
-        kind = "TABLE" if copy and (small or path.stem not in INPUTS) else "VIEW"
-        db.execute(f"CREATE {kind} {name} AS SELECT *{_newer(db, path.stem, rows)} FROM {rows}")
+        large = (
+            path.stem in INPUTS
+            and db.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0] > COPIED_ROWS
+        )
+        kind = "TABLE" if copy and not large else "VIEW"
+        db.execute(f"CREATE {kind} {name} AS SELECT *{_newer(db, path)} FROM {rows}")
         _comment(db, kind, path.stem)
         if path.stem not in INPUTS:
             every = f"coalesce(getvariable('run_folder'), {root} || '/runs/*') || {file}"
@@ -101,15 +105,16 @@ def fill(
     db.execute("RESET VARIABLE run_folder")
 
 
-def _newer(db: Connection, name: str, rows: str) -> str:
+def _newer(db: Connection, path: Path) -> str:
     """Blanks for the columns that came after the version that made this run."""
-    if name not in RESULTS:
+    if path.stem not in RESULTS:
         return ""
-    stored = db.sql(f"FROM {rows}").columns
-    lacking = [c for c in RESULTS[name].by_name if c not in stored]
-    types = db.from_arrow(RESULTS[name].empty().to_arrow()) if lacking else None
+    with path.open("rb") as file:
+        stored = pl.read_parquet_schema(file)
+    blank = RESULTS[path.stem].empty().drop(stored, strict=False)
+    types = db.from_arrow(blank.to_arrow()).types if blank.width else []
     return "".join(
-        f", NULL::{types[c].types[0]} AS {identifier(c)}" for c in lacking if types is not None
+        f", NULL::{t} AS {identifier(c)}" for c, t in zip(blank.columns, types, strict=True)
     )
 
 

@@ -189,7 +189,7 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     """The segment columns whose values make a pool for the blend. Default: line, or one pool."""
     backtest_periods: int = Field(default=8, ge=0, le=120)
     """How many earlier valuations to refit. With 0, the blend learns nothing from them."""
-    probabilities: Probabilities = Field(default_factory=lambda: [0.5, 0.75, 0.95, 0.995])
+    probabilities: Probabilities = Field(default_factory=lambda: [0.05, 0.5, 0.75, 0.95, 0.995])
     """The quantiles to publish."""
     draws: int = Field(default=1000, ge=10, le=1_000_000)
     """Bootstrap draws for each segment."""

@@ -93,7 +93,9 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
         if trend.any():
             later = pricing.trended_limited(curve, limits, trend)
             values["limited_trend"] = ratio(later, loss) - 1
-            values["layer_trend"] = ratio(np.diff(later, prepend=0), values["layer_cost"]) - 1
+            # In a layer that almost no loss reaches, the difference is only rounding error.
+            reached = values["layer_cost"] * (values["layer_cost"] > 1e-7 * loss)
+            values["layer_trend"] = ratio(np.diff(later, prepend=0), reached) - 1
         if candidate.fit is not None:
             error = candidate.fit.standard_error(lambda own: np.log(factors(own)))
             margin = np.exp(special.ndtri(0.5 + chosen.confidence / 2) * error)

@@ -1,0 +1,151 @@
+"""Charts (as Vega-Lite) and tables, in groups that share one picker."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from lossworks.reports.stored import decimals, heading, label, name_origins
+
+Json = dict[str, Any]
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
+_MOST_ROWS = 300
+
+
+def axis(column: str, title: str, form: str = "~s", **scale: Any) -> Json:
+    return {
+        "field": column,
+        "type": "quantitative",
+        "title": title,
+        "axis": {"format": form, "tickCount": 6},
+        "scale": scale,
+    }
+
+
+def names(column: str, title: str | None = None) -> Json:
+    return {
+        "field": column,
+        "type": "ordinal",
+        "title": title,
+        "sort": None,
+        "axis": {"labelAngle": 0, "labelOverlap": "greedy"},
+    }
+
+
+def series(column: str, ordered: bool = False) -> Json:
+    scale = {"scheme": {"name": "viridis", "extent": [0, 0.9]}} if ordered else {"range": _COLOURS}
+    return {"field": column, "type": "nominal", "title": heading(column), "scale": scale}
+
+
+@dataclass
+class Group:
+    """Panels for the largest `most` values of the columns `by`."""
+
+    title: str
+    picker: str = ""
+    by: list[str] = field(default_factory=list)
+    keys: pl.DataFrame = field(default_factory=pl.DataFrame)
+    note: str = ""
+    panels: list[Json] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, title: str, picker: str, rows: pl.LazyFrame, by: list[str], size: pl.Expr, most: int
+    ) -> "Group":
+        if not by:
+            return cls(title)
+        sizes = rows.group_by(by).agg(__size=size).collect()
+        keys = (
+            sizes.sort("__size", *by, descending=[True] + [False] * len(by), nulls_last=True)
+            .head(most)
+            .select(by)
+        )
+        note = (
+            f"The picker holds the largest {most:,} of {sizes.height:,}. The rest are in the "
+            f"warehouse." * (sizes.height > most)
+        )
+        return cls(title, picker, by, keys, note)
+
+    def _rows(self, rows: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:
+        if not self.by:
+            return (
+                name_origins(rows.select(*columns, __key=pl.lit(0)).collect())
+                if rows.head(1).collect().height
+                else pl.DataFrame()
+            )
+        keys = self.keys.with_row_index("__key").lazy()
+        return name_origins(
+            rows.join(keys, on=self.by, nulls_equal=True, maintain_order="left")
+            .select(*columns, "__key")
+            .collect()
+        )
+
+    def _add(self, title: str, rows: pl.DataFrame, **panel: Any) -> None:
+        plain = rows.with_columns(
+            pl.selectors.temporal().cast(pl.String),
+            pl.selectors.float().fill_nan(None).round_sig_figs(12),
+        )
+        split = {str(key): part.drop("__key").rows() for (key,), part in plain.group_by("__key")}
+        self.panels.append(
+            {"title": title, "columns": rows.columns[:-1], "rows": dict(sorted(split.items()))}
+            | panel
+        )
+
+    def table(self, title: str, rows: pl.LazyFrame, *columns: str) -> None:
+        found = self._rows(rows, list(columns) or rows.collect_schema().names())
+        if found.height:
+            shown = found.filter(pl.int_range(pl.len()).over("__key") < _MOST_ROWS).select(
+                c.name for c in found if c.count()
+            )
+            title += f" (the first {_MOST_ROWS} rows)" * (shown.height < found.height)
+            places = [decimals(c) if c.dtype.is_numeric() else None for c in shown]
+            self._add(
+                title, shown, headings=[heading(c) for c in shown.columns[:-1]], places=places
+            )
+
+    def chart(
+        self, title: str, rows: pl.LazyFrame, mark: str, *layers: Json, **encoding: Json
+    ) -> None:
+        """Further layers go beneath the first, and share its encoding unless they change it."""
+        every = [*encoding.values(), *(e for layer in layers for e in layer["encoding"].values())]
+        columns = list(dict.fromkeys(e["field"] for e in every if "field" in e))
+        found = self._rows(rows.drop_nulls([encoding[side]["field"] for side in "xy"]), columns)
+        if found.height:
+            own = {
+                "type": mark.removesuffix("+points"),
+                "tooltip": True,
+                "clip": True,
+                "point": mark.endswith("+points"),
+            }
+            self._add(title, found, spec={"encoding": encoding, "layer": [*layers, {"mark": own}]})
+
+    def heat_map(self, title: str, links: pl.LazyFrame, shade: Json) -> None:
+        found = self._rows(links, ["origin", "age", "link_ratio", "rank"])
+        if found.height:
+            layers: list[Json] = [
+                {
+                    "mark": {"type": "rect", "tooltip": {"content": "data"}},
+                    "encoding": {"color": shade},
+                }
+            ]
+            # Beyond this many ages, the figures would overlap.
+            if found["age"].n_unique() <= 20:
+                layers.append(
+                    {"mark": "text", "encoding": {"text": {"field": "link_ratio", "format": ".3f"}}}
+                )
+            encoding = {
+                "x": names("age", "From age (months)") | {"sort": "ascending"},
+                "y": names("origin", "Origin"),
+            }
+            self._add(title, found, spec={"encoding": encoding, "layer": layers}, wide=True)
+
+    def as_json(self) -> Json:
+        options = [label(key) for key in self.keys.rows()]
+        return {
+            "title": self.title,
+            "picker": self.picker,
+            "options": options,
+            "note": self.note,
+            "panels": self.panels,
+        }

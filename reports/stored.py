@@ -1,0 +1,91 @@
+"""Reads one run's tables for the page and the workbook."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from lossworks.data_contracts.catalog import RESULTS
+from lossworks.transforms.segments import segments_of
+
+_CAPITALS = {
+    "ibnr": "IBNR",
+    "ilf": "ILF",
+    "ulae": "ULAE",
+    "alae": "ALAE",
+    "lae": "LAE",
+    "id": "ID",
+    "aic": "AIC",
+    "roc": "ROC",
+    "d": "D",
+}
+_KINDS = {c.name: c.kind for table in reversed(RESULTS.values()) for c in table.columns}
+
+
+@dataclass(frozen=True)
+class Stored:
+    folder: Path
+
+    def __getitem__(self, name: str) -> pl.LazyFrame:
+        """A result table. One that the run did not make is empty."""
+        blank, path = RESULTS[name].empty().lazy(), self.folder / f"{name}.parquet"
+        if not path.exists():
+            return blank
+        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).drop(
+            "run_id", strict=False
+        )
+        held = rows.collect_schema()
+        return rows.with_columns(
+            pl.lit(None, c.dtype).alias(c.name) for c in RESULTS[name].columns if c.name not in held
+        )
+
+    def segments(self, name: str) -> list[str]:
+        return segments_of(self[name].clear().collect(), RESULTS[name])
+
+    def count(self, name: str) -> int:
+        return int(self[name].select(pl.len()).collect().item())
+
+    def reserve_totals(self) -> pl.LazyFrame:
+        by, amounts = (
+            self.segments("selected_reserves"),
+            ("earned_premium", "paid", "reported", "ultimate", "ibnr", "unpaid"),
+        )
+        sums = [known_sum(name) for name in amounts] + [
+            pl.col("ultimate").null_count().alias("origins_without_estimate")
+        ]
+        rows = self["selected_reserves"]
+        return rows.group_by(by, maintain_order=True).agg(sums) if by else rows.select(sums)
+
+
+def known_sum(name: str) -> pl.Expr:
+    """A total that is blank, not zero, when nothing is known."""
+    return pl.when(pl.col(name).count() > 0).then(pl.sum(name))
+
+
+def heading(column: str) -> str:
+    words = " ".join(_CAPITALS.get(word, word) for word in column.split("_"))
+    return words[:1].upper() + words[1:]
+
+
+def label(values: tuple[Any, ...]) -> str:
+    return " / ".join("(blank)" if value is None else str(value) for value in values) or "All"
+
+
+def decimals(column: pl.Series) -> int:
+    """Large amounts are whole, and factors have three places."""
+    if not column.dtype.is_float():
+        return 0
+    typical = column.to_frame().select(pl.first().abs().max()).item() or 0
+    if _KINDS.get(column.name) == "money" or typical >= 100:
+        return 0 if typical >= 1000 else 2
+    return 2 if column.name == "entry_ratio" else 3
+
+
+def name_origins(rows: pl.DataFrame) -> pl.DataFrame:
+    """Calendar years as 2024, and other origins as 2024-07."""
+    if "origin" not in rows.columns:
+        return rows
+    return rows.with_columns(
+        pl.col("origin").dt.strftime("%Y" if (rows["origin"].dt.month() == 1).all() else "%Y-%m")
+    )
