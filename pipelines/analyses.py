@@ -148,7 +148,7 @@ ANALYSES = (
 DERIVED_FROM = {
     "triangles": "claims",
     "claim_sizes": "claims",
-    "ratemaking_experience": "reserves and the setting ratemaking.effective_date",
+    "ratemaking_experience": "reserves with premium, and the setting ratemaking.effective_date",
     "rating_data": "policies and claims",
     "loss_experience": "the setting credibility.group_by",
     "risk_losses": "policies and claims",

@@ -54,7 +54,7 @@ def figures(run: Stored, previous: Stored | None) -> list[Json]:
             )
             detail = (
                 f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}, "
-                f"around the blend's {risk['reserve']:,.0f}"
+                f"around the {measure} blend's {risk['reserve']:,.0f}"
             )
             if (
                 run["reserve_risk"]
@@ -76,7 +76,7 @@ def figures(run: Stored, previous: Stored | None) -> list[Json]:
             )
         was = None if previous is None else _total(previous, column)
         value, detail = (
-            ("None", "No earlier run has a reserve")
+            ("n/a", "No earlier run has a reserve")
             if was is None
             else (f"{total - was:+,.0f}", f"From {was:,.0f}")
         )

@@ -17,6 +17,7 @@ function written(value, places) {
   if (value === null) return "";
   if (typeof value === "boolean") return value ? "yes" : "";
   if (places === null) return value;
+  if (places === "%") return `${value > 0 ? "+" : ""}${(100 * value).toFixed(1)}%`;
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
   return value.toLocaleString("en-US", { ...digits, signDisplay: "negative" });
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from lossworks.reports.stored import decimals, heading, label, name_origins
+from lossworks.reports.stored import PERCENTAGES, Stored, decimals, heading, label, name_origins
 
 Json = dict[str, Any]
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -99,7 +99,10 @@ class Group:
                 c.name for c in found if c.count()
             )
             title += f" (the first {_MOST_ROWS} rows)" * (shown.height < found.height)
-            places = [decimals(c) if c.dtype.is_numeric() else None for c in shown]
+            places: list[int | str | None] = [
+                "%" if c.name in PERCENTAGES else decimals(c) if c.dtype.is_numeric() else None
+                for c in shown
+            ]
             self._add(
                 title, shown, headings=[heading(c) for c in shown.columns[:-1]], places=places
             )
@@ -115,7 +118,6 @@ class Group:
             own = {
                 "type": mark.removesuffix("+points"),
                 "tooltip": True,
-                "clip": True,
                 "point": mark.endswith("+points"),
             }
             self._add(title, found, spec={"encoding": encoding, "layer": [*layers, {"mark": own}]})
@@ -149,3 +151,15 @@ class Group:
             "note": self.note,
             "panels": self.panels,
         }
+
+
+def by_segment(title: str, run: Stored, table: str, size: pl.Expr, most: int) -> Group:
+    return Group.of(title, "Segment", run[table], run.segments(table), size, most)
+
+
+def stacked(rows: pl.LazyFrame, **columns: str) -> pl.LazyFrame:
+    """One row for each of these columns, named in `basis`, with its value in `amount`."""
+    return pl.concat(
+        rows.with_columns(basis=pl.lit(name), amount=pl.col(column))
+        for name, column in columns.items()
+    )

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.errors import LossworksError
-from lossworks.reports.stored import decimals, heading, name_origins
+from lossworks.reports.stored import PERCENTAGES, decimals, heading, name_origins
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 
@@ -51,6 +51,8 @@ class Sheet:
             if column.dtype.is_numeric():
                 digits = decimals(column) if places is None or not n else places
                 style["num_format"] = "#,##0" + ("." + "0" * digits) * bool(digits)
+                if column.name in PERCENTAGES:
+                    style["num_format"] = "+0.0%;-0.0%"
             elif column.dtype == pl.Date:
                 style["num_format"] = "yyyy-mm-dd"
             else:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.catalog import RESULTS
@@ -20,7 +21,12 @@ _CAPITALS = {
     "roc": "ROC",
     "d": "D",
 }
-_KINDS = {c.name: c.kind for table in reversed(RESULTS.values()) for c in table.columns}
+# A name that is money in one table and a factor in another is judged by its values.
+_COLUMNS = [column for table in RESULTS.values() for column in table.columns]
+_MONEY = {c.name for c in _COLUMNS if c.kind == "money"} - {
+    c.name for c in _COLUMNS if c.kind != "money"
+}
+PERCENTAGES = ("indicated_change", "complement_change", "weighted_change")
 
 
 @dataclass(frozen=True)
@@ -73,12 +79,13 @@ def label(values: tuple[Any, ...]) -> str:
 
 
 def decimals(column: pl.Series) -> int:
-    """Large amounts are whole, and factors have three places."""
+    """Large amounts are whole. A column that holds any factor has three places."""
     if not column.dtype.is_float():
         return 0
-    typical = column.to_frame().select(pl.first().abs().max()).item() or 0
-    if _KINDS.get(column.name) == "money" or typical >= 100:
-        return 0 if typical >= 1000 else 2
+    size = np.abs(column.drop_nulls().to_numpy())
+    largest, smallest = size.max(initial=0), size[size > 0].min(initial=np.inf)
+    if largest >= 10 and (column.name in _MONEY or smallest >= 10):
+        return 0 if largest >= 1000 else 2
     return 2 if column.name == "entry_ratio" else 3
 
 

@@ -9,10 +9,6 @@ from lossworks.models.arrays import Array, cumsum_by, ragged_range, ratio
 STEPS = 100
 
 
-def group_mean(values: Array, group: Array, groups: int) -> Array:
-    return ratio(np.bincount(group, values, groups), np.bincount(group, minlength=groups))
-
-
 def table_lengths(entry_ratio: Array, group: Array, groups: int, cap: float | None) -> Array:
     """Rows in each group's table: from 0 to its largest entry ratio or the cap, by 0.01."""
     largest = np.zeros(groups)

@@ -32,6 +32,18 @@ def independent_columns(gram: Array) -> Array:
     return kept
 
 
+def _collapse(x: sparse.csc_matrix, y: Array, weight: Array, offset: Array) -> tuple[Array, ...]:
+    """Records with the same row and offset fit as one. Its first record, mean and weight."""
+    marks = x @ np.random.default_rng(0).normal(size=(x.shape[1], 2))
+    _, first, cell = np.unique(
+        marks[:, 0] + 1j * (marks[:, 1] + offset), return_index=True, return_inverse=True
+    )
+    if len(first) < 2:
+        return np.arange(len(y)), y, weight
+    held = np.bincount(cell, weight)
+    return first, np.bincount(cell, weight * y) / held, held
+
+
 def fit_glm(
     x: sparse.csc_matrix,
     y: Array,
@@ -56,13 +68,13 @@ def fit_glm(
         fit_intercept=x.shape[1] > 1,
     )
     found, errors = np.full((2, len(kept)), np.nan)
+    cells, *totals = _collapse(x, y, weight, offset)
     try:
         with warnings.catch_warnings():
             # Convergence is judged below, from the step that is left to take.
             warnings.simplefilter("ignore")
-            model.fit(
-                x[:, 1:] if x.shape[1] > 1 else x.toarray(), y, sample_weight=weight, offset=offset
-            )
+            columns = x[cells][:, 1:] if x.shape[1] > 1 else x[cells].toarray()
+            model.fit(columns, totals[0], sample_weight=totals[1], offset=offset[cells])
         found[kept] = np.append(model.intercept_, model.coef_)[-x.shape[1] :]
         mean = inverse_link(family, x @ found[kept] + offset)
         variance, slope = (mean * (1 - mean),) * 2 if logistic else (mean**power, mean)

@@ -90,7 +90,13 @@ def test_users_text_stays_text_and_the_change_is_shown(project, visit):
 
 
 def test_a_large_book_is_cut_to_fit_and_says_so(project, visit, monkeypatch):
-    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 200_000)
+    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 120_000)
     project.write("data/triangles.csv", hostile_book([f"s{n}" for n in range(200)])).run()
     assert (project.warehouse / "report.html").stat().st_size < report.MOST_BYTES
     assert "largest 12 of 200" in visit(project).inner_text("#reserves")
+
+
+def test_a_section_that_cannot_be_drawn_says_so_and_the_run_publishes(project, visit):
+    project.write("data/triangles.csv", hostile_book().rename({"line": "amount"}))
+    project.settings('segment_by = ["amount"]').run()
+    assert "could not be shown" in visit(project).inner_text("#reserves")

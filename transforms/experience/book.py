@@ -10,6 +10,7 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import Checked, Frame, with_defaults
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.models.arrays import Array
+from lossworks.transforms.calendar import latest_date
 from lossworks.transforms.segments import index_segments
 from lossworks.transforms.sources.history import claim_history
 from lossworks.transforms.sources.terms import list_terms
@@ -87,6 +88,7 @@ class Claims:
     # The risks that have a claim in none of their terms.
     strays: Array
     from_transactions: bool
+    known_to: date | None
 
     @classmethod
     def of(
@@ -98,7 +100,12 @@ class Claims:
         term, risk = terms.find(*rows.select("policy_id", "accident_date").filter(latest))
         claim = (latest.cum_sum() - latest).to_numpy()
         rows = rows.with_columns(claim=claim, term=term[claim], risk=risk[claim])
-        return cls(rows.filter(pl.col("term") >= 0), terms.any_of(risk[term < 0]), claims is None)
+        return cls(
+            rows.filter(pl.col("term") >= 0),
+            terms.any_of(risk[term < 0]),
+            claims is None,
+            as_of or latest_date(rows["valuation_date"]),
+        )
 
     def latest(self, period: pl.DataFrame) -> pl.DataFrame:
         """These terms' claims as last valued."""

@@ -130,7 +130,7 @@ def _experience(
 ) -> _Experience:
     dates = date_risks(terms, chosen, years_ago)
     period = experience_terms(terms, dates, chosen)
-    later = following_terms(terms, dates, book.rows["valuation_date"].max())
+    later = following_terms(terms, dates, book.known_to)
 
     def measure(rows: pl.DataFrame, claims: pl.DataFrame, maturity: Array) -> tuple[Array, Array]:
         loss, premium = (

@@ -1,5 +1,7 @@
 """Which policy terms make up each risk's experience period."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
@@ -62,7 +64,7 @@ def experience_terms(terms: Terms, dates: pl.Series, chosen: ExperienceSettings)
     )
 
 
-def following_terms(terms: Terms, dates: pl.Series, known_to: object) -> pl.DataFrame:
+def following_terms(terms: Terms, dates: pl.Series, known_to: date | None) -> pl.DataFrame:
     """The terms that a mod of each date applied to, if they have run their course."""
     rating = dates.gather(terms.rows["risk"])
     return terms.rows.with_columns(rating_date=rating, __next=add_months(rating, 12)).filter(

@@ -46,7 +46,7 @@ def try_past_mods(book: NcciBook) -> pl.DataFrame:
     terms, trials = book.terms, [book.terms.risk_ids.clear().to_frame()]
     for years_ago in book.settings.trial_years:
         dates = date_risks(terms, book.settings, years_ago)
-        later = following_terms(terms, dates, book.claims.rows["valuation_date"].max())
+        later = following_terms(terms, dates, book.claims.known_to)
         lines = book.lines(later["term"], dates)
         claims = book.claims.latest(later)
         risks = book.rate(dates).risks

@@ -10,6 +10,7 @@ from lossworks.data_contracts.frames import Frame, conform, with_defaults
 from lossworks.data_contracts.reserving import SELECTED_RESERVES, TRIANGLES
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.calendar import latest_date
+from lossworks.transforms.ratemaking.periods import origin_spans
 from lossworks.transforms.results import Note, Results
 from lossworks.transforms.segments import join_on, segments_of
 from lossworks.transforms.sources.premiums import book_premium
@@ -51,7 +52,10 @@ def derive_ratemaking_experience(
         *by, "age", "cumulative_factor"
     )
     found = join_on(join_on(selected_reserves, latest, [*by, "origin"]), counts, [*by, "age"])
-    found = found.select(
+    # The ultimate of an origin still under way is for its part to date, so its claims must be too.
+    start, end = origin_spans(found["origin"], as_of)
+    elapsed = (end - start) / (origin_spans(found["origin"], None)[1] - start)
+    found = found.with_columns(pl.col("reported_count") * pl.Series(elapsed)).select(
         *by,
         "origin",
         "ultimate",

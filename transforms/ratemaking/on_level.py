@@ -51,6 +51,11 @@ def level_premiums(
     ]
     if not given:
         raise DataError("Give triangles or ratemaking_experience, whose origins need the factors.")
+    if len({np.ptp(origin_spans(t["origin"].unique(), None), axis=0)[0] for t in given}) > 1:
+        raise DataError(
+            "triangles and ratemaking_experience have origins of different lengths, so one set "
+            "of on-level factors cannot serve both. Use the same periods in each."
+        )
     by = segment_columns(chosen.segment_by, given[0].columns)
     origins = (
         pl.concat(

@@ -168,3 +168,15 @@ def test_a_split_point_and_d_ratio_that_vary_by_size(monkeypatch):
     assert rate([50_000], payroll=2_500_000)["unrounded_mod"] == approx(
         (5000 + 0.8 * 50_500) / 50_500
     )
+
+
+def test_a_risk_with_a_row_in_quarantine_is_flagged():
+    mod = rate([9000], settings={"quarantine": pl.DataFrame({"policy_id": ["P"]})})
+    assert "quarantined_rows" in mod["flags"]
+
+
+def test_a_risk_with_no_claim_gets_its_loss_free_mod():
+    mod = rate([9000], policy_id="another")
+    assert (
+        mod["mod"] == mod["loss_free_mod"] == round((0.86 * 0.83 * 101_000 + 28_000) / 129_000, 2)
+    )

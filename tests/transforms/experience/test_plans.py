@@ -134,3 +134,18 @@ def test_on_the_demo_mods_find_real_differences_out_of_sample(demo):
         )
         assert (np.diff(manual) > 0).all()
         assert standard.var() < manual.var() / 4
+
+
+def test_quintiles_of_expected_losses():
+    expected, modified = np.array([190, 195, 200, 205, 210]), np.array([182, 187, 195, 210, 255])
+    trials = pl.DataFrame(
+        {
+            "plan": "p",
+            "expected_losses": expected,
+            "mod": modified / expected,
+            "losses": [187, 195, 201, 227, 238],
+        }
+    )
+    table = score_plans(trials).mod_quintiles.filter(size_group=0)
+    assert table["manual_loss_ratio"].round(3).to_list() == [0.984, 1.0, 1.005, 1.107, 1.133]
+    assert table["standard_loss_ratio"].round(3).to_list() == [1.027, 1.043, 1.031, 1.081, 0.933]

@@ -229,3 +229,17 @@ def test_an_event_loss_table_agrees_with_the_poisson():
         100 * stats.poisson(2).ppf([0.9, 0.99]), abs=0.2
     )
     assert found.catastrophe_summary.row(0)[2:] == approx((200, 100 * 2**0.5))
+
+
+def test_one_triangle_runs_on_to_an_indication(project):
+    project.write(
+        "data/triangles.csv",
+        "origin,age,paid,earned_premium\n2024,12,30,100\n2024,24,60,100\n2025,12,45,120\n",
+    )
+    project.write("data/rate_changes.csv", "effective_date,change,in_force\n2025-01-01,20%,yes\n")
+    project.settings(
+        'reserving.methods = ["chain_ladder"]\n[ratemaking]\neffective_date = 2026-01-01\nloss_trend = 0\nvariable_expense_ratio = 0.3'
+    ).run()
+    assert project.one("select weighted_change from rate_indications") == approx(
+        150 / 240 / 0.7 - 1
+    )

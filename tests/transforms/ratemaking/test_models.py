@@ -239,3 +239,15 @@ def test_new_differentials_and_the_off_balance():
         [1.46 * 14 / 16 * 43 / 39, 0.74 * 11 / 13 * 43 / 39, 1]
     )
     assert found["off_balance"][0] == approx(7200 / (6400 * 43 / 39))
+
+
+def test_identical_records_all_count_in_a_run(project):
+    project.write(
+        "data/rating_data.csv",
+        "area,exposure,claim_count,losses\n" + "a,1,1,10\n" * 3 + "b,1,2,30\nb,1,4,50\n",
+    )
+    project.settings(
+        '[ratemaking]\nvariables = ["area"]\nholdout_share = 0\nmodels = [{ name = "m", family = "poisson", categorical = ["area"] }]'
+    ).run()
+    assert project.one("select relativity from rating_tables where level = 'b'") == approx(3)
+    assert project.one("select exposure from one_way_relativities where level = 'a'") == 3
