@@ -11,7 +11,7 @@ from lossworks.reports.stored import Stored
 
 
 def write_report(run: Run, previous: Path | None) -> None:
-    kept = Warehouse(run.project).root / f".charts-{version('vl-convert-python')}.js"
+    kept = Warehouse(run.project).root / f"charts-{version('vl-convert-python')}.js"
     if not kept.exists():
         draft = run.scratch / kept.name
         draft.write_text(chart_library(), encoding="utf-8")

@@ -48,13 +48,14 @@ class Group:
     keys: pl.DataFrame = field(default_factory=pl.DataFrame)
     note: str = ""
     panels: list[Json] = field(default_factory=list)
+    ran: bool = True
 
     @classmethod
     def of(
         cls, title: str, picker: str, rows: pl.LazyFrame, by: list[str], size: pl.Expr, most: int
     ) -> "Group":
-        if not by:
-            return cls(title)
+        if not (ran := bool(rows.head(1).collect().height)) or not by:
+            return cls(title, ran=ran)
         sizes = rows.group_by(by).agg(__size=size).collect()
         keys = (
             sizes.sort("__size", *by, descending=[True] + [False] * len(by), nulls_last=True)
@@ -68,6 +69,8 @@ class Group:
         return cls(title, picker, by, keys, note)
 
     def _rows(self, rows: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:
+        if not self.ran:
+            return pl.DataFrame()
         if not self.by:
             return (
                 name_origins(rows.select(*columns, __key=pl.lit(0)).collect())

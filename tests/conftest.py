@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
+from filelock import FileLock
 from hypothesis import Phase, settings
 
 from support import Project, cli
@@ -28,12 +29,15 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    """The commercial demo, run once. Tests only read it."""
-    folder = tmp_path_factory.mktemp("demo") / "book"
-    result = cli("demo", folder)
-    assert result.exit_code == 0, result.output
-    return Project(folder)
+def demo(tmp_path_factory, worker_id):
+    """The commercial demo, run once for all workers. Tests only read it."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base if worker_id == "master" else base.parent
+    with FileLock(shared / "demo.lock"):
+        if not (shared / "demo/warehouse/manifest.json").exists():
+            result = cli("demo", shared / "demo")
+            assert result.exit_code == 0, result.output
+    return Project(shared / "demo")
 
 
 @pytest.fixture(scope="session")

@@ -51,6 +51,8 @@ def mods(run: Stored, most: int) -> Iterator[Group]:
     yield group
     ncci = rated.filter(plan="ncci")
     sheet = Group.of("NCCI worksheet", "Risk", ncci, ["risk_id"], pl.max("expected_losses"), most)
+    if not sheet.ran:
+        return
     sheet.table(
         "The mod",
         ncci,

@@ -100,3 +100,18 @@ def test_a_section_that_cannot_be_drawn_says_so_and_the_run_publishes(project, v
     project.write("data/triangles.csv", hostile_book().rename({"line": "amount"}))
     project.settings('segment_by = ["amount"]').run()
     assert "could not be shown" in visit(project).inner_text("#reserves")
+
+
+def test_a_book_with_only_its_own_plan_shows_its_mods(project, visit):
+    project.write(
+        "data/policies.csv",
+        "policy_id,effective_date,expiration_date,written_premium\nP,2023-01-01,2024-01-01,1000\n",
+    )
+    project.write(
+        "data/claims.csv",
+        "claim_id,policy_id,accident_date,valuation_date,paid\nC,P,2023-05-01,2025-06-30,500\n",
+    )
+    project.settings(
+        '[experience_rating]\nrating_date = 2026-01-01\nplans = [{ name = "ours", kind = "no_split", primary = { k = 500 } }]'
+    ).run()
+    assert visit(project).locator("#experience-mods svg").count() == 1

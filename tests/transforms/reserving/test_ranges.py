@@ -120,8 +120,8 @@ def test_the_bootstrap_agrees_with_a_plain_one_within_simulation_error(name):
     error = 4 * plain.std() * np.sqrt(2 / draws)
     assert ours["reserve"] == approx(plain.mean(), abs=error)
     assert ours["standard_error"] == approx(plain.std(), abs=error)
-    assert results.reserve_quantiles["reserve"].to_list()[:3] == approx(
-        np.quantile(plain, [0.5, 0.75, 0.95]), abs=2.5 * error
+    assert results.reserve_quantiles["reserve"].to_list()[:4] == approx(
+        np.quantile(plain, [0.05, 0.5, 0.75, 0.95]), abs=2.5 * error
     )
 
 
