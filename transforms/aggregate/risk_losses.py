@@ -15,7 +15,7 @@ from lossworks.transforms.segments import index_segments, join_on, segment_colum
 from lossworks.transforms.settings import Assumptions
 from lossworks.transforms.sources.history import occurrence_key
 from lossworks.transforms.sources.premiums import book_premium
-from lossworks.transforms.sources.terms import TERM
+from lossworks.transforms.sources.terms import TERM, over_repeats
 
 _NEEDED = (*TERM, "risk_id", "claim_id", "occurrence_id", "accident_date", "loss", "developed")
 
@@ -40,7 +40,7 @@ def derive_risk_losses(
     by = segment_columns(chosen.segment_by, rows.columns)
     keys = [*by, "risk_id", "period"]
     period = pl.col("policy_effective_date").alias("period")
-    expired = pl.max("__until").over(TERM) <= valued + timedelta(days=1)
+    expired = over_repeats(rows, pl.col("__until"), "max", TERM) <= valued + timedelta(days=1)
     risks = (
         rows.filter(expired)
         .group_by(*keys[:-1], period, maintain_order=True)

@@ -14,7 +14,7 @@ from lossworks.transforms.ratemaking.periods import origin_spans
 from lossworks.transforms.results import Note, Results
 from lossworks.transforms.segments import join_on, segments_of
 from lossworks.transforms.sources.premiums import book_premium
-from lossworks.transforms.sources.terms import TERM
+from lossworks.transforms.sources.terms import TERM, over_repeats
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,9 @@ def derive_rating_data(policies: Frame, latest_claims: pl.DataFrame, **settings:
         if c not in (*TERM, *sums, "source_row", "source_file") and not c.endswith("_date")
     ]
     terms = (
-        rows.filter(pl.max("__until").over(TERM) <= valued + timedelta(days=1))
+        rows.filter(
+            over_repeats(rows, pl.col("__until"), "max", TERM) <= valued + timedelta(days=1)
+        )
         .sort("__from", maintain_order=True)
         .group_by(TERM, maintain_order=True)
         .agg(pl.col(own).first(), pl.col(sums).sum())

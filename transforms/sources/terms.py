@@ -1,6 +1,7 @@
 """Policy terms, and which term a claim or a payroll line belongs to."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import polars as pl
 
@@ -12,6 +13,20 @@ TERM = ["policy_id", "policy_effective_date"]
 _COVER = ("policy_limit", "deductible", "state")
 
 
+def _repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """Whether any key may stand twice. Hashes tell far sooner than grouping does."""
+    return bool(rows.select(keys).hash_rows().n_unique() < rows.height)
+
+
+def over_repeats(
+    rows: pl.DataFrame, value: pl.Expr, end: Literal["min", "max"], keys: Sequence[str]
+) -> pl.Expr:
+    """The least or greatest value for each row's key."""
+    return (
+        (value.min() if end == "min" else value.max()).over(keys) if _repeats(rows, keys) else value
+    )
+
+
 def date_policy_rows(policies: pl.DataFrame) -> pl.DataFrame:
     """Adds each row's term, and the days on which its premium starts and stops earning.
 
@@ -21,7 +36,9 @@ def date_policy_rows(policies: pl.DataFrame) -> pl.DataFrame:
     day_after = expiration + pl.duration(days=1)
     rows = with_defaults(policies, POLICIES, "risk_id", "endorsement_date", "cancellation_date")
     rows = rows.with_columns(
-        policy_effective_date=effective.min().over("policy_id", "expiration_date"),
+        policy_effective_date=over_repeats(
+            rows, effective, "min", ["policy_id", "expiration_date"]
+        ),
         risk_id=pl.coalesce("risk_id", "policy_id"),
         __from=pl.coalesce("endorsement_date", "effective_date"),
     )
@@ -43,7 +60,7 @@ def list_cover(policies: pl.DataFrame, segment_by: Sequence[str]) -> pl.DataFram
         __last_day=pl.min_horizontal("expiration_date", "cancellation_date"),
         __cancelled="cancellation_date",
     )
-    several = pl.len().over(TERM) > 1
+    several = pl.len().over(TERM) > 1 if _repeats(rows, TERM) else pl.lit(False)
     # Rows that disagree, such as the lines of a package policy, say nothing about a claim.
     agreed = [
         pl.when(pl.col(c).drop_nulls().n_unique() == 1)
@@ -125,7 +142,7 @@ def list_terms(policies: pl.DataFrame) -> pl.DataFrame:
         "expiration_date",
         "cancellation_date",
     )
-    if terms.select(pl.struct(TERM).hash().n_unique()).item() < terms.height:
+    if _repeats(terms, TERM):
         terms = terms.group_by(TERM, maintain_order=True).agg(
             pl.col("risk_id", "cancellation_date").min(),
             pl.col("__until", "expiration_date").max(),
