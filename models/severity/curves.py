@@ -62,7 +62,9 @@ def _burr_limited(z: Array, k: int, shape: Array, power: Array) -> Array:
     a, b = k / power, shape - k / power
     # The beta form is the steadier, but it exists only where the full moment does.
     by_beta = a * special.beta(a, b) * special.betainc(a, b, special.expit(power * np.log(z)))
-    return np.where(b > 0.01, by_beta, z**k * special.hyp2f1(shape, a, 1 + a, -(z**power)))
+    return np.asarray(
+        np.where(b > 0.01, by_beta, z**k * special.hyp2f1(shape, a, 1 + a, -(z**power)))
+    )
 
 
 FAMILIES = {

@@ -35,8 +35,10 @@ def lognormal_quantiles(mean: Array, deviation: Array, probabilities: Array) -> 
     """(probability, ...) with this mean and deviation; normal where the mean is not positive."""
     z = special.ndtri(probabilities)[:, None]
     variance = np.log1p(ratio(deviation, mean) ** 2)
-    return np.where(
-        mean > 0, mean * np.exp(z * np.sqrt(variance) - variance / 2), mean + z * deviation
+    return np.asarray(
+        np.where(
+            mean > 0, mean * np.exp(z * np.sqrt(variance) - variance / 2), mean + z * deviation
+        )
     )
 
 
