@@ -149,3 +149,9 @@ def test_quintiles_of_expected_losses():
     table = score_plans(trials).mod_quintiles.filter(size_group=0)
     assert table["manual_loss_ratio"].round(3).to_list() == [0.984, 1.0, 1.005, 1.107, 1.133]
     assert table["standard_loss_ratio"].round(3).to_list() == [1.027, 1.043, 1.031, 1.081, 0.933]
+
+
+def test_a_plan_that_overcorrects_is_less_efficient():
+    # The published 0.1436 divides variances that were rounded first: 0.0059 over 0.0411.
+    manual, standard = [58.6, 65.7, 80.2, 91.6, 109.2], [94.5, 90, 85.3, 79.7, 75.3]
+    assert efficiency(np.array(manual), np.array(standard)) == approx(59.378 / 411.028, abs=1e-4)

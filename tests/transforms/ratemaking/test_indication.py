@@ -91,9 +91,8 @@ def test_a_two_step_premium_trend():
         future_premium_trend=0.0075,
         trend_step_date=date(2012, 1, 1),
     )
-    # The published 1.0814 multiplies factors that were rounded first.
     assert found.indication_lines["premium_trend_factor"][0] == approx(1.02**2 * 1.0075 ** (31 / 6))
-    assert found.indication_lines["premium_trend_factor"][0] == approx(1.0814, abs=1e-4)
+    assert round(found.indication_lines["premium_trend_factor"][0], 4) == 1.0814
     assert found.rate_indications.select("weighted_change", "flags").row(0) == (
         None,
         "no_assumption; no_rate_changes",
@@ -243,3 +242,8 @@ def test_one_triangle_runs_on_to_an_indication(project):
     assert project.one("select weighted_change from rate_indications") == approx(
         150 / 240 / 0.7 - 1
     )
+
+
+def test_losses_are_trended_between_average_accident_dates():
+    found = indicate_rates(AUTO, effective_date=date(2017, 1, 1), loss_trend=1.03 * 0.985 - 1)
+    assert round(found.indication_lines["loss_trend_factor"][-1], 4) == 1.0368
