@@ -12,6 +12,7 @@ from lossworks.data_contracts.runs import RESULTS as RECORDS
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.output import print_table, printable
 from lossworks.pipelines.run import scan
+from lossworks.transforms.results import known_sum
 
 
 def print_diff(old: Path, new: Path, limit: int) -> None:
@@ -68,7 +69,7 @@ def moves(table: Table, was: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     values = [c for c in table.compared if was[c].count() or now[c].count()] or list(table.compared)
 
     def totals(rows: pl.DataFrame, side: str) -> pl.DataFrame:
-        sums = [pl.when(pl.col(c).count() > 0).then(pl.sum(c)).alias(f"{side} {c}") for c in values]
+        sums = [known_sum(c).alias(f"{side} {c}") for c in values]
         return rows.group_by(keys).agg(sums) if keys else rows.select(sums)
 
     old, new = totals(was, "old"), totals(now, "new")

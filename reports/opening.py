@@ -4,7 +4,8 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import FLAG_MEANINGS
 from lossworks.reports.panels import Group, Json
-from lossworks.reports.stored import Stored, known_sum
+from lossworks.reports.stored import Stored
+from lossworks.transforms.results import known_sum
 from lossworks.transforms.segments import join_on
 
 _FLAGGED = (

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.catalog import RESULTS
+from lossworks.transforms.results import known_sum
 from lossworks.transforms.segments import segments_of
 
 _CAPITALS = {
@@ -62,11 +63,6 @@ class Stored:
         ]
         rows = self["selected_reserves"]
         return rows.group_by(by, maintain_order=True).agg(sums) if by else rows.select(sums)
-
-
-def known_sum(name: str) -> pl.Expr:
-    """A total that is blank, not zero, when nothing is known."""
-    return pl.when(pl.col(name).count() > 0).then(pl.sum(name))
 
 
 def heading(column: str) -> str:

@@ -10,7 +10,8 @@ import xlsxwriter
 from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.reports.sheets import Sheet
-from lossworks.reports.stored import Stored, decimals, known_sum, label, name_origins
+from lossworks.reports.stored import Stored, decimals, label, name_origins
+from lossworks.transforms.results import known_sum
 from lossworks.transforms.settings import require_known
 
 WORKSHEETS = 100

@@ -73,3 +73,13 @@ def floats(frame: pl.DataFrame, column: str, default: float = np.nan) -> Array:
         return np.full(frame.height, default)
     values = frame[column].cast(pl.Float64)
     return (values if np.isnan(default) else values.fill_null(default)).to_numpy()
+
+
+def known_sum(name: str) -> pl.Expr:
+    """A total that is blank, not zero, when nothing is known."""
+    return pl.when(pl.col(name).count() > 0).then(pl.sum(name))
+
+
+def whole_sum(name: str) -> pl.Expr:
+    """A total that is blank if any part of it is."""
+    return pl.when(~pl.col(name).has_nulls()).then(pl.sum(name))

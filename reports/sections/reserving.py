@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from lossworks.reports.panels import Group, axis, by_segment, names, series, stacked
-from lossworks.reports.stored import Stored, known_sum
+from lossworks.reports.stored import Stored
+from lossworks.transforms.results import known_sum
 
 
 def reserves(run: Stored, most: int) -> Iterator[Group]:

@@ -15,7 +15,7 @@ from lossworks.data_contracts.table import Table
 from lossworks.models.arrays import round_half_up
 from lossworks.transforms.experience.book import read_claims
 from lossworks.transforms.experience.settings import ExperienceSettings
-from lossworks.transforms.results import Results, flag_rows, floats
+from lossworks.transforms.results import Results, flag_rows, floats, whole_sum
 from lossworks.transforms.sources.history import occurrence_key
 
 _RISK, _START = "risk_id", pl.col("effective_date")
@@ -58,7 +58,7 @@ def rate_general_liability(
         ilfs,
         chosen.basic_limit,
     )
-    cost = pl.when(~pl.col("loss_cost").has_nulls()).then(pl.sum("loss_cost"))
+    cost = whole_sum("loss_cost")
     totals = lines.group_by(_RISK).agg(subject_loss_cost=cost, __lines=pl.len())
     sheets = (
         risks.group_by(_RISK)
@@ -81,9 +81,7 @@ def rate_general_liability(
         _whole(iso_development, contracts.ISO_DEVELOPMENT),
         valued,
     )
-    development = pl.when(~pl.col("expected_development").has_nulls()).then(
-        pl.sum("expected_development")
-    )
+    development = whole_sum("expected_development")
     for part in (
         lines.group_by(_RISK).agg(development),
         _limited_losses(positions.filter("is_latest"), lines, sheets, chosen.basic_limit),
@@ -169,7 +167,7 @@ def _basic_premiums(risks: pl.DataFrame, ilfs: pl.DataFrame, basic_limit: float)
         for limit in (pl.lit(basic_limit), pl.col("policy_limit"))
     )
     risks = risks.with_columns(__basic=basic, __bought=bought)
-    whole = pl.when(~pl.col("__bought").has_nulls()).then(pl.sum("__bought")).over(_RISK)
+    whole = whole_sum("__bought").over(_RISK)
     return risks.with_columns(
         basic_premium=pl.coalesce(
             "basic_premium", pl.col("policy_premium") * pl.col("__basic") / whole

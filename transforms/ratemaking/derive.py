@@ -11,7 +11,7 @@ from lossworks.data_contracts.reserving import SELECTED_RESERVES, TRIANGLES
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.calendar import latest_date
 from lossworks.transforms.ratemaking.periods import origin_spans
-from lossworks.transforms.results import Note, Results
+from lossworks.transforms.results import Note, Results, known_sum
 from lossworks.transforms.segments import join_on, segments_of
 from lossworks.transforms.sources.premiums import book_premium
 from lossworks.transforms.sources.terms import TERM, over_repeats
@@ -41,7 +41,7 @@ def derive_ratemaking_experience(
     age = "age" if "age" in rows.columns else "valuation_date"
     # A file may be finer than the segments, and may give exposure at one age only.
     cells = rows.group_by(*by, "origin", age).agg(
-        pl.when(pl.col(c).count() > 0).then(pl.sum(c)) for c in ("exposure", "reported_count")
+        known_sum(c) for c in ("exposure", "reported_count")
     )
     latest = (
         cells.sort(age)

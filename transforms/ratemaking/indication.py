@@ -14,7 +14,15 @@ from lossworks.models.credibility.weighting import square_root_rule, weigh
 from lossworks.models.ratemaking.trend import fit_trend, trend_factor
 from lossworks.transforms.ratemaking.periods import month_point, origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
-from lossworks.transforms.results import Flags, Note, Results, flag_column, floats, gather
+from lossworks.transforms.results import (
+    Flags,
+    Note,
+    Results,
+    flag_column,
+    floats,
+    gather,
+    whole_sum,
+)
 from lossworks.transforms.segments import (
     count_segments,
     index_segments,
@@ -51,7 +59,7 @@ def indicate_rates(
     )
     by = segment_columns(chosen.segment_by, rows.columns)
     rows = rows.group_by(*by, "origin", maintain_order=True).agg(
-        pl.when(~pl.col(c).has_nulls()).then(pl.sum(c)) for c in _AMOUNTS if c in rows.columns
+        whole_sum(c) for c in _AMOUNTS if c in rows.columns
     )
     if on_level_factors is not None:
         on = [

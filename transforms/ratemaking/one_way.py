@@ -9,7 +9,7 @@ from lossworks.data_contracts.frames import Frame, conform, with_defaults
 from lossworks.data_contracts.relativities import ONE_WAY_RELATIVITIES, RATING_DATA
 from lossworks.transforms.ratemaking.design import levels_of, looked_up
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
-from lossworks.transforms.results import Results, gather
+from lossworks.transforms.results import Results, gather, whole_sum
 from lossworks.transforms.segments import segment_columns
 from lossworks.transforms.settings import require_known
 
@@ -49,7 +49,7 @@ def relate_one_way(rating_data: Frame, **settings: Any) -> OneWay:
             own.group_by(*segment, "level", maintain_order=True)
             .agg(
                 pl.sum("losses", "exposure"),
-                pl.when(~pl.col("premium").has_nulls()).then(pl.sum("premium")),
+                whole_sum("premium"),
             )
             .sort(*segment, "level")
         )
