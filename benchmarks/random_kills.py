@@ -14,8 +14,8 @@ from pathlib import Path
 
 import duckdb
 
+from lossworks.pipelines.flows.launch import launch
 from lossworks.pipelines.job import Options
-from lossworks.pipelines.launch import launch
 
 
 def run(project, publishing):
@@ -59,7 +59,7 @@ def published_amount(project):
 
 def main(kills):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["great_expectations", "lossworks.pipelines.launch"])
+    context.set_forkserver_preload(["great_expectations", "lossworks.pipelines.flows.launch"])
     rng, outcomes = random.Random(0), Counter()
     with tempfile.TemporaryDirectory() as folder:
         project = Path(folder)

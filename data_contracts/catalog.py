@@ -1,33 +1,23 @@
 """Every table and flag, gathered from the subjects."""
 
-from lossworks.data_contracts import (
-    aggregate,
-    credibility,
-    experience,
-    iso,
-    ratemaking,
-    relativities,
-    reserve_review,
-    reserving,
-    retro,
-    runs,
-    severity,
-    sources,
-)
+from lossworks.data_contracts import aggregate, credibility, retro, runs, severity, sources
+from lossworks.data_contracts.experience import iso, mods
+from lossworks.data_contracts.ratemaking import indication, relativities
+from lossworks.data_contracts.reserving import reserves, review
 from lossworks.data_contracts.table import Table
 
 # In checking order: a table comes after those that it links to.
 _SUBJECTS = (
     sources,
-    reserving,
-    reserve_review,
+    reserves,
+    review,
     severity,
     aggregate,
     retro,
-    experience,
+    mods,
     iso,
     credibility,
-    ratemaking,
+    indication,
     relativities,
     runs,
 )

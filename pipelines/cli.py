@@ -46,7 +46,7 @@ class Format(StrEnum):
 
 
 def _warn(text: str) -> None:
-    from lossworks.pipelines.output import printable
+    from lossworks.pipelines.commands.output import printable
 
     print(printable(text), file=sys.stderr)
 
@@ -92,9 +92,9 @@ def run(
     """Check the data, run every analysis that it allows, and publish."""
     with _reporting():
         with _progress() as announce:
+            from lossworks.pipelines.commands.summary import summarise
+            from lossworks.pipelines.flows.launch import launch
             from lossworks.pipelines.job import Options
-            from lossworks.pipelines.launch import launch
-            from lossworks.pipelines.summary import summarise
             from lossworks.pipelines.warehouse.layout import Warehouse
 
             outcome = launch(
@@ -135,7 +135,7 @@ def demo(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a commented settings file and empty templates."""
-    from lossworks.pipelines.templates import write_templates
+    from lossworks.pipelines.commands.templates import write_templates
 
     with _reporting():
         write_templates(folder)
@@ -155,8 +155,8 @@ def validate(
     """Read and check the data, and show every guess. Nothing is published."""
     with _reporting():
         with _progress() as announce:
-            from lossworks.pipelines.launch import launch_validation
-            from lossworks.pipelines.validation import print_validation
+            from lossworks.pipelines.commands.validation import print_validation
+            from lossworks.pipelines.flows.launch import launch_validation
 
             found = launch_validation(project, data_docs, announce)
         print_validation(found, data_docs)
@@ -174,7 +174,7 @@ def sql(
     """Query the published tables, read-only."""
     import duckdb
 
-    from lossworks.pipelines.output import print_result
+    from lossworks.pipelines.commands.output import print_result
     from lossworks.pipelines.warehouse.layout import Warehouse
     from lossworks.pipelines.warehouse.query import open_run, run_query
 
@@ -201,7 +201,7 @@ def export(
     ] = None,
 ) -> None:
     """Write Excel exhibits."""
-    from lossworks.pipelines.reporting import export_workbook
+    from lossworks.pipelines.commands.export import export_workbook
     from lossworks.pipelines.warehouse.layout import Warehouse
 
     with _reporting():
@@ -213,7 +213,7 @@ def export(
 @app.command()
 def runs(project: Project = HERE) -> None:
     """List the kept runs."""
-    from lossworks.pipelines.output import print_table
+    from lossworks.pipelines.commands.output import print_table
     from lossworks.pipelines.warehouse.history import list_runs
     from lossworks.pipelines.warehouse.layout import Warehouse
 
@@ -236,7 +236,7 @@ def diff(
     limit: Annotated[int, typer.Option(min=1, help="Rows to show for each table.")] = 10,
 ) -> None:
     """Show what moved between two runs, and which inputs and settings changed."""
-    from lossworks.pipelines.diff import print_diff
+    from lossworks.pipelines.commands.diff import print_diff
     from lossworks.pipelines.warehouse.history import run_before
     from lossworks.pipelines.warehouse.layout import Warehouse
 
@@ -289,7 +289,7 @@ def prune(
 @app.command()
 def serve(project: Project = HERE) -> None:
     """Run the schedule in the settings, as a Prefect deployment, until stopped."""
-    from lossworks.pipelines.serve import serve_project
+    from lossworks.pipelines.flows.serve import serve_project
 
     with _reporting():
         serve_project(project, _warn)

@@ -8,15 +8,15 @@ from pathlib import Path
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.pipelines import record
-from lossworks.pipelines.analyse import analyse, check_segment_columns, skip_reason
 from lossworks.pipelines.analyses import ANALYSES
-from lossworks.pipelines.ingest import Ingested, ingest
-from lossworks.pipelines.inputs import Inputs, gather_inputs
-from lossworks.pipelines.judge import enforce, judge, latest_valuation
-from lossworks.pipelines.reporting import write_report
 from lossworks.pipelines.run import Executor, Run, RunNote
 from lossworks.pipelines.settings import Settings
+from lossworks.pipelines.stages import record
+from lossworks.pipelines.stages.analyse import analyse, check_segment_columns, skip_reason
+from lossworks.pipelines.stages.ingest import Ingested, ingest
+from lossworks.pipelines.stages.inputs import Inputs, gather_inputs
+from lossworks.pipelines.stages.judge import enforce, judge, latest_valuation
+from lossworks.pipelines.stages.report import write_report
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.publish import publish, repair, writing
 

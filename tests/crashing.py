@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 
+from lossworks.pipelines.flows.launch import launch
 from lossworks.pipelines.job import Options
-from lossworks.pipelines.launch import launch
 
 CHANGES = {"os.rename", "os.remove", "os.symlink", "shutil.rmtree", "shutil.copyfile"}
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.reserving import MAX_AGE
+from lossworks.data_contracts.reserving.reserves import MAX_AGE
 from lossworks.data_contracts.table import FIRST_YEAR, LAST_YEAR
 from lossworks.pipelines.readers.grid import Grid, cell
 from lossworks.pipelines.readers.headers import Mapping, simplify

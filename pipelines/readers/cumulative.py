@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.reserving import EXPOSURES, MEASURES
+from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES
 from lossworks.transforms.calendar import month_of
-from lossworks.transforms.reserving.book import describe_repeats, with_ages
+from lossworks.transforms.reserving.lay_out import describe_repeats, with_ages
 from lossworks.transforms.segments import join_on
 
 _VALUED = month_of(pl.col("origin")) + pl.col("age")

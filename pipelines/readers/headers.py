@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from lossworks.data_contracts.errors import DataError, suggest
-from lossworks.data_contracts.reserving import MEASURES, TRIANGLES
+from lossworks.data_contracts.reserving.reserves import MEASURES, TRIANGLES
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.grid import Grid
 from lossworks.pipelines.readers.source import Source

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.reserving import EXPOSURES, MEASURES, TRIANGLES
+from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES, TRIANGLES
 from lossworks.pipelines.readers.grid import Grid, cell
 from lossworks.pipelines.readers.headers import Mapping, measure_in, simplify, spellings
 from lossworks.pipelines.readers.source import InputFile

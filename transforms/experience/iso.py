@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import iso as contracts
-from lossworks.data_contracts.experience import EXPERIENCE_MODS
+from lossworks.data_contracts.experience import iso as contracts
+from lossworks.data_contracts.experience.mods import EXPERIENCE_MODS
 from lossworks.data_contracts.frames import Frame, conform, conform_optional, with_defaults
 from lossworks.data_contracts.severity import ILF_TABLES
 from lossworks.data_contracts.sources import CLAIMS

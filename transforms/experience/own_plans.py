@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.data_contracts.experience import EXPERIENCE_MODS, MOD_TRIALS, PLAN_CONSTANTS
+from lossworks.data_contracts.experience.mods import EXPERIENCE_MODS, MOD_TRIALS, PLAN_CONSTANTS
 from lossworks.data_contracts.frames import Frame, conform
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import Array, known_or, ratio, round_half_up

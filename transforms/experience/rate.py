@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import experience as contracts
+from lossworks.data_contracts.experience import mods as contracts
 from lossworks.data_contracts.frames import Frame, conform, with_defaults
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import ratio

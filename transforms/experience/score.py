@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.experience import MOD_QUINTILES, MOD_TRIALS, PLAN_SCORES
+from lossworks.data_contracts.experience.mods import MOD_QUINTILES, MOD_TRIALS, PLAN_SCORES
 from lossworks.data_contracts.frames import Frame, conform
 from lossworks.models.validation import efficiency, quantile_groups
 from lossworks.transforms.experience.settings import ExperienceSettings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.experience import WC_STATE_VALUES
+from lossworks.data_contracts.experience.mods import WC_STATE_VALUES
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.models.arrays import Array, extreme, known_or, ratio, round_half_up
 from lossworks.models.experience import ncci

@@ -8,7 +8,11 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError, SettingsError
 from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.data_contracts.ratemaking import CATASTROPHE_SUMMARY, EVENT_LOSSES, EXCEEDANCE_CURVES
+from lossworks.data_contracts.ratemaking.indication import (
+    CATASTROPHE_SUMMARY,
+    EVENT_LOSSES,
+    EXCEEDANCE_CURVES,
+)
 from lossworks.models.ratemaking.catastrophes import from_events, from_years
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.results import Results, flag_column, floats, gather

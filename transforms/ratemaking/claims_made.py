@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.ratemaking import CLAIMS_MADE_FACTORS
+from lossworks.data_contracts.ratemaking.indication import CLAIMS_MADE_FACTORS
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.results import Results, gather
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.data_contracts.reserving import SELECTED_RESERVES, TRIANGLES
+from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES, TRIANGLES
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.calendar import latest_date
 from lossworks.transforms.ratemaking.periods import origin_spans

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import relativities as contracts
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.ratemaking import relativities as contracts
 from lossworks.models.arrays import Array, known_or
 from lossworks.models.ratemaking.glm import fit_glm, inverse_link
 from lossworks.transforms.ratemaking.design import Records, lay_out, looked_up, numbers

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import ratemaking as contracts
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.ratemaking import indication as contracts
 from lossworks.models.arrays import Array, known_or, last_true, pick, ratio, total
 from lossworks.models.credibility.weighting import square_root_rule, weigh
 from lossworks.models.ratemaking.trend import fit_trend, trend_factor

@@ -9,12 +9,12 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError, SettingsError
 from lossworks.data_contracts.frames import Frame, conform, conform_optional, with_defaults
-from lossworks.data_contracts.ratemaking import (
+from lossworks.data_contracts.ratemaking.indication import (
     ON_LEVEL_FACTORS,
     RATE_CHANGES,
     RATEMAKING_EXPERIENCE,
 )
-from lossworks.data_contracts.reserving import TRIANGLES
+from lossworks.data_contracts.reserving.reserves import TRIANGLES
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.ratemaking.on_level import average_level, level_at

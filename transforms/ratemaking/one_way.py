@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.data_contracts.relativities import ONE_WAY_RELATIVITIES, RATING_DATA
+from lossworks.data_contracts.ratemaking.relativities import ONE_WAY_RELATIVITIES, RATING_DATA
 from lossworks.transforms.ratemaking.design import levels_of, looked_up
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.results import Results, gather, whole_sum

@@ -10,8 +10,8 @@ from lossworks.models.reserving import diagnostics
 from lossworks.models.reserving.closure import closure_rates
 from lossworks.models.reserving.development import link_ratios
 from lossworks.transforms.calendar import first_days
+from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import LOSSES, Review, once
-from lossworks.transforms.reserving.standard import chain_ladder
 from lossworks.transforms.results import Flags
 
 # Several diagonals are tried, so the bar is well above the usual 2; and a small shift is no news.

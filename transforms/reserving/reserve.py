@@ -9,24 +9,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import reserve_review as review_tables
-from lossworks.data_contracts import reserving as contracts
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame, conform, conform_optional
+from lossworks.data_contracts.reserving import reserves as contracts
+from lossworks.data_contracts.reserving import review as review_tables
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import first_days, last_whole_month
-from lossworks.transforms.reserving import (
-    backtest,
-    blend,
-    diagnostics,
-    estimates,
-    liabilities,
-    movement,
-    risk_tables,
-)
-from lossworks.transforms.reserving.book import lay_out
-from lossworks.transforms.reserving.methods import METHODS, runnable
+from lossworks.transforms.reserving import diagnostics
+from lossworks.transforms.reserving.blend import weights as blend
+from lossworks.transforms.reserving.hindsight import backtest, movement
+from lossworks.transforms.reserving.lay_out import lay_out
+from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
+from lossworks.transforms.reserving.liabilities.others import tabulate_others
+from lossworks.transforms.reserving.liabilities.reinsurance import tabulate_reinsurance
+from lossworks.transforms.reserving.liabilities.ulae import tabulate_ulae
+from lossworks.transforms.reserving.liabilities.unexpired import tabulate_premium_liabilities
+from lossworks.transforms.reserving.methods import estimates
+from lossworks.transforms.reserving.methods.catalog import METHODS, runnable
 from lossworks.transforms.reserving.pattern import excluded_links
+from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import overridden, select, tabulate_selection
 from lossworks.transforms.reserving.settings import ReservingSettings
@@ -130,23 +131,23 @@ class Reserves(Results):
 
     @cached_property
     def other_estimates(self) -> pl.DataFrame:
-        return self._gather(review_tables.OTHER_ESTIMATES, liabilities.tabulate_others)
+        return self._gather(review_tables.OTHER_ESTIMATES, tabulate_others)
 
     @cached_property
     def ulae_reserves(self) -> pl.DataFrame:
-        return self._gather(review_tables.ULAE_RESERVES, liabilities.tabulate_ulae)
+        return self._gather(review_tables.ULAE_RESERVES, tabulate_ulae)
 
     @cached_property
     def reserve_cash_flows(self) -> pl.DataFrame:
-        return self._gather(review_tables.RESERVE_CASH_FLOWS, liabilities.tabulate_cash_flows)
+        return self._gather(review_tables.RESERVE_CASH_FLOWS, tabulate_cash_flows)
 
     @cached_property
     def reinsurance_reserves(self) -> pl.DataFrame:
-        return self._gather(review_tables.REINSURANCE_RESERVES, liabilities.tabulate_reinsurance)
+        return self._gather(review_tables.REINSURANCE_RESERVES, tabulate_reinsurance)
 
     @cached_property
     def premium_liabilities(self) -> pl.DataFrame:
-        tabulate = partial(liabilities.tabulate_premium_liabilities, premiums=self._premiums)
+        tabulate = partial(tabulate_premium_liabilities, premiums=self._premiums)
         return self._gather(review_tables.PREMIUM_LIABILITIES, tabulate)
 
 

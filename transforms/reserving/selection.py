@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.data_contracts.reserving import MEASURES
+from lossworks.data_contracts.reserving.reserves import MEASURES
 from lossworks.models.arrays import Array, ratio
-from lossworks.transforms.reserving.methods import estimate, runnable
+from lossworks.transforms.reserving.methods.catalog import estimate, runnable
 from lossworks.transforms.reserving.review import LOSSES, Review, once
 from lossworks.transforms.reserving.settings import Override, Weighting
 from lossworks.transforms.results import Flags, flag_column, merge_flags

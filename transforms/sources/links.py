@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from lossworks.data_contracts.table import Table
-from lossworks.transforms.reserving.book import with_ages
+from lossworks.transforms.reserving.lay_out import with_ages
 from lossworks.transforms.sources.history import in_claim_order, is_closed, with_case_reserve
 from lossworks.transforms.sources.terms import attach_terms
 

@@ -9,11 +9,11 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import Frame, conform_optional
-from lossworks.data_contracts.reserving import MEASURES, TRIANGLES
+from lossworks.data_contracts.reserving.reserves import MEASURES, TRIANGLES
 from lossworks.data_contracts.sources import POLICIES, PREMIUMS
 from lossworks.models.arrays import Array
 from lossworks.transforms.calendar import MONTHS, first_days, latest_date, month_number, period_of
-from lossworks.transforms.reserving.book import check_grid_size
+from lossworks.transforms.reserving.lay_out import check_grid_size
 from lossworks.transforms.results import Note, Results
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
 from lossworks.transforms.sources.claims import summarise_claims

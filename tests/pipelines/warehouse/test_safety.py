@@ -50,7 +50,7 @@ def assert_clean(project):
 @pytest.mark.skipif(os.name != "posix", reason="uses a fork server")
 def test_a_kill_at_each_step_of_publishing_leaves_one_whole_run(changed):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["great_expectations", "lossworks.pipelines.launch"])
+    context.set_forkserver_preload(["great_expectations", "lossworks.pipelines.flows.launch"])
     first, seen = changed.one("select run_id from runs"), []
     for step in range(1, 40):
         process = context.Process(target=crashing.run_and_die, args=(changed.folder, step))

@@ -1,0 +1,1 @@
+"""Experience rating's tables and flags."""

@@ -1,0 +1,1 @@
+"""Ratemaking's tables and flags."""

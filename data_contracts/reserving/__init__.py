@@ -1,0 +1,1 @@
+"""Reserving's tables and flags."""

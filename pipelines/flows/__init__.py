@@ -1,0 +1,1 @@
+"""Starting the job: here, on Prefect, on Dask, and on a schedule."""

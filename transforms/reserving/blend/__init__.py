@@ -1,0 +1,1 @@
+"""The blend of several estimates, which is the default selection."""

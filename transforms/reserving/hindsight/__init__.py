@@ -1,0 +1,1 @@
+"""Earlier reviews, set beside what followed."""

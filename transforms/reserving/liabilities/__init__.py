@@ -1,0 +1,1 @@
+"""The rest of the liability, which follows the selected loss."""

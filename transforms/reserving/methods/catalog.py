@@ -1,0 +1,91 @@
+"""The list of reserving methods, and what each needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from lossworks.transforms.reserving.blend.weights import blend
+from lossworks.transforms.reserving.diagnostics import shift_flags
+from lossworks.transforms.reserving.methods import further, standard
+from lossworks.transforms.reserving.methods.berquist_sherman import berquist_sherman
+from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
+
+
+@dataclass(frozen=True)
+class Method:
+    estimate: Callable[[Review, str], Estimate]
+    columns: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()
+    measures: tuple[str, ...] = LOSSES
+    # Changes in claims handling that it allows for, or that do not touch it.
+    withstands: tuple[str, ...] = ()
+
+    def lacks(self, review: Review) -> list[str]:
+        present = review.book.columns
+        lacking = [name for name in self.columns if name not in present]
+        if not present & set(self.measures):
+            lacking.append(" or ".join(self.measures))
+        lacking += [f"the setting {s}" for s in self.settings if not review.assumptions.is_set(s)]
+        return list(dict.fromkeys(lacking))
+
+
+_PREMIUM, _PRIOR, _TREND = ("earned_premium",), ("expected_loss_ratio",), ("severity_trend",)
+_COUNTS = ("reported_count", "closed_count")
+_CASE, _SPEED = ("case_adequacy_shift",), ("settlement_shift",)
+# What each Berquist-Sherman method restates: case reserves, and settlement.
+RESTATEMENTS = {
+    "berquist_sherman_case": (True, False),
+    "berquist_sherman_settlement": (False, True),
+    "berquist_sherman": (True, True),
+}
+
+
+def _restating(name: str) -> Callable[[Review, str], Estimate]:
+    return partial(berquist_sherman, case=RESTATEMENTS[name][0], settlement=RESTATEMENTS[name][1])
+
+
+METHODS = {
+    "chain_ladder": Method(standard.chain_ladder),
+    "expected_loss": Method(standard.expected_loss, _PREMIUM, _PRIOR, withstands=_CASE + _SPEED),
+    "bornhuetter_ferguson": Method(standard.bornhuetter_ferguson, _PREMIUM, _PRIOR),
+    "benktander": Method(standard.benktander, _PREMIUM, _PRIOR),
+    "cape_cod": Method(standard.cape_cod, _PREMIUM),
+    "berquist_sherman_case": Method(
+        _restating("berquist_sherman_case"), (*LOSSES, "open_count"), _TREND, ("reported",), _CASE
+    ),
+    "berquist_sherman_settlement": Method(
+        _restating("berquist_sherman_settlement"), _COUNTS, (), ("paid",), _SPEED
+    ),
+    "berquist_sherman": Method(
+        _restating("berquist_sherman"), LOSSES + _COUNTS, _TREND, LOSSES, _CASE + _SPEED
+    ),
+    "frequency_severity": Method(further.frequency_severity, ("reported_count",)),
+    "closure": Method(further.closure, _COUNTS, _TREND, ("paid",)),
+    "case_outstanding": Method(further.case_outstanding, LOSSES, (), ("reported",)),
+    "munich_chain_ladder": Method(further.munich_chain_ladder, LOSSES),
+    "clark_ldf": Method(partial(further.growth_curve, cape_cod=False)),
+    "clark_cape_cod": Method(partial(further.growth_curve, cape_cod=True), _PREMIUM),
+    # It sets these two flags itself, where it could not restate the history.
+    "blend": Method(blend, withstands=_CASE + _SPEED),
+}
+
+
+@once
+def estimate(review: Review, measure: str, name: str) -> Estimate:
+    method = METHODS[name]
+    ignored = method.withstands + (_CASE if measure == "paid" else ())
+    shifts = {flag: mask for flag, mask in shift_flags(review).items() if flag not in ignored}
+    return method.estimate(review, measure).flagged(**shifts)
+
+
+@once
+def runnable(review: Review) -> list[tuple[str, str]]:
+    """Each (measure, method) that is asked for, or weighted in the selection, and can run."""
+    chosen = review.settings
+    weighted = [
+        name for entry in chosen.selection for own in entry.weights.values() for name in own
+    ]
+    wanted = dict.fromkeys([*(METHODS if chosen.methods is None else chosen.methods), *weighted])
+    names = [name for name in wanted if name in METHODS and not METHODS[name].lacks(review)]
+    measures = [measure for measure in LOSSES if measure in review.book.triangles]
+    return [(m, name) for m in measures for name in names if m in METHODS[name].measures]
