@@ -1,7 +1,7 @@
 """Tests of the chain ladder's assumptions. Each gives a statistic and its z score by segment."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from lossworks.models.arrays import Array, known_or, ratio, total
 
@@ -20,17 +20,30 @@ def calendar_year_test(ratios: Array, diagonal: Array) -> tuple[Array, Array]:
     """
     ranks = _ranks(ratios)
     middle = ((~np.isnan(ranks)).sum(axis=0) + 1) / 2
-    member = (diagonal.ravel() == np.unique(diagonal)[:, None]).astype(np.float32)
-    small, large = (
-        (member @ side.reshape(diagonal.size, ratios.shape[2]).astype(np.float32)).astype(float)
-        for side in (ranks < middle, ranks > middle)
-    )
+    small = _count_by_diagonal(ranks < middle, diagonal)
+    large = _count_by_diagonal(ranks > middle, diagonal)
     n = small + large
-    term = np.where(n > 0, special.comb(n - 1, (n - 1) // 2) * n / 2**n, 0)
+    term = np.where(n > 0, n / 2 * _middle_chance(np.maximum(n - 1, 0)), 0)
     mean = n / 2 - term
     variance = n * (n - 1) / 4 - term * (n - 1) + mean - mean**2
     z = np.minimum(small, large).sum(axis=0)
     return z, ratio(z - mean.sum(axis=0), np.sqrt(np.maximum(variance.sum(axis=0), 0)))
+
+
+def _count_by_diagonal(cells: Array, diagonal: Array) -> Array:
+    """(diagonal, segment), from a mask of (origin, link, segment)."""
+    numbers, place = np.unique(diagonal, return_inverse=True)
+    counts = np.zeros((len(numbers), cells.shape[2]))
+    # One origin never has two links on a diagonal, so its row can be added at once.
+    for own, diagonals in zip(cells, place.reshape(diagonal.shape), strict=True):
+        counts[diagonals] += own
+    return counts
+
+
+def _middle_chance(tosses: Array) -> Array:
+    """C(n, n // 2) / 2^n, from a table, since 2^n itself overflows on monthly origins."""
+    n = np.arange(int(tosses.max(initial=0)) + 1)
+    return np.asarray(stats.binom.pmf(n // 2, n, 0.5)[tosses.astype(np.intp)])
 
 
 def correlation_test(ratios: Array) -> tuple[Array, Array]:

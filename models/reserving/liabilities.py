@@ -1,8 +1,10 @@
 """Beyond gross loss: Friedland, Fundamentals of General Insurance Actuarial Analysis."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, ratio, total
 
 
 def unpaid_ulae(ulae_ratio: Array, ibnr: Array, case: Array, multiplier: Array) -> Array:
@@ -10,12 +12,29 @@ def unpaid_ulae(ulae_ratio: Array, ibnr: Array, case: Array, multiplier: Array) 
     return np.asarray(ulae_ratio * (ibnr + multiplier * case))
 
 
-def equity_in_unearned_premium(
-    unearned: Array, liabilities: Array, ceded_commission: Array
-) -> tuple[Array, Array]:
-    """Gross and net on the first axis. Gives each one's equity, and the most that is deferrable."""
-    equity = unearned - liabilities + np.stack([0 * ceded_commission, ceded_commission])
-    return equity, np.maximum(equity.min(axis=0), 0)
+def ulae_ratios(
+    paid_ulae: Array, paid: Array, reported: Array, expected_paid: Array
+) -> dict[str, Array]:
+    """Paid ULAE over each method's base, in the years that have it. Arrays are (year, segment).
+
+    The base is paid loss (classical), its mean with reported loss (Kittel), or expected paid
+    loss (Mango and Allen).
+    """
+    given = ~np.isnan(paid_ulae)
+    bases = {"paid_to_paid": paid, "kittel": (paid + reported) / 2, "mango_allen": expected_paid}
+    return {
+        method: ratio(total(paid_ulae, 0), total(base, 0, given)) for method, base in bases.items()
+    }
+
+
+def discount_factors(rate: Array, years: Array) -> Array:
+    return np.asarray((1 + rate) ** -years)
+
+
+def share_paid(by_pattern: Array, months_past_pattern: Array, payout_months: int) -> Array:
+    """The share of ultimate paid: by the pattern, and then the rest evenly over the payout."""
+    run_off = np.clip(months_past_pattern / payout_months, 0, 1)
+    return np.asarray(by_pattern + (1 - by_pattern) * run_off)
 
 
 def payment_shares(developed: Array) -> Array:
@@ -29,3 +48,27 @@ def payment_shares(developed: Array) -> Array:
     shares = np.diff(rising, axis=0) / np.where(left < 1e-12, 1, left)
     shares[0] = np.where(left < 1e-12, 1, shares[0])
     return np.asarray(shares)
+
+
+@dataclass(frozen=True)
+class UnexpiredRisk:
+    """Unearned premium and what it must pay for, gross or net. Arrays are by segment."""
+
+    unearned_premium: Array
+    expected_losses: Array
+    expenses: Array
+    reinsurance_cost: Array | float = 0.0
+    ceding_commission: Array | float = 0.0
+
+    @property
+    def liabilities(self) -> Array:
+        return np.asarray(self.expected_losses + self.expenses + self.reinsurance_cost)
+
+    @property
+    def equity(self) -> Array:
+        return np.asarray(self.unearned_premium - self.liabilities + self.ceding_commission)
+
+
+def maximum_deferrable(gross: UnexpiredRisk, net: UnexpiredRisk) -> Array:
+    """Acquisition expense may be deferred only as far as both have the equity to repay it."""
+    return np.asarray(np.maximum(np.minimum(gross.equity, net.equity), 0))

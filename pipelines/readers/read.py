@@ -12,11 +12,9 @@ from lossworks.pipelines.readers import axes, totals, wide
 from lossworks.pipelines.readers.computed import add_computed
 from lossworks.pipelines.readers.formats import Field, Survey
 from lossworks.pipelines.readers.grid import (
-    MAX_FILE_BYTES,
     Grid,
     HeaderScore,
     cell,
-    check_size,
     check_width,
 )
 from lossworks.pipelines.readers.headers import map_headers, require_columns, simplify, spellings
@@ -78,7 +76,6 @@ def _header_score(file: InputFile, table: Table) -> HeaderScore:
 
 
 def _open(file: InputFile, score: HeaderScore, scratch: Path) -> list[Grid]:
-    check_size(file.label, file.path.stat().st_size, MAX_FILE_BYTES)
     with file.path.open("rb") as stream:
         magic = stream.read(4)
     ending = file.path.suffix.lower()

@@ -14,6 +14,11 @@ from lossworks.transforms.settings import Names, Section
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
 DecimalMark = Literal[".", ","]
+TriangleMeasure = Literal[
+    "paid", "reported", "case_reserve", "reported_count", "closed_count", "open_count",
+    "alae_paid", "alae_reported", "recoveries", "net_paid", "net_reported",
+]  # fmt: skip
+
 ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xlsm")
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 
@@ -47,7 +52,7 @@ class Source(Section):
     """Two-digit years below this are 20xx, and the rest are 19xx."""
     control_totals: dict[str, float] = Field(default_factory=dict)
     """What the files must add up to, such as { paid = 1250000, rows = 412 }."""
-    measure: str | None = None
+    measure: Literal[TriangleMeasure, "earned_premium", "exposure"] | None = None
     """What a wide triangle holds. Default: what its sheet, file name or title says."""
     incremental: bool | None = None
     """Whether a triangle's amounts are increments. Default: cumulative, if they look it."""

@@ -11,7 +11,6 @@ from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES, TRI
 from lossworks.pipelines.readers.grid import Grid, cell
 from lossworks.pipelines.readers.headers import Mapping, measure_in, simplify, spellings
 from lossworks.pipelines.readers.source import InputFile
-from lossworks.transforms.settings import require_known
 
 _AGE = re.compile(
     r"(?:(?:age|dev|development|lag|month|months|m|x)[ _]?)?(\d{1,3})(?:[.,]0+)?"
@@ -146,7 +145,6 @@ def _refuse_stray_columns(
 
 def _measure(file: InputFile, grid: Grid, mapping: Mapping) -> str:
     if file.source.measure:
-        require_known([file.source.measure], (*MEASURES, *EXPOSURES), "sources.triangles.measure")
         return file.source.measure
     corner = grid.headers[mapping.positions.get("origin", 0)]
     clues = {text: measure_in(text) for text in (*grid.titles, corner, file.path.name)}

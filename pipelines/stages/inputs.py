@@ -9,6 +9,7 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, suggest
+from lossworks.pipelines.readers.grid import MAX_FILE_BYTES, check_size
 from lossworks.pipelines.readers.source import ENDINGS, InputFile, find_files, is_data
 from lossworks.pipelines.run import RunNote
 from lossworks.pipelines.settings import Settings
@@ -52,6 +53,8 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
             "triangles.csv or claims.xlsx, or start with `lossworks init` or `lossworks demo`."
             + "".join(f"\n{note.step}: {note.message}" for note in notes)
         )
+    for file in every:
+        check_size(file.label, file.path.stat().st_size, MAX_FILE_BYTES)
     stamps = {file.path: _stamp(file.path) for file in every}
     age = time.time() - max(modified for _, modified in stamps.values()) / 1e9
     time.sleep(min(max(quiet_seconds - age, 0), quiet_seconds))

@@ -13,9 +13,9 @@ from lossworks.models.aggregate.counts import mixed_poisson
 from lossworks.models.arrays import Array, in_blocks, known_or
 from lossworks.transforms.aggregate.curves import read_curves
 from lossworks.transforms.aggregate.settings import AggregateSettings
+from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Note, Results, flag_column, gather
 from lossworks.transforms.segments import keyed
-from lossworks.transforms.settings import Assumptions
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,18 @@ def model_charges(severity_curves: pl.DataFrame, **settings: Any) -> ModelledCha
     """Negative binomial counts on the selected severities, with the settings of [aggregate]."""
     chosen = AggregateSettings.parse(settings, "aggregate")
     keys, curves, largest = read_curves(severity_curves)
-    assumed = Assumptions.of(chosen, chosen.segments, keys) if severity_curves.height else None
-    if assumed is None or not assumed.is_set("contagion"):
+    assumed = resolve(chosen, chosen.segments, keys) if severity_curves.height else None
+    if assumed is None or not assumed.is_set(lambda s: s.contagion):
         note = Note(
             "skipped", "needs a selected severity curve, and the setting aggregate.contagion."
         )
         return ModelledCharges(
             MODELLED_CHARGES.empty(keys), AGGREGATE_LIMIT_FACTORS.empty(keys), notes=[note]
         )
-    contagion, typed = assumed.array("contagion"), assumed.array("maximum_loss")
+    contagion, typed = (
+        assumed.numbers(lambda s: s.contagion),
+        assumed.numbers(lambda s: s.maximum_loss),
+    )
     cap = known_or(typed, largest)
 
     def cross(*axes: Any) -> list[Array]:

@@ -10,9 +10,9 @@ from lossworks.data_contracts.frames import Frame, conform
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.calendar import first_day, latest_date
+from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Note, Results
 from lossworks.transforms.segments import index_segments, join_on, segment_columns
-from lossworks.transforms.settings import Assumptions
 from lossworks.transforms.sources.history import occurrence_key
 from lossworks.transforms.sources.premiums import book_premium
 from lossworks.transforms.sources.terms import TERM, over_repeats
@@ -61,7 +61,7 @@ def derive_risk_losses(
     keys_of, segment = index_segments(claims, by)
     if (
         claims.height
-        and (trend := Assumptions.of(chosen, chosen.segments, keys_of).array("trend")).any()
+        and (trend := resolve(chosen, chosen.segments, keys_of).numbers(lambda s: s.trend)).any()
     ):
         years = (pl.lit(valued) - pl.col("accident_date")).dt.total_days() / 365.25
         claims = claims.with_columns(

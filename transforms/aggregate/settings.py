@@ -1,22 +1,27 @@
 """The [aggregate] settings."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from lossworks.transforms.settings import (
     Amounts,
     AnalysisSection,
+    Distinct,
     NotNegative,
     Positive,
     Probabilities,
+    Scoped,
     Section,
     Share,
     Trend,
     Where,
     listed,
 )
+
+# The recursion's time grows with the square of the grid.
+MAX_PANJER_POINTS = 2**16
 
 
 class AggregateAssumptions(Section):
@@ -28,7 +33,7 @@ class AggregateAssumptions(Section):
     """The largest occurrence in modelled charges. Default: the largest seen."""
 
 
-class SegmentAssumptions(AggregateAssumptions):
+class SegmentAssumptions(AggregateAssumptions, Scoped):
     where: Where
     """The segments that these assumptions are for."""
 
@@ -59,14 +64,16 @@ class AggregateSettings(AggregateAssumptions, AnalysisSection):
     discretisation: Literal["moments", "rounding"] = "moments"
     """Whether the lattice keeps the severity's mean in each step, or rounds."""
     points: int = Field(default=16_384, ge=16, le=2**22, multiple_of=2)
-    """The size of the lattice."""
+    """The size of the lattice. Panjer's recursion takes at most 65,536."""
     probabilities: Probabilities = Field(default=[0.5, 0.9, 0.99, 0.995])
     """The levels for VaR and TVaR."""
-    stop_loss_retentions: Amounts = Field(default_factory=list)
+    stop_loss_retentions: Annotated[Amounts, Distinct] = Field(default_factory=list)
     """Aggregate retentions to price."""
-    excess_retentions: Amounts = Field(default_factory=list)
+    excess_retentions: Annotated[Amounts, Distinct] = Field(default_factory=list)
     """Per-occurrence retentions to price."""
-    retained_shares: Annotated[list[Share], BeforeValidator(listed)] = Field(default_factory=list)
+    retained_shares: Annotated[list[Share], BeforeValidator(listed), Distinct] = Field(
+        default_factory=list
+    )
     """Quota share retentions to price."""
     reinsurance_loading: NotNegative = 0
     """The reinsurer's load on expected stop-loss and excess losses."""
@@ -76,3 +83,12 @@ class AggregateSettings(AggregateAssumptions, AnalysisSection):
     """Gives the subject premium of a quota share."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
+
+    @model_validator(mode="after")
+    def _limit_panjer(self) -> Self:
+        if self.method == "panjer" and self.points > MAX_PANJER_POINTS:
+            raise ValueError(
+                f"points: Panjer's recursion takes at most {MAX_PANJER_POINTS:,}. "
+                'Use fewer, or method = "fft"'
+            )
+        return self

@@ -6,6 +6,9 @@ from pydantic import Field, model_validator
 
 from lossworks.transforms.settings import AnalysisSection, NotNegative, Positive, Section
 
+# The weights solve a system of this size for each segment. It is thirty years of months.
+MAX_PERIODS = 360
+
 
 class Prior(Section):
     likelihood: Literal["poisson", "binomial", "exponential", "normal"]
@@ -56,9 +59,9 @@ class CredibilitySettings(AnalysisSection):
     """Limited fluctuation: the standard. Default: from those two and the process variance."""
     prior: Prior | None = None
     """Turns on Bayesian premiums."""
-    years: int = Field(default=2, ge=1)
+    years: int = Field(default=2, ge=1, le=MAX_PERIODS)
     """How many of the latest periods are weighed, for shifting parameters."""
-    delay: int = Field(default=1, ge=1)
+    delay: int = Field(default=1, ge=1, le=MAX_PERIODS)
     """Periods from the latest to the one predicted."""
     covariances: list[float] = Field(default_factory=list)
     """Between periods 0, 1, 2, ... apart. Default: estimated."""

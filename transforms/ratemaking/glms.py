@@ -15,9 +15,10 @@ from lossworks.models.ratemaking.glm import fit_glm, inverse_link
 from lossworks.transforms.ratemaking.design import Records, lay_out, looked_up, numbers
 from lossworks.transforms.ratemaking.lift import Tested, lift_charts, lorenz_curve, roc_curve
 from lossworks.transforms.ratemaking.settings import Model, RatemakingSettings
+from lossworks.transforms.resolver import matches
 from lossworks.transforms.results import Flags, Note, Results, flag_column, floats, gather
 from lossworks.transforms.segments import index_segments
-from lossworks.transforms.settings import matches, require_known
+from lossworks.transforms.settings import require_known
 
 _TABLE = {
     "variable": pl.String,

@@ -13,7 +13,8 @@ from lossworks.models.arrays import Array, known_or, last_true, pick, ratio, tot
 from lossworks.models.credibility.weighting import square_root_rule, weigh
 from lossworks.models.ratemaking.trend import fit_trend, trend_factor
 from lossworks.transforms.ratemaking.periods import month_point, origin_spans
-from lossworks.transforms.ratemaking.settings import RatemakingSettings
+from lossworks.transforms.ratemaking.settings import RatemakingAssumptions, RatemakingSettings
+from lossworks.transforms.resolver import BySegment, resolve
 from lossworks.transforms.results import (
     Flags,
     Note,
@@ -30,7 +31,6 @@ from lossworks.transforms.segments import (
     keyed,
     segment_columns,
 )
-from lossworks.transforms.settings import Assumptions
 
 _AMOUNTS = (
     "ultimate",
@@ -91,7 +91,7 @@ def indicate_rates(
         cells["ultimate"] - cells["catastrophe_losses"] - cells["large_losses"]
     )
     start, end = (v[:, None] / 12 for v in origin_spans(origins["origin"], chosen.as_of))
-    assumed, every = Assumptions.of(chosen, chosen.segments, keys), np.arange(count_segments(keys))
+    assumed, every = resolve(chosen, chosen.segments, keys), np.arange(count_segments(keys))
     with np.errstate(all="ignore"):
         fits = _fit_trends(
             cells,
@@ -178,46 +178,36 @@ def _project(
     end: Array,
     effective: float,
     fits: dict[tuple[str, str], dict[str, Array]],
-    assumed: Assumptions,
+    assumed: BySegment[RatemakingAssumptions],
     chosen: RatemakingSettings,
 ) -> dict[str, Array]:
     """Brings premium to the future average written date, and losses to the accident date."""
-    lag = assumed.array("term_months") / 24
+    lag = assumed.numbers(lambda s: s.term_months) / 24
     written = (start + end) / 2 - lag * (chosen.origin_basis != "policy")
     future = effective + chosen.months_in_effect / 24 + 0 * lag
     if chosen.trend_step_date is None and (
-        assumed.is_set("future_loss_trend") or assumed.is_set("future_premium_trend")
+        assumed.is_set(lambda s: s.future_loss_trend)
+        or assumed.is_set(lambda s: s.future_premium_trend)
     ):
         raise SettingsError("ratemaking: a future trend needs trend_step_date. Set it.")
     step = np.array(month_point(chosen.trend_step_date) / 12 if chosen.trend_step_date else np.inf)
 
-    def factor(name: str, measure: str, delay: Array) -> Array:
-        past = np.full(len(lag), np.nan)
-        for value, where in assumed.choices(name):
-            past = np.where(
-                where,
-                fits[measure, "exponential"]["trend"]
-                if value == "fitted"
-                else np.nan
-                if value is None
-                else value,
-                past,
-            )
-        return np.asarray(
-            trend_factor(
-                written + delay,
-                future + delay,
-                past,
-                known_or(assumed.array(f"future_{name}"), past),
-                step,
-            )
-            + 0 * past
-        )
+    def factor(past: Array, later: Array, delay: Array) -> Array:
+        trended = trend_factor(written + delay, future + delay, past, known_or(later, past), step)
+        return np.where(np.isnan(past), np.nan, trended)
 
-    on_premium, on_loss = (
-        factor("premium_trend", "premium", 0 * lag),
-        factor("loss_trend", "pure_premium", lag),
+    premium_trend = np.where(
+        assumed.where(lambda s: s.premium_trend == "fitted"),
+        fits["premium", "exponential"]["trend"],
+        assumed.numbers(lambda s: s.premium_trend),
     )
+    loss_trend = np.where(
+        assumed.where(lambda s: s.loss_trend == "fitted"),
+        fits["pure_premium", "exponential"]["trend"],
+        assumed.numbers(lambda s: s.loss_trend),
+    )
+    on_premium = factor(premium_trend, assumed.numbers(lambda s: s.future_premium_trend), 0 * lag)
+    on_loss = factor(loss_trend, assumed.numbers(lambda s: s.future_loss_trend), lag)
     premium, losses = (
         cells["earned_premium"] * cells["on_level_factor"] * on_premium,
         cells["ordinary_losses"] * on_loss,
@@ -244,7 +234,11 @@ def _weights(start: Array, end: Array, chosen: RatemakingSettings) -> Array:
 
 
 def _indicate(
-    cells: dict[str, Array], base: str, weight: Array, typed: bool, assumed: Assumptions
+    cells: dict[str, Array],
+    base: str,
+    weight: Array,
+    typed: bool,
+    assumed: BySegment[RatemakingAssumptions],
 ) -> tuple[dict[str, Array], Flags, Array]:
     """(Loss and LAE + fixed expense) / (1 - variable expense - profit), for a unit of `base`."""
     volume, on_loss, by_exposure = cells[base], cells["loss_trend_factor"], base == "exposure"
@@ -269,21 +263,28 @@ def _indicate(
         converted(long_run("catastrophe_losses", cells["exposure"]), exposure),
         converted(long_run("catastrophe_losses", cells["projected_premium"]), premium),
     )
-    typed_load = assumed.array("catastrophe_load")
+    typed_load = assumed.numbers(lambda s: s.catastrophe_load)
     catastrophe = np.where(np.isnan(typed_load), seen, converted(typed_load, premium))
     large = known_or(
-        assumed.array("large_loss_load"),
+        assumed.numbers(lambda s: s.large_loss_load),
         known_or(long_run("large_losses", cells["projected_losses"]), 0),
     )
-    loss = (experience * (1 + large) + catastrophe) * (1 + assumed.array("ulae_ratio"))
-    fixed = converted(assumed.array("fixed_expense_ratio"), premium) + converted(
-        assumed.array("fixed_expense"), exposure
+    loss = (experience * (1 + large) + catastrophe) * (1 + assumed.numbers(lambda s: s.ulae_ratio))
+    fixed = converted(assumed.numbers(lambda s: s.fixed_expense_ratio), premium) + converted(
+        assumed.numbers(lambda s: s.fixed_expense), exposure
     )
-    permissible = 1 - assumed.array("variable_expense_ratio") - assumed.array("profit_ratio")
-    needed, standard = ratio(loss + fixed, permissible), assumed.array("full_credibility_claims")
+    permissible = (
+        1
+        - assumed.numbers(lambda s: s.variable_expense_ratio)
+        - assumed.numbers(lambda s: s.profit_ratio)
+    )
+    needed, standard = (
+        ratio(loss + fixed, permissible),
+        assumed.numbers(lambda s: s.full_credibility_claims),
+    )
     claims = np.where(share > 0, cells["claim_count"], 0).sum(axis=0)
     z = np.where(np.isnan(standard), 1, square_root_rule(claims, standard) + 0 * claims)
-    complement = (1 + assumed.array("complement_change")) * premium
+    complement = (1 + assumed.numbers(lambda s: s.complement_change)) * premium
     weighted = np.where(
         z == 1, needed, weigh(needed, complement, z) + 0 * (needed + complement + z)
     )
@@ -291,7 +292,7 @@ def _indicate(
         "experience": experience,
         "large_loss_load": large,
         "catastrophe_load": catastrophe,
-        "ulae_ratio": assumed.array("ulae_ratio"),
+        "ulae_ratio": assumed.numbers(lambda s: s.ulae_ratio),
         "loss_and_lae": loss,
         "fixed_expense": fixed,
         "permissible_ratio": permissible,
@@ -299,7 +300,7 @@ def _indicate(
         "indicated_rate": needed / exposure,
         "indicated_change": needed / premium - 1,
         "credibility": z,
-        "complement_change": assumed.array("complement_change"),
+        "complement_change": assumed.numbers(lambda s: s.complement_change),
         "weighted_rate": weighted / exposure,
         "weighted_change": weighted / premium - 1,
     }

@@ -7,13 +7,19 @@ from pydantic import Field
 
 from lossworks.transforms.settings import (
     AnalysisSection,
+    Distinct,
     NotNegative,
     Positive,
+    Scoped,
     Section,
     Share,
     Trend,
     Where,
 )
+from lossworks.transforms.sources.settings import Basis
+
+# Each year takes a few numbers in memory, and catastrophe models stop at about a million.
+MAX_SIMULATED_YEARS = 10_000_000
 
 
 class RatemakingAssumptions(Section):
@@ -47,12 +53,12 @@ class RatemakingAssumptions(Section):
     """The rate change that gets the rest of the weight."""
 
 
-class SegmentAssumptions(RatemakingAssumptions):
+class SegmentAssumptions(RatemakingAssumptions, Scoped):
     where: Where
     """The segments that these assumptions are for."""
 
 
-class Model(Section):
+class Model(Scoped):
     name: str
     """The model's name in the results."""
     family: Literal["poisson", "gamma", "tweedie", "logistic"] = "tweedie"
@@ -86,8 +92,8 @@ class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
     """The end of the experience. Default: the project's."""
     seed: int = 0
     """Chooses the held-out risks. Default: the project's."""
-    origin_basis: str | None = None
-    """policy if origins are policy periods. Default: that of [claims]."""
+    origin_basis: Literal[Basis, "calendar"] | None = None
+    """What the origins are. All but policy are on earned premium. Default: that of [claims]."""
     on_level: Literal["parallelogram", "rerating"] = "parallelogram"
     """Which gives the factors. Re-rating needs policies."""
     effective_date: date | None = None
@@ -106,7 +112,7 @@ class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
     """The share of an accident year's losses reported in each year, for claims-made factors."""
     payment_pattern: list[NotNegative] = Field(default_factory=list)
     """The share paid in each year, for claims-paid factors."""
-    simulated_years: int | None = Field(default=None, ge=1)
+    simulated_years: int | None = Field(default=None, ge=1, le=MAX_SIMULATED_YEARS)
     """The years behind a year loss table, those with no loss too."""
     return_periods: list[Annotated[float, Field(gt=1)]] = Field(
         default=[5, 10, 25, 50, 100, 250, 500, 1000]
@@ -116,7 +122,7 @@ class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
     """Where the catastrophe layer attaches, for each event."""
     catastrophe_limit: Positive | None = None
     """The layer's width. Reinstatements are free and unlimited."""
-    variables: list[str] = Field(default_factory=list)
+    variables: Annotated[list[str], Distinct] = Field(default_factory=list)
     """Columns for one-way relativities."""
     current_differentials: dict[str, dict[str, Positive]] = Field(default_factory=dict)
     """Today's factor for each level of each variable."""

@@ -7,9 +7,9 @@ import numpy as np
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick
 from lossworks.models.reserving import development, tails
 from lossworks.transforms.reserving.book import Book
-from lossworks.transforms.reserving.settings import Exclusion
+from lossworks.transforms.reserving.settings import Development, Exclusion
+from lossworks.transforms.resolver import BySegment, labelled
 from lossworks.transforms.results import Flags
-from lossworks.transforms.settings import Assumptions, labelled
 
 # A last factor this close to 1 moves a reserve by less than its rounding in most exhibits.
 SETTLED = 0.001
@@ -59,95 +59,117 @@ def excluded_links(book: Book, exclusion: Exclusion) -> Array:
     return hit
 
 
-def choose_links(book: Book, triangle: Array, chosen: Assumptions) -> Array:
+def choose_links(book: Book, triangle: Array, chosen: BySegment[Development]) -> Array:
     """The latest periods first, then the named exclusions, then the highs and lows."""
     used = development.observed_links(triangle)
-    for periods, mask in chosen.choices("periods"):
+    for periods, mask in chosen.choices(lambda s: s.periods):
         if periods:
             used[..., mask] = development.latest_links(used[..., mask], periods)
-    for exclusions, mask in chosen.choices("exclude"):
+    for exclusions, mask in chosen.choices(lambda s: s.exclude):
         for exclusion in exclusions:
             used &= ~(excluded_links(book, exclusion)[..., None] & mask)
-    medial = chosen.equals("average", "medial")
-    high, low = (np.maximum(chosen.array(name), medial) for name in ("exclude_high", "exclude_low"))
+    medial = chosen.where(lambda s: s.average == "medial")
+    high = np.maximum(chosen.numbers(lambda s: s.exclude_high), medial)
+    low = np.maximum(chosen.numbers(lambda s: s.exclude_low), medial)
     if high.any() or low.any():
         used = development.without_extremes(development.link_ratios(triangle), used, high, low)
     return used
 
 
-def fit_pattern(book: Book, triangle: Array, chosen: Assumptions) -> Pattern:
+def fit_pattern(book: Book, triangle: Array, chosen: BySegment[Development]) -> Pattern:
+    """Averages the chosen links, applies the benchmark and typed factors, and adds the tail."""
     used = choose_links(book, triangle, chosen)
-    factors = development.volume_factors(triangle, used)
-    for average, mask in chosen.choices("average"):
-        if average != "volume":
-            factors[:, mask] = development.average_factors(
-                triangle[..., mask], used[..., mask], average
-            )
+    exponential = chosen.where(lambda s: s.interpolation == "exponential")
+    benchmark = _benchmark(book.ages, chosen, exponential)
+    factors, judged = _apply_judgment(book, _average(triangle, used, chosen), benchmark, chosen)
+
     last_age = last_true(any_along(~np.isnan(triangle), 0), axis=0)
     link = np.arange(len(factors))[:, None]
     beyond = link >= last_age
-    exponential = chosen.equals("interpolation", "exponential")
-    judged = chosen.equals("average", "geometric")
-
-    benchmark = _benchmark(book.ages, chosen, exponential)
-    if benchmark is not None:
-        theirs, weight = benchmark[:-1] / benchmark[1:], chosen.array("benchmark_weight")
-        factors = known_or(known_or(factors + weight * (theirs - factors), theirs), factors)
-        judged |= ~np.isnan(benchmark[0])
-    if chosen.is_set("factors"):
-        typed = chosen.by_age("factors", book.ages[:-1])
-        factors = known_or(typed, factors)
-        judged |= any_along(~np.isnan(typed), 0)
-
+    all_zero, emptied = _explain_blanks(triangle, used, np.isnan(factors) & ~beyond)
     # A company that began late has only zeros at the oldest ages: its history ends earlier.
-    silent = np.isnan(factors) & ~beyond
-    emptied = np.zeros(len(last_age), dtype=bool)
-    if silent.any():
-        observed = any_along(development.observed_links(triangle), 0)
-        emptied = any_along(silent & observed & ~any_along(used, 0), 0)
-        start, end = development.link_sums(np.abs(triangle), used)
-        silent &= (start == 0) & (end == 0) & any_along(used, 0)
-    informed = last_true(~(silent | beyond), axis=0)
-    idle = (link > informed) & ~beyond & (informed >= 0)
-    factors = np.where(beyond | idle, 1.0, factors)
+    last_link = last_true(~(all_zero | beyond), axis=0)
+    assumed = (link > last_link) & ~beyond & (last_link >= 0)
+    settled = beyond | assumed
+    factors = np.where(settled, 1.0, factors)
+    unknown = np.full(len(last_link), np.nan)
+    last_factor = pick(np.vstack([unknown, factors]), last_link + 1, axis=0)
 
-    last_factor = pick(np.vstack([np.full(len(informed), np.nan), factors]), informed + 1, axis=0)
-    tail, flags = _tail(
-        book, np.where(beyond | idle, np.nan, factors), last_factor, last_age, chosen
-    )
+    tail, flags = _tail(book, np.where(settled, np.nan, factors), last_factor, last_age, chosen)
     if benchmark is not None:
         tail = known_or(tail, pick(benchmark, last_age, axis=0))
-    for table, mask in chosen.choices("factors"):
-        for age, factor in table.items():
-            past = mask & (age >= book.ages[last_age])
-            tail = np.where(past, known_or(tail, 1) * factor, tail)
+    tail = _with_late_factors(tail, book.ages[last_age], chosen)
     flags |= {
-        "assumed_no_development": any_along(idle, 0),
+        "assumed_no_development": any_along(assumed, 0),
         "all_links_excluded": emptied,
         "no_tail": np.isnan(tail) & ~(np.abs(last_factor - 1) <= SETTLED) & (last_age >= 0),
     }
     tail = known_or(tail, 1)
-    cumulative = development.cumulative_factors(factors, tail)
     return Pattern(
-        book.ages,
-        used,
-        factors,
-        beyond | idle,
-        tail,
-        cumulative,
-        last_age,
-        exponential,
-        judged,
-        flags,
+        ages=book.ages,
+        used=used,
+        factors=factors,
+        settled=settled,
+        tail=tail,
+        cumulative=development.cumulative_factors(factors, tail),
+        last_age=last_age,
+        exponential=exponential,
+        judged=judged,
+        flags=flags,
     )
 
 
-def _benchmark(ages: Array, chosen: Assumptions, exponential: Array) -> Array | None:
+def _average(triangle: Array, used: Array, chosen: BySegment[Development]) -> Array:
+    factors = development.volume_factors(triangle, used)
+    for average, mask in chosen.choices(lambda s: s.average):
+        if average != "volume":
+            factors[:, mask] = development.average_factors(
+                triangle[..., mask], used[..., mask], average
+            )
+    return factors
+
+
+def _apply_judgment(
+    book: Book, factors: Array, benchmark: Array | None, chosen: BySegment[Development]
+) -> tuple[Array, Array]:
+    """The factors after the benchmark and typed ones, and the segments that have either."""
+    judged = chosen.where(lambda s: s.average == "geometric")
+    if benchmark is not None:
+        theirs = benchmark[:-1] / benchmark[1:]
+        weighted = factors + chosen.numbers(lambda s: s.benchmark_weight) * (theirs - factors)
+        factors = known_or(known_or(weighted, theirs), factors)
+        judged |= ~np.isnan(benchmark[0])
+    if chosen.is_set(lambda s: s.factors):
+        typed = chosen.by_age(lambda s: s.factors, book.ages[:-1])
+        factors = known_or(typed, factors)
+        judged |= any_along(~np.isnan(typed), 0)
+    return factors, judged
+
+
+def _explain_blanks(triangle: Array, used: Array, blank: Array) -> tuple[Array, Array]:
+    """The blank factors whose links are all zero, and the segments where exclusions made one."""
+    if not blank.any():
+        return blank, np.zeros(blank.shape[1], dtype=bool)
+    any_used = any_along(used, 0)
+    observed = any_along(development.observed_links(triangle), 0)
+    start, end = development.link_sums(np.abs(triangle), used)
+    return blank & any_used & (start == 0) & (end == 0), any_along(blank & observed & ~any_used, 0)
+
+
+def _with_late_factors(tail: Array, last_age: Array, chosen: BySegment[Development]) -> Array:
+    """Typed factors from the last age on are part of the tail."""
+    for table, mask in chosen.choices(lambda s: s.factors):
+        for age, factor in table.items():
+            tail = np.where(mask & (age >= last_age), known_or(tail, 1) * factor, tail)
+    return tail
+
+
+def _benchmark(ages: Array, chosen: BySegment[Development], exponential: Array) -> Array | None:
     """Cumulative factors at the book's ages, (age, segment). Past its end, the last one holds."""
-    if not chosen.is_set("benchmark"):
+    if not chosen.is_set(lambda s: s.benchmark):
         return None
     found = np.full((len(ages), len(exponential)), np.nan)
-    for table, mask in chosen.choices("benchmark"):
+    for table, mask in chosen.choices(lambda s: s.benchmark):
         if table:
             given = np.array([(0, np.inf), *sorted(table.items())])
             after = np.minimum(np.searchsorted(given[:, 0], ages), len(table))
@@ -160,20 +182,22 @@ def _benchmark(ages: Array, chosen: Assumptions, exponential: Array) -> Array | 
 
 
 def _tail(
-    book: Book, factors: Array, last_factor: Array, last_age: Array, chosen: Assumptions
+    book: Book, factors: Array, last_factor: Array, last_age: Array, chosen: BySegment[Development]
 ) -> tuple[Array, Flags]:
     """NaN where no tail is set, or its curve cannot be fitted."""
-    tail = chosen.array("tail")
+    tail = chosen.numbers(lambda s: s.tail)
     failed, skips, slow = np.zeros((3, len(tail)), dtype=bool)
-    for curve, mask in chosen.choices("tail"):
+    for curve, mask in chosen.choices(lambda s: s.tail):
         if curve == "bondy":
-            tail[mask] = tails.bondy_tail(last_factor, chosen.array("bondy_exponent"))[mask]
+            tail[mask] = tails.bondy_tail(last_factor, chosen.numbers(lambda s: s.bondy_exponent))[
+                mask
+            ]
         elif isinstance(curve, str):
             fitted = np.where(
-                book.ages[:-1, None] >= chosen.array("tail_fit_from"), factors, np.nan
+                book.ages[:-1, None] >= chosen.numbers(lambda s: s.tail_fit_from), factors, np.nan
             )
             periods = book.ages / book.age_months
-            for years, own in chosen.choices("tail_years"):
+            for years, own in chosen.choices(lambda s: s.tail_years):
                 own = own & mask
                 steps = years * 12 // book.age_months
                 tail[own], slope = tails.curve_tail(

@@ -1,6 +1,5 @@
 """Reserves every segment at once."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame, conform, conform_optional
 from lossworks.data_contracts.reserving import reserves as contracts
 from lossworks.data_contracts.reserving import review as review_tables
@@ -18,6 +16,7 @@ from lossworks.transforms.calendar import first_days, last_whole_month
 from lossworks.transforms.reserving import diagnostics
 from lossworks.transforms.reserving.blend import weights as blend
 from lossworks.transforms.reserving.hindsight import backtest, movement
+from lossworks.transforms.reserving.judgments import check_judgments
 from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
 from lossworks.transforms.reserving.liabilities.others import tabulate_others
@@ -25,15 +24,13 @@ from lossworks.transforms.reserving.liabilities.reinsurance import tabulate_rein
 from lossworks.transforms.reserving.liabilities.ulae import tabulate_ulae
 from lossworks.transforms.reserving.liabilities.unexpired import tabulate_premium_liabilities
 from lossworks.transforms.reserving.methods import estimates
-from lossworks.transforms.reserving.methods.catalog import METHODS, runnable
-from lossworks.transforms.reserving.pattern import excluded_links
+from lossworks.transforms.reserving.methods.catalog import runnable, skipped_methods
 from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.selection import overridden, select, tabulate_selection
+from lossworks.transforms.reserving.selection import tabulate_selection
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import Note, Results, gather
 from lossworks.transforms.segments import segment_columns
-from lossworks.transforms.settings import require_known, unmatched
 
 
 @dataclass(frozen=True)
@@ -47,11 +44,15 @@ class Reserves(Results):
     def tables(self) -> dict[str, pl.DataFrame]:
         return {t.name: getattr(self, t.name) for t in (*contracts.RESULTS, *review_tables.RESULTS)}
 
+    @property
+    def _keys(self) -> pl.DataFrame:
+        return self._reviews[0].book.keys
+
     def _gather(
         self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
     ) -> pl.DataFrame:
         parts = (part for review in self._reviews for part in tabulate(review))
-        return gather(table, self._reviews[0].book.keys, parts)
+        return gather(table, self._keys, parts)
 
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
@@ -90,7 +91,7 @@ class Reserves(Results):
     @cached_property
     def portfolio_risk(self) -> pl.DataFrame:
         totals = risk_tables.total_risk(self.reserve_risk, self._reviews[0].settings.correlation)
-        return contracts.PORTFOLIO_RISK.shape(totals)
+        return gather(contracts.PORTFOLIO_RISK, self._keys, totals)
 
     @cached_property
     def portfolio_quantiles(self) -> pl.DataFrame:
@@ -135,7 +136,7 @@ class Reserves(Results):
 
     @cached_property
     def ulae_reserves(self) -> pl.DataFrame:
-        return self._gather(review_tables.ULAE_RESERVES, tabulate_ulae)
+        return gather(review_tables.ULAE_RESERVES, self._keys, tabulate_ulae(self._reviews))
 
     @cached_property
     def reserve_cash_flows(self) -> pl.DataFrame:
@@ -147,8 +148,8 @@ class Reserves(Results):
 
     @cached_property
     def premium_liabilities(self) -> pl.DataFrame:
-        tabulate = partial(tabulate_premium_liabilities, premiums=self._premiums)
-        return self._gather(review_tables.PREMIUM_LIABILITIES, tabulate)
+        parts = tabulate_premium_liabilities(self._reviews, self._premiums)
+        return gather(review_tables.PREMIUM_LIABILITIES, self._keys, parts)
 
 
 def _blended(
@@ -166,11 +167,6 @@ def reserve(
 ) -> Reserves:
     """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
     chosen = ReservingSettings.parse(settings, "reserving")
-    require_known(chosen.methods or (), [*METHODS, *risk_tables.RANGES], "reserving method")
-    for entry in chosen.selection:
-        require_known(
-            [n for own in entry.weights.values() for n in own], METHODS, "method in selection"
-        )
     rows = conform(triangles, contracts.TRIANGLES)
     books = lay_out(rows, segment_columns(chosen.segment_by, rows.columns), chosen.as_of)
     segment_columns(chosen.pool_by, books[0].keys.columns)
@@ -182,54 +178,16 @@ def reserve(
         )
         for book in books
     ]
-    notes = _skipped(reviews, chosen) + _check_judgments(reviews, chosen)
+    notes = risk_tables.check_draws(reviews) + skipped_methods(reviews)
+    notes += check_judgments(reviews) + _earlier_diagonal(reviews[0])
     booked = conform_optional(prior_reserves, contracts.PRIOR_RESERVES)
     return Reserves(reviews, booked, premiums, notes=notes)
 
 
-def _skipped(reviews: list[Review], chosen: ReservingSettings) -> list[Note]:
-    skipped: dict[str, list[str]] = defaultdict(list)
-    for name in (n for n in METHODS if chosen.methods is None or n in chosen.methods):
-        if lacking := min((METHODS[name].lacks(review) for review in reviews), key=len):
-            skipped[", ".join(lacking)].append(name)
-    return [Note("skipped", f"{', '.join(names)}: needs {why}.") for why, names in skipped.items()]
-
-
-def _check_judgments(reviews: list[Review], chosen: ReservingSettings) -> list[Note]:
-    """A judgment that touches nothing is probably mistyped, and must not pass in silence."""
-    books = [review.book for review in reviews]
-    keys = pl.concat(book.keys for book in books)
-    notes = unmatched(keys, chosen.segments, "reserving.segments")
-    notes += unmatched(keys, chosen.selection, "reserving.selection")
-    idle = []
-    for layer in (chosen, *chosen.segments):
-        for own in (layer, *layer.measures.values()):
-            idle += [
-                f"exclude {entry.model_dump(exclude_none=True)}"
-                for entry in own.exclude
-                if not any(excluded_links(book, entry).any() for book in books)
-            ]
-            idle += [
-                f"the factor at age {age}"
-                for age in own.factors
-                if all(age not in book.ages and age < book.ages[-1] for book in books)
-            ]
-    for override in chosen.overrides:
-        count = sum(int(overridden(review, override).sum()) for review in reviews)
-        if count > 1:
-            raise SettingsError(
-                f"reserving.overrides: '{override.reason}' fits {count} segments and origins. "
-                "Narrow its where, or give its origin as a date."
-            )
-        idle += [f"the override '{override.reason}'"] * (count == 0)
-    notes += [Note("warning", f"{what} fits nothing in the triangles.") for what in idle]
-    if chosen.as_of and books[0].valuation < last_whole_month(chosen.as_of):
-        valued = first_days(np.array(books[0].valuation + 1)) - 1
-        notes.append(
-            Note("warning", f"Reserves are as of {valued}, the latest diagonal by {chosen.as_of}.")
-        )
-    if chosen.selection:
-        with np.errstate(all="ignore"):
-            for review in reviews:
-                select(review)
-    return notes
+def _earlier_diagonal(review: Review) -> list[Note]:
+    as_of, valuation = review.settings.as_of, review.book.valuation
+    if as_of is None or valuation >= last_whole_month(as_of):
+        return []
+    valued = first_days(np.array(valuation + 1)) - 1
+    message = f"Reserves are as of {valued}, the latest diagonal by {as_of}."
+    return [Note("warning", f"{message} Add the later diagonal, or set as_of to that date.")]

@@ -1,21 +1,29 @@
 """One book under its assumptions: the patterns and premium that the methods share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numpy as np
+import polars as pl
 
 from lossworks.models.arrays import Array, any_along, last_true, pick, ratio
+from lossworks.models.reserving.exposure import share_earned
 from lossworks.models.reserving.mack import Variances, estimate_variances
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
-from lossworks.transforms.reserving.settings import Development, ReservingSettings
+from lossworks.transforms.reserving.settings import (
+    Development,
+    Measure,
+    ReservingAssumptions,
+    ReservingSettings,
+)
+from lossworks.transforms.resolver import BySegment, resolve
 from lossworks.transforms.results import Flags, merge_flags
-from lossworks.transforms.settings import Assumptions
 
 LOSSES = ("paid", "reported")
+OriginSetting = Callable[[ReservingAssumptions], float | str | Mapping[str, float] | None]
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -91,14 +99,20 @@ class Review:
         return [self.until(month) for month in self._tested() if month < self.book.valuation]
 
     @cached_property
-    def assumptions(self) -> Assumptions:
-        return Assumptions.of(self.settings, self.settings.segments, self.book.keys)
+    def assumptions(self) -> BySegment[ReservingAssumptions]:
+        return resolve(self.settings, self.settings.segments, self.book.keys)
 
-    def development(self, measure: str) -> Assumptions:
+    @once
+    def development(self, measure: str) -> BySegment[Development]:
         """The development settings for a measure. Those for losses do not carry to the others."""
-        if measure in LOSSES:
-            return self.assumptions.refined(lambda layer: layer.measures.get(measure))
-        return self.assumptions.inner(Development(), lambda layer: layer.measures.get(measure))
+
+        def parts(layer: ReservingAssumptions) -> list[Development | None]:
+            return [
+                layer if measure in LOSSES else None,
+                layer.measures.get(cast(Measure, measure)),
+            ]
+
+        return self.assumptions.within(Development(), parts)
 
     @once
     def pattern(self, measure: str) -> Pattern:
@@ -113,9 +127,12 @@ class Review:
     @once
     def variances(self, measure: str) -> Variances:
         pattern, chosen = self.pattern(measure), self.development(measure)
-        alpha = 1.0 + chosen.equals("average", "regression")
-        alpha[chosen.equals("average", "simple") | chosen.equals("average", "medial")] = 0
-        log_linear = self.assumptions.equals("last_sigma", "log_linear")
+        alpha = 1.0 + chosen.where(lambda s: s.average == "regression")
+        alpha[
+            chosen.where(lambda s: s.average == "simple")
+            | chosen.where(lambda s: s.average == "medial")
+        ] = 0
+        log_linear = self.assumptions.where(lambda s: s.last_sigma == "log_linear")
         triangle = self.book.triangles[measure]
         return estimate_variances(
             triangle, pattern.used, pattern.factors, alpha, pattern.settled, log_linear
@@ -161,12 +178,8 @@ class Review:
     @cached_property
     def share_run(self) -> Array:
         """The share of each origin's exposure that has run, if it is even: (origin, 1)."""
-        age, length = self.age_now.astype(float), self.book.origin_months
-        if self.settings.origin_basis != "policy":
-            return np.asarray(np.clip(age / length, 0, 1))
-        # Annual policies written evenly through the period earn over a parallelogram.
-        corners = [np.maximum(age - lag, 0) ** 2 for lag in (0, length, 12, length + 12)]
-        return np.asarray((corners[0] - corners[1] - corners[2] + corners[3]) / (24 * length))
+        by_policy = self.settings.origin_basis == "policy"
+        return share_earned(self.age_now.astype(float), self.book.origin_months, by_policy)
 
     @cached_property
     def premium(self) -> tuple[Array, Flags]:
@@ -184,9 +197,9 @@ class Review:
         scaled = np.where(to_date, ratio(premium, share), premium) if to_date.any() else premium
         return scaled, {"no_premium": np.isnan(scaled), "premium_annualised": to_date}
 
-    def trended(self, trend: str) -> Array:
+    def trended(self, trend: Callable[[ReservingAssumptions], float | None]) -> Array:
         """Trend factors from each origin to its segment's latest."""
-        years, rate = self.book.years, self.assumptions.array(trend)
+        years, rate = self.book.years, self.assumptions.numbers(trend)
         if not rate.any():
             return np.ones((1, 1))
         return np.asarray(
@@ -196,16 +209,34 @@ class Review:
     @cached_property
     def cost_level(self) -> Array:
         """Factors that bring each origin's losses to one level of cost and benefits."""
-        return np.asarray(self.trended("trend") * self.by_origin("loss_adjustment", 1.0))
+        return np.asarray(
+            self.trended(lambda s: s.trend) * self.by_origin(lambda s: s.loss_adjustment, 1.0)
+        )
 
     @cached_property
     def rate_level(self) -> Array:
         """Factors that bring premium to one rate level: those set, or else from rate changes."""
-        typed = self.by_origin("premium_adjustment", 1.0)
+        typed = self.by_origin(lambda s: s.premium_adjustment, 1.0)
         if self.on_level is None:
             return typed
-        unset = self.assumptions.equals("premium_adjustment", None)
+        unset = self.assumptions.where(lambda s: s.premium_adjustment is None)
         return np.where(unset & ~np.isnan(self.on_level), self.on_level, typed)
 
-    def by_origin(self, setting: str, default: float = np.nan) -> Array:
+    def by_origin(self, setting: OriginSetting, default: float = np.nan) -> Array:
         return self.assumptions.by_origin(setting, self.book.origins, default)
+
+
+def whole_book_keys(reviews: list[Review]) -> pl.DataFrame:
+    """Every segment, whatever its calendar, in the order of the reviews."""
+    return pl.concat(review.book.keys for review in reviews)
+
+
+def whole_book_assumptions(reviews: list[Review]) -> BySegment[ReservingAssumptions]:
+    settings = reviews[0].settings
+    return resolve(settings, settings.segments, whole_book_keys(reviews))
+
+
+def by_review(values: Array, reviews: list[Review]) -> Iterator[tuple[Review, Array]]:
+    """Each review, with its own part of an array whose last axis is every segment."""
+    ends = np.cumsum([review.book.shape[1] for review in reviews])
+    return zip(reviews, np.split(values, ends[:-1], axis=-1), strict=True)

@@ -11,8 +11,8 @@ from lossworks.models.arrays import Array, ratio
 from lossworks.transforms.reserving.methods.catalog import estimate, runnable
 from lossworks.transforms.reserving.review import LOSSES, Review, once
 from lossworks.transforms.reserving.settings import Override, Weighting
+from lossworks.transforms.resolver import labelled, matches
 from lossworks.transforms.results import Flags, flag_column, merge_flags
-from lossworks.transforms.settings import labelled, matches
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from lossworks.transforms.settings import (
     AnalysisSection,
@@ -13,10 +13,12 @@ from lossworks.transforms.settings import (
     Period,
     Positive,
     Probabilities,
+    Scoped,
     Section,
     Share,
     Trend,
     Where,
+    listed,
 )
 from lossworks.transforms.sources.settings import Basis
 
@@ -24,6 +26,13 @@ Measure = Literal[
     "paid", "reported", "reported_count", "closed_count", "alae_paid", "alae_reported",
     "recoveries", "net_paid", "net_reported",
 ]  # fmt: skip
+MethodName = Literal[
+    "chain_ladder", "expected_loss", "bornhuetter_ferguson", "benktander", "cape_cod",
+    "berquist_sherman_case", "berquist_sherman_settlement", "berquist_sherman",
+    "frequency_severity", "closure", "case_outstanding", "munich_chain_ladder", "clark_ldf",
+    "clark_cape_cod", "blend",
+]  # fmt: skip
+RangeName = Literal["mack", "merz_wuthrich", "odp_bootstrap", "calibrated"]
 Age = Annotated[int, Field(gt=0)]
 
 
@@ -75,7 +84,7 @@ class PremiumLiability(Section):
     loss_ratio: NotNegative | None = None
     """Expected gross loss and ALAE over unearned premium. Premium liabilities need it."""
     unearned_premium: NotNegative | None = None
-    """Gross unearned premium. Default: from policies."""
+    """Gross, for all the segments covered, and shared by earned premium. Default: from policies."""
     ulae_ratio: NotNegative = 0
     """ULAE over gross loss."""
     maintenance_expense_ratio: NotNegative = 0
@@ -126,7 +135,7 @@ class ReservingAssumptions(Development):
     recovery_ratio: ByOrigin | None = None
     """Expected salvage and subrogation over selected ultimate loss."""
     paid_ulae: dict[Period, NotNegative] = Field(default_factory=dict)
-    """The segment's paid ULAE, by the year in which each year of the calendar starts."""
+    """Paid ULAE by calendar year, for all the segments covered. They share it by paid loss."""
     ulae_ratio: NotNegative | None = None
     """A selected ratio of ULAE to loss."""
     ulae_multiplier: Share = 0.5
@@ -139,13 +148,13 @@ class ReservingAssumptions(Development):
     """Assumptions for the unexpired risk."""
 
 
-class SegmentAssumptions(ReservingAssumptions):
+class SegmentAssumptions(ReservingAssumptions, Scoped):
     where: Where
     """The segments that these assumptions are for, such as { line = "property" }."""
 
 
-class Weighting(Section):
-    weights: dict[Literal["paid", "reported"], dict[str, Share]]
+class Weighting(Scoped):
+    weights: dict[Literal["paid", "reported"], dict[MethodName, Share]]
     """Weights by measure and method, adding up to 1, such as weights.paid.chain_ladder = 0.4."""
     where: Where = Field(default_factory=dict)
     """The segments. Default: all."""
@@ -161,7 +170,7 @@ class Weighting(Section):
         return self
 
 
-class Override(Section):
+class Override(Scoped):
     origin: Period
     """The origin."""
     ultimate: float
@@ -175,7 +184,7 @@ class Override(Section):
 class ReservingSettings(ReservingAssumptions, AnalysisSection):
     as_of: date | None = None
     """Later valuations are ignored. Default: the project's."""
-    methods: Names | None = None
+    methods: Annotated[list[Literal[MethodName, RangeName]], BeforeValidator(listed)] | None = None
     """The methods and ranges to run. Default: all that the data allows."""
     origin_basis: Basis = "accident"
     """What the origins are. Default: that of [claims]."""
@@ -192,7 +201,7 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     probabilities: Probabilities = Field(default_factory=lambda: [0.05, 0.5, 0.75, 0.95, 0.995])
     """The quantiles to publish."""
     draws: int = Field(default=1000, ge=10, le=1_000_000)
-    """Bootstrap draws for each segment."""
+    """Bootstrap draws for each segment. Times the cells of one triangle, at most 250 million."""
     seed: int = Field(default=0, ge=0)
     """The bootstrap's seed. Default: the project's."""
     correlation: Share | None = None

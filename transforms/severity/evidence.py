@@ -65,7 +65,7 @@ def tabulate_fits(study: Study) -> Iterator[pl.DataFrame]:
 def _fit_rows(study: Study, name: str, candidate: Candidate, **columns: Array) -> pl.DataFrame:
     parameters = _as_json(candidate.parameters, study.size)
     if name == "supplied":
-        for given, mask in study.assumptions.choices("curve"):
+        for given, mask in study.assumptions.choices(lambda s: s.curve):
             if given:
                 parameters = parameters.scatter(
                     np.flatnonzero(mask), json.dumps({"model": given.model} | given.parameters)

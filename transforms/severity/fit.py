@@ -12,8 +12,8 @@ from lossworks.data_contracts import severity as contracts
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import Frame, conform
 from lossworks.data_contracts.table import Table
+from lossworks.transforms.resolver import unmatched
 from lossworks.transforms.results import Note, Results, gather
-from lossworks.transforms.settings import unmatched
 from lossworks.transforms.severity import evidence, prepare, price
 from lossworks.transforms.severity.settings import SeveritySettings
 from lossworks.transforms.severity.study import Study

@@ -16,10 +16,10 @@ from lossworks.models.reserving.development import (
 )
 from lossworks.models.severity.sample import Bands, Claims
 from lossworks.transforms.calendar import latest_date
+from lossworks.transforms.resolver import BySegment, resolve
 from lossworks.transforms.results import Flags, Results, floats
 from lossworks.transforms.segments import count_segments, index_segments, segment_columns
-from lossworks.transforms.settings import Assumptions
-from lossworks.transforms.severity.settings import SeveritySettings
+from lossworks.transforms.severity.settings import SeverityAssumptions, SeveritySettings
 from lossworks.transforms.sources.history import occurrence_key
 
 _YEAR = 365.25
@@ -82,7 +82,7 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     if "occurrence_id" in sizes.columns:
         sizes = combine_occurrences(sizes, by)
     keys, segment = index_segments(sizes, by)
-    segments, assumed = count_segments(keys), Assumptions.of(chosen, chosen.segments, keys)
+    segments, assumed = count_segments(keys), resolve(chosen, chosen.segments, keys)
 
     deductible, weight = floats(sizes, "deductible", 0), floats(sizes, "count", 1)
     loss = floats(sizes, "loss") + (0 if chosen.ground_up else deductible)
@@ -98,7 +98,7 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     usable = (loss > deductible) & (weight > 0)
     marks = {"claims_left_out": ~usable & (weight > 0), "loss_above_limit": excess}
 
-    if assumed.is_set("open_claim_factors"):
+    if assumed.is_set(lambda s: s.open_claim_factors):
         factor = _open_factors(_years(sizes, chosen.as_of, "open_claim_factors"), segment, assumed)
         grows = is_open & ~censored & ~np.isnan(factor)
         loss = np.where(grows, deductible + (loss - deductible) * factor, loss)
@@ -111,7 +111,7 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     if chosen.lag_weights:
         weight = weight * _lag_weights(sizes, segment, segments, weight * usable * ~is_open, chosen)
         usable &= ~is_open & (weight > 0)
-    if (trend := assumed.array("trend")).any():
+    if (trend := assumed.numbers(lambda s: s.trend)).any():
         # What was capped or cut off was so in the money of its day, so those points move too.
         factor = (1 + trend[segment]) ** _years(sizes, chosen.trend_to or chosen.as_of, "trend")
         loss, deductible = loss * factor, deductible * factor
@@ -142,9 +142,9 @@ def _years(sizes: pl.DataFrame, until: date | None, setting: str) -> Array:
     )
 
 
-def _open_factors(years: Array, segment: Array, assumed: Assumptions) -> Array:
+def _open_factors(years: Array, segment: Array, assumed: BySegment[SeverityAssumptions]) -> Array:
     factor = np.full(len(years), np.nan)
-    for table, mask in assumed.choices("open_claim_factors"):
+    for table, mask in assumed.choices(lambda s: s.open_claim_factors):
         if table:
             ages, values = np.array(sorted(table.items())).T
             factor = np.where(

@@ -1,6 +1,6 @@
 """Increased limit factors, deductible relativities and coinsurance, from each curve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
@@ -11,17 +11,20 @@ from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.models.severity import pricing
 from lossworks.models.severity.curves import Curve
 from lossworks.transforms.severity.evidence import by_point
+from lossworks.transforms.severity.settings import SeverityAssumptions
 from lossworks.transforms.severity.study import Candidate, Study
 
 
 def loads_for(study: Study) -> pricing.Loads:
     chosen = study.assumptions
-    from_data = chosen.equals("alae_per_claim", "data")
-    factor = np.where(chosen.equals("risk_load", None), 0, chosen.array("risk_load_factor"))
-    percentile = special.ndtri(chosen.array("risk_load_probability")) / np.sqrt(
-        chosen.array("expected_claims")
+    from_data = chosen.where(lambda s: s.alae_per_claim == "data")
+    factor = np.where(
+        chosen.where(lambda s: s.risk_load is None), 0, chosen.numbers(lambda s: s.risk_load_factor)
     )
-    factor = np.where(chosen.equals("risk_load", "percentile"), percentile, factor)
+    percentile = special.ndtri(chosen.numbers(lambda s: s.risk_load_probability)) / np.sqrt(
+        chosen.numbers(lambda s: s.expected_claims)
+    )
+    factor = np.where(chosen.where(lambda s: s.risk_load == "percentile"), percentile, factor)
     if np.isnan(factor).any():
         raise SettingsError(
             "severity.risk_load needs risk_load_factor or, for a percentile, expected_claims."
@@ -29,13 +32,13 @@ def loads_for(study: Study) -> pricing.Loads:
     if from_data.any() and np.isnan(study.sample.mean_alae).all():
         raise SettingsError('severity.alae_per_claim is "data", but the data has no alae column.')
     parts = (
-        np.where(from_data, study.sample.mean_alae, chosen.array("alae_per_claim")),
-        chosen.array("alae_ratio"),
-        chosen.equals("alae_inside_limit", True),
-        chosen.array("ulae_ratio"),
+        np.where(from_data, study.sample.mean_alae, chosen.numbers(lambda s: s.alae_per_claim)),
+        chosen.numbers(lambda s: s.alae_ratio),
+        chosen.where(lambda s: s.alae_inside_limit),
+        chosen.numbers(lambda s: s.ulae_ratio),
         factor,
-        np.where(chosen.equals("risk_load", "variance"), 1, 0.5),
-        chosen.array("frequency_variance_ratio") - 1,
+        np.where(chosen.where(lambda s: s.risk_load == "variance"), 1, 0.5),
+        chosen.numbers(lambda s: s.frequency_variance_ratio) - 1,
     )
     return pricing.Loads(*(part[:, None] for part in parts))
 
@@ -73,9 +76,10 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
     chosen, loads = study.settings, loads_for(study)
     limits = np.unique([chosen.basic_limit, *chosen.limits])[None] * np.ones((study.size, 1))
     basic = limits[0] == chosen.basic_limit
-    trend = known_or(study.assumptions.array("future_trend"), study.assumptions.array("trend"))[
-        :, None
-    ]
+    trend = known_or(
+        study.assumptions.numbers(lambda s: s.future_trend),
+        study.assumptions.numbers(lambda s: s.trend),
+    )[:, None]
 
     def factors(curve: Curve) -> Array:
         cost = sum(pricing.limit_costs(curve, limits, loads).values(), np.zeros(1))
@@ -120,25 +124,31 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
 def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:
     chosen, loads = study.settings, loads_for(study)
 
-    def value(name: str) -> Array:
-        return study.assumptions.array(name)[:, None]
+    def value(setting: Callable[[SeverityAssumptions], float | None]) -> Array:
+        return study.assumptions.numbers(setting)[:, None]
 
     limit = known_or(
-        known_or(value("deductible_limit"), value("insured_value")), chosen.basic_limit
+        known_or(value(lambda s: s.deductible_limit), value(lambda s: s.insured_value)),
+        chosen.basic_limit,
     )
     amounts = np.unique(chosen.deductibles)[None] * np.ones((study.size, 1))
     kinds = dict.fromkeys(chosen.deductible_types, amounts) if chosen.deductibles else {}
     offers = [(str(kind), own) for kind, own in kinds.items()]
     if chosen.percentage_deductibles:
-        if not study.assumptions.is_set("insured_value"):
+        if not study.assumptions.is_set(lambda s: s.insured_value):
             raise SettingsError("severity.percentage_deductibles needs insured_value.")
         offers.append(
-            ("percentage", np.unique(chosen.percentage_deductibles) * value("insured_value"))
+            (
+                "percentage",
+                np.unique(chosen.percentage_deductibles) * value(lambda s: s.insured_value),
+            )
         )
 
     def cost(curve: Curve, kind: str, deductible: Array) -> Array:
         """Per ground-up loss. ALAE is saved only on the claims that are never made."""
-        saved = pricing.eliminated(curve, deductible, limit, kind, value("disappearing_multiple"))
+        saved = pricing.eliminated(
+            curve, deductible, limit, kind, value(lambda s: s.disappearing_multiple)
+        )
         return np.asarray(
             (
                 curve.limited(limit)
@@ -149,12 +159,16 @@ def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:
         )
 
     for name, candidate, selected, flags in _priced(study, limit) if offers else ():
-        curve, base = candidate.curve, value("base_deductible")
+        curve, base = candidate.curve, value(lambda s: s.base_deductible)
         whole = (curve.limited(limit) + loads.alae_per_claim) * (1 + loads.alae_ratio)
         for kind, deductible in offers:
             own, frequency = cost(curve, kind, deductible), curve.survival(deductible)
             relativity = ratio(own, cost(curve, "straight", base))
-            credit = value("safety_factor") * (1 - value("fixed_expense_share")) * (1 - relativity)
+            credit = (
+                value(lambda s: s.safety_factor)
+                * (1 - value(lambda s: s.fixed_expense_share))
+                * (1 - relativity)
+            )
             values = {
                 "loss_elimination_ratio": 1 - ratio(own, whole),
                 "relativity": relativity,
@@ -176,13 +190,12 @@ def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:
 
 
 def tabulate_coinsurance(study: Study) -> Iterator[pl.DataFrame]:
-    if not study.assumptions.is_set("coinsurance_requirement"):
+    if not study.assumptions.is_set(lambda s: s.coinsurance_requirement):
         return
-    if not study.assumptions.is_set("insured_value"):
+    if not study.assumptions.is_set(lambda s: s.insured_value):
         raise SettingsError("severity.coinsurance_requirement needs insured_value.")
-    value, required = (
-        study.assumptions.array(n)[:, None] for n in ("insured_value", "coinsurance_requirement")
-    )
+    value = study.assumptions.numbers(lambda s: s.insured_value)[:, None]
+    required = study.assumptions.numbers(lambda s: s.coinsurance_requirement)[:, None]
     shares = np.unique(study.settings.insured_shares)[None]
     for name, candidate, selected, flags in _priced(study, value):
         paid, payment = pricing.coinsured_payment(candidate.curve, value, shares * value, required)

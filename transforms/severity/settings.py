@@ -12,6 +12,7 @@ from lossworks.transforms.settings import (
     Names,
     NotNegative,
     Positive,
+    Scoped,
     Section,
     Share,
     Trend,
@@ -101,7 +102,7 @@ class SeverityAssumptions(Section):
     """The share of value that must be insured to avoid a penalty."""
 
 
-class SegmentAssumptions(SeverityAssumptions):
+class SegmentAssumptions(SeverityAssumptions, Scoped):
     where: Where
     """The segments that these assumptions are for."""
 

@@ -12,12 +12,14 @@ from lossworks.models.severity import fitting, mixed_exponential
 from lossworks.models.severity.curves import FAMILIES, Curve, MixedExponential, Mixture, Parametric
 from lossworks.models.severity.empirical import Spliced, Survival, product_limit
 from lossworks.models.severity.fitting import Fit
+from lossworks.transforms.resolver import BySegment, resolve
 from lossworks.transforms.results import Flags
 from lossworks.transforms.segments import count_segments, index_segments, segment_columns
-from lossworks.transforms.settings import Assumptions, listed
+from lossworks.transforms.settings import listed
 from lossworks.transforms.severity.prepare import Sample
 from lossworks.transforms.severity.settings import (
     Model,
+    SeverityAssumptions,
     SeveritySettings,
     SuppliedCurve,
     parameter_names,
@@ -32,6 +34,12 @@ class Candidate:
     flags: Flags
     parameters: dict[str, Array]
     fit: Fit | None = None
+
+    @property
+    def converged(self) -> Array:
+        if self.fit is not None:
+            return self.fit.converged
+        return ~self.flags.get("not_converged", np.array(False))
 
 
 def named_parameters(model: str, curve: Parametric | MixedExponential) -> dict[str, Array]:
@@ -60,8 +68,8 @@ class Study:
         return count_segments(self.sample.keys)
 
     @cached_property
-    def assumptions(self) -> Assumptions:
-        return Assumptions.of(self.settings, self.settings.segments, self.sample.keys)
+    def assumptions(self) -> BySegment[SeverityAssumptions]:
+        return resolve(self.settings, self.settings.segments, self.sample.keys)
 
     @cached_property
     def flags(self) -> Flags:
@@ -82,7 +90,7 @@ class Study:
 
     @cached_property
     def wanted(self) -> list[str]:
-        named = [model for model, _ in self.assumptions.choices("model") if model]
+        named = [model for model, _ in self.assumptions.choices(lambda s: s.model) if model]
         models = get_args(Model) if self.settings.models is None else self.settings.models
         return list(dict.fromkeys([*models, *named]))
 
@@ -126,7 +134,7 @@ class Study:
         if self.sample.claims is not None and "empirical_pareto" in self.wanted:
             assert self.survival is not None
             at = known_or(
-                self.assumptions.array("tail_threshold"),
+                self.assumptions.numbers(lambda s: s.tail_threshold),
                 self.survival.quantiles(np.array([0.9]))[:, 0],
             )
             shape = fitting.pareto_tail(self.sample.claims, at)
@@ -139,33 +147,31 @@ class Study:
             )
         given = [
             (supplied_curve(own), mask * 1.0)
-            for own, mask in self.assumptions.choices("curve")
+            for own, mask in self.assumptions.choices(lambda s: s.curve)
             if own
         ]
         if given:
             found["supplied"] = Candidate(
-                Mixture(given), ~self.assumptions.equals("curve", None), {}, {}
+                Mixture(given), ~self.assumptions.where(lambda s: s.curve is None), {}, {}
             )
         return found
 
     @cached_property
     def chosen(self) -> dict[str, Array]:
         """For each candidate, the segments whose own curve it is."""
-        best, winner = np.full(self.size, np.inf), np.full(self.size, "", dtype=object)
+        best = np.full(self.size, np.inf)
+        winner = np.full(self.size, "", dtype=object)
         # The simpler curve comes first, and keeps a tie.
         for name, fit in sorted(self.fits.items(), key=lambda item: item[0] != "exponential"):
             score = self.criterion(fit, self.settings.select_by)
             better = fit.converged & (score < best - 1e-6)
-            best[better], winner[better] = score[better], name
-        for name, candidate in self.candidates.items():
-            failed = candidate.flags.get("not_converged", np.array(False)) | (
-                candidate.fit is not None and ~candidate.fit.converged
-            )
-            winner[
-                candidate.shown
-                if name == "supplied"
-                else self.assumptions.equals("model", name) & ~failed
-            ] = name
+            best[better] = score[better]
+            winner[better] = name
+        for named, segments in self.assumptions.choices(lambda s: s.model):
+            if named in self.candidates:
+                winner[segments & self.candidates[named].converged] = named
+        if "supplied" in self.candidates:
+            winner[self.candidates["supplied"].shown] = "supplied"
         return {name: winner == name for name in self.candidates}
 
     @cached_property
@@ -187,7 +193,11 @@ class Study:
         pool_keys, pool = index_segments(keys, segment_columns(by, keys.columns))
         has_own = np.logical_or.reduce(list(self.chosen.values()))
         z = square_root_rule(claims.count, self.settings.full_credibility_claims) * has_own
-        thin = (z < 1) & (np.bincount(pool)[pool] > 1) & self.assumptions.equals("curve", None)
+        thin = (
+            (z < 1)
+            & (np.bincount(pool)[pool] > 1)
+            & self.assumptions.where(lambda s: s.curve is None)
+        )
         if not thin.any():
             return None
         merged = replace(claims, segment=pool[claims.segment], segments=count_segments(pool_keys))

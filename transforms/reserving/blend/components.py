@@ -50,7 +50,7 @@ def restated_triangles(review: Review) -> tuple[dict[str, Array], Array]:
         measure: book.triangles[measure] for measure in LOSSES if measure in book.triangles
     }
     shifted = np.zeros(book.shape[1], dtype=bool)
-    if len(shifts) == 2 and review.assumptions.is_set("severity_trend"):
+    if len(shifts) == 2 and review.assumptions.is_set(lambda s: s.severity_trend):
         shifted = shifts["case_adequacy_shift"] | shifts["settlement_shift"]
     if shifted.any():
         restated = restate(review, True, True)[0]

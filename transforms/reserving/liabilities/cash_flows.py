@@ -10,48 +10,62 @@ from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import select
+from lossworks.transforms.results import flag_rows
+
+# A pattern that pays less of the ultimate than this would divide by nothing.
+_LEAST_SHARE = 1e-6
+# Smaller shares of the unpaid amount are rounding error, and get no row.
+_CRUMB = 1e-9
 
 
 def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
     book, chosen = review.book, review.settings
     if "paid" not in book.triangles:
         return
-    pattern, step = review.pattern("paid"), book.age_months
-    paid, age = book.latest["paid"]
-    ultimate = select(review).ultimate
-    last, run_off = book.ages[pattern.last_age], 12 * chosen.tail_payout_years
-    # The selection may run past the paid pattern, as when case reserves stay open at the last age.
-    oldest = ~np.isnan(ultimate) & (age >= last)
-    reach = np.clip(
-        known_or(ratio(total(paid, 0, oldest), total(ultimate, 0, oldest)), 1 / pattern.tail),
-        1e-6,
-        1,
-    )
+    step = book.age_months
+    months_ahead = np.arange(0, book.ages[-1] + 12 * chosen.tail_payout_years + step, step)
+    unpaid = select(review).ultimate - book.latest_value("paid")
+    shares = liabilities.payment_shares(_shares_paid(review, months_ahead))
+    payment = (shares * unpaid).transpose(1, 0, 2)
 
-    def developed(months: Array) -> Array:
-        within = pattern.tail / pattern.at(np.minimum(months, last) * (age > 0)) * reach
-        after = np.clip((months - np.maximum(age, last)) / run_off, 0, 1)
-        return np.asarray(within + (1 - within) * after)
-
-    ahead = np.arange(0, book.ages[-1] + run_off + step, step)
-    shares = liabilities.payment_shares(np.stack([developed(age + months) for months in ahead]))
-    payment = (shares * (ultimate - paid)).transpose(1, 0, 2)
-    years = (ahead[1:, None] - step / 2 * (chosen.payment_timing == "middle")) / 12
-    untimed = np.isnan(payment).any(axis=1, keepdims=True) & (ultimate != paid)[:, None]
-    first = (np.arange(len(shares)) == 0)[:, None]
-    filled = (
-        np.where(untimed, first, np.abs(payment) > 1e-9 * np.abs(ultimate - paid)[:, None])
-        & book.shown[:, None]
-    )
+    # An origin whose payments cannot be timed has one blank row, so that it is not lost.
+    untimed = np.isnan(payment).any(axis=1, keepdims=True) & (unpaid != 0)[:, None]
+    is_first = (np.arange(len(shares)) == 0)[:, None]
+    shown = np.where(untimed, is_first, np.abs(payment) > _CRUMB * np.abs(unpaid)[:, None])
     payment = np.where(untimed, np.nan, payment)
-    yield book.by_cell(
-        filled,
-        period_end=first_days(book.valuation + ahead[1:, None] + 1) - 1,
+
+    period_ends = months_ahead[1:, None]
+    months_to_payment = period_ends - (step / 2 if chosen.payment_timing == "middle" else 0)
+    rate = review.assumptions.numbers(lambda s: s.discount_rate)
+    rows = book.by_cell(
+        shown & book.shown[:, None],
+        period_end=first_days(book.valuation + period_ends + 1) - 1,
         payment=payment,
-        present_value=payment / (1 + review.assumptions.array("discount_rate")) ** years,
-    ).with_columns(
-        flags=pl.when(pl.col("payment").is_null())
-        .then(pl.lit("no_factor"))
-        .when(pl.col("present_value").is_null())
-        .then(pl.lit("no_discount_rate"))
+        present_value=payment * liabilities.discount_factors(rate, months_to_payment / 12),
     )
+    timed = pl.col("payment").is_not_null()
+    yield flag_rows(
+        rows, {"no_factor": ~timed, "no_discount_rate": timed & pl.col("present_value").is_null()}
+    )
+
+
+def _shares_paid(review: Review, months_ahead: Array) -> Array:
+    """The share of ultimate paid at each future date: (date, origin, segment)."""
+    pattern = review.pattern("paid")
+    paid, age = review.book.latest["paid"]
+    ultimate = select(review).ultimate
+    last_age = review.book.ages[pattern.last_age]
+    # The selection may run past the paid pattern, as when case reserves stay open at the last age.
+    oldest = ~np.isnan(ultimate) & (age >= last_age)
+    paid_by_last_age = ratio(total(paid, 0, oldest), total(ultimate, 0, oldest))
+    paid_by_last_age = np.clip(known_or(paid_by_last_age, 1 / pattern.tail), _LEAST_SHARE, 1)
+
+    def share_paid(later_age: Array) -> Array:
+        factor = pattern.at(np.where(age > 0, np.minimum(later_age, last_age), 0))
+        return liabilities.share_paid(
+            by_pattern=pattern.tail / factor * paid_by_last_age,
+            months_past_pattern=later_age - np.maximum(age, last_age),
+            payout_months=12 * review.settings.tail_payout_years,
+        )
+
+    return np.stack([share_paid(age + months) for months in months_ahead])

@@ -9,13 +9,14 @@ from lossworks.models.arrays import ratio
 from lossworks.models.reserving import expected
 from lossworks.transforms.reserving.methods.estimates import estimate_rows
 from lossworks.transforms.reserving.methods.standard import chain_ladder
-from lossworks.transforms.reserving.review import Estimate, Review
+from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review
 from lossworks.transforms.reserving.selection import select
 
-_OTHERS = {
-    "alae_paid": "alae_ratio",
-    "alae_reported": "alae_ratio",
-    "recoveries": "recovery_ratio",
+# Each measure, and its expected ratio to loss.
+_OTHERS: dict[str, OriginSetting | None] = {
+    "alae_paid": lambda s: s.alae_ratio,
+    "alae_reported": lambda s: s.alae_ratio,
+    "recoveries": lambda s: s.recovery_ratio,
     "reported_count": None,
 }
 
@@ -37,5 +38,7 @@ def tabulate_others(review: Review) -> Iterator[pl.DataFrame]:
         for method, own in found.items():
             yield estimate_rows(review, measure, method, own).with_columns(
                 reserve=pl.col("ultimate") - pl.col("latest"),
-                ratio_to_loss=book.column(ratio(own.ultimate, loss) if setting else loss * np.nan),
+                ratio_to_loss=book.column(
+                    ratio(own.ultimate, loss) if setting else np.array(np.nan)
+                ),
             )

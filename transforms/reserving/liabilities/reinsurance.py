@@ -15,7 +15,7 @@ from lossworks.transforms.results import flag_column
 def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
     book = review.book
     netted = [m for m in LOSSES if {m, f"net_{m}"} <= book.columns]
-    if not netted and not review.assumptions.is_set("quota_share"):
+    if not netted and not review.assumptions.is_set(lambda s: s.quota_share):
         return
     gross = {"ultimate": select(review).ultimate} | {m: book.latest_value(m) for m in LOSSES}
     net, flags = dict(gross), {}
@@ -30,7 +30,7 @@ def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
             np.minimum(gross["ultimate"] * share, most),
             ours.flags | {"net_above_gross": share > 1 + 1e-9},
         )
-    kept = 1 - review.by_origin("quota_share", 0.0)
+    kept = 1 - review.by_origin(lambda s: s.quota_share, 0.0)
     net = {name: values * kept for name, values in net.items()}
     ceded = {name: gross[name] - net[name] for name in gross}
     for basis, own in (("gross", gross), ("ceded", ceded), ("net", net)):

@@ -5,57 +5,80 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import known_or
-from lossworks.models.reserving import liabilities
-from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.settings import PremiumLiability
+from lossworks.models.arrays import Array, total
+from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
+from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
+from lossworks.transforms.reserving.settings import PremiumLiability, ReservingAssumptions
+from lossworks.transforms.resolver import BySegment
 from lossworks.transforms.results import flag_column, floats
 from lossworks.transforms.segments import join_on
 
 
 def tabulate_premium_liabilities(
-    review: Review, premiums: pl.DataFrame | None
+    reviews: list[Review], premiums: pl.DataFrame | None
 ) -> Iterator[pl.DataFrame]:
-    book = review.book
-    chosen = review.assumptions.inner(PremiumLiability(), lambda layer: layer.premium_liability)
-    if not chosen.is_set("loss_ratio"):
-        return
-    unearned, by = chosen.array("unearned_premium"), book.keys.columns
-    if premiums is not None and set(by) <= set(premiums.columns):
-        left = (pl.sum("written_premium") - pl.sum("earned_premium")).alias("__left")
-        totals = premiums.group_by(by).agg(left) if by else premiums.select(left)
-        unearned = known_or(
-            unearned, floats(join_on(book.by_segment(__one=1), totals, by), "__left")
-        )
-    value = chosen.array
-    losses = value("loss_ratio") * unearned
-    parts = {
-        "unearned_premium": np.stack([unearned, unearned * (1 - value("ceded_premium_share"))]),
-        "expected_losses": np.stack([losses, losses * (1 - value("ceded_loss_share"))]),
-        "expenses": np.stack(
-            [losses * value("ulae_ratio") + unearned * value("maintenance_expense_ratio")] * 2
-        ),
-        "reinsurance_cost": np.stack([0 * unearned, unearned * value("reinsurance_cost_ratio")]),
-    }
-    owed = parts["expected_losses"] + parts["expenses"] + parts["reinsurance_cost"]
-    commission = unearned * value("ceded_premium_share") * value("ceding_commission")
-    equity, most = liabilities.equity_in_unearned_premium(
-        parts["unearned_premium"], owed, commission
+    typed = _of_unexpired_risk(whole_book_assumptions(reviews)).share_out(
+        lambda s: s.unearned_premium, np.concatenate([_recent_premium(r) for r in reviews])
     )
-    for side, basis in enumerate(("gross", "net")):
-        yield book.by_segment(
-            **{name: values[side] for name, values in parts.items()},
+    for review, share in by_review(typed, reviews):
+        chosen = _of_unexpired_risk(review.assumptions)
+        if chosen.is_set(lambda s: s.loss_ratio):
+            is_typed = chosen.where(lambda s: s.unearned_premium is not None)
+            unearned = np.where(is_typed, share, _from_policies(review, premiums))
+            yield from _gross_and_net(review, unearned, chosen)
+
+
+def _of_unexpired_risk(chosen: BySegment[ReservingAssumptions]) -> BySegment[PremiumLiability]:
+    return chosen.within(PremiumLiability(), lambda layer: [layer.premium_liability])
+
+
+def _recent_premium(review: Review) -> Array:
+    """Earned in the origins of the latest twelve months: a line in run-off has none unearned."""
+    premium = review.book.latest_value("earned_premium")
+    recent = review.book.shown & (review.age_now <= 12) & (review.age_now > 0)
+    return np.asarray(total(premium, 0, recent))
+
+
+def _from_policies(review: Review, premiums: pl.DataFrame | None) -> Array:
+    book = review.book
+    by = book.keys.columns
+    if premiums is None or not set(by) <= set(premiums.columns):
+        return np.full(book.shape[1], np.nan)
+    unearned = (pl.sum("written_premium") - pl.sum("earned_premium")).alias("unearned_premium")
+    totals = premiums.group_by(by).agg(unearned) if by else premiums.select(unearned)
+    return floats(join_on(book.by_segment(__one=1), totals, by), "unearned_premium")
+
+
+def _gross_and_net(
+    review: Review, unearned: Array, chosen: BySegment[PremiumLiability]
+) -> Iterator[pl.DataFrame]:
+    loss_ratio = chosen.numbers(lambda s: s.loss_ratio)
+    losses = loss_ratio * unearned
+    ulae = losses * chosen.numbers(lambda s: s.ulae_ratio)
+    maintenance = unearned * chosen.numbers(lambda s: s.maintenance_expense_ratio)
+    ceded_premium = unearned * chosen.numbers(lambda s: s.ceded_premium_share)
+    gross = UnexpiredRisk(unearned, losses, ulae + maintenance)
+    net = UnexpiredRisk(
+        unearned_premium=unearned - ceded_premium,
+        expected_losses=losses * (1 - chosen.numbers(lambda s: s.ceded_loss_share)),
+        expenses=ulae + maintenance,
+        reinsurance_cost=unearned * chosen.numbers(lambda s: s.reinsurance_cost_ratio),
+        ceding_commission=ceded_premium * chosen.numbers(lambda s: s.ceding_commission),
+    )
+    deferrable = maximum_deferrable(gross, net)
+    acquisition = unearned * chosen.numbers(lambda s: s.acquisition_expense_ratio)
+    flags = {"no_premium": np.isnan(unearned), "no_expected_loss_ratio": np.isnan(loss_ratio)}
+    for basis, risk in (("gross", gross), ("net", net)):
+        yield review.book.by_segment(
             basis=basis,
-            premium_liabilities=owed[side],
-            equity=equity[side],
-            premium_deficiency=np.maximum(-equity[side], 0),
-            maximum_deferrable=most,
-            deferrable_expense=np.minimum(most, unearned * value("acquisition_expense_ratio")),
-            flags=flag_column(
-                {
-                    "no_premium": np.isnan(unearned),
-                    "no_expected_loss_ratio": np.isnan(value("loss_ratio")),
-                },
-                most.shape,
-            ),
+            unearned_premium=risk.unearned_premium,
+            expected_losses=risk.expected_losses,
+            expenses=risk.expenses,
+            reinsurance_cost=np.where(np.isnan(unearned), np.nan, risk.reinsurance_cost),
+            premium_liabilities=risk.liabilities,
+            equity=risk.equity,
+            premium_deficiency=np.maximum(-risk.equity, 0),
+            maximum_deferrable=deferrable,
+            deferrable_expense=np.minimum(deferrable, acquisition),
+            flags=flag_column(flags, unearned.shape),
         )

@@ -26,14 +26,14 @@ def restate(review: Review, case: bool, settlement: bool) -> tuple[dict[str, Arr
         ultimate_count = chain_ladder(review, "reported_count").ultimate
         closed = restate_closed_counts(given["closed_count"], ultimate_count)
         restated["paid"] = np.full(closed.shape, np.nan)
-        for rule, mask in review.assumptions.choices("paid_interpolation"):
+        for rule, mask in review.assumptions.choices(lambda s: s.paid_interpolation):
             paid, outside = restate_paid(given["paid"], given["closed_count"], closed, rule)
             np.copyto(restated["paid"], paid, where=mask)
         restated["closed_count"] = closed
         restated_open = np.maximum(given["reported_count"] - closed, 0)
         flags["extrapolated"] = np.asarray(outside.any(axis=(0, 1)))
     if case:
-        trend = review.assumptions.array("severity_trend")
+        trend = review.assumptions.numbers(lambda s: s.severity_trend)
         reserves = restate_case_reserves(
             given["reported"] - given["paid"], open_count, restated_open, review.book.years, trend
         )

@@ -1,7 +1,8 @@
 """The list of reserving methods, and what each needs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
 from lossworks.transforms.reserving.blend.weights import blend
@@ -9,13 +10,17 @@ from lossworks.transforms.reserving.diagnostics import shift_flags
 from lossworks.transforms.reserving.methods import further, standard
 from lossworks.transforms.reserving.methods.berquist_sherman import berquist_sherman
 from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
+from lossworks.transforms.reserving.settings import ReservingAssumptions
+from lossworks.transforms.results import Note
+
+_Needs = Mapping[str, Callable[[ReservingAssumptions], object]]
 
 
 @dataclass(frozen=True)
 class Method:
     estimate: Callable[[Review, str], Estimate]
     columns: tuple[str, ...] = ()
-    settings: tuple[str, ...] = ()
+    settings: _Needs = field(default_factory=dict)
     measures: tuple[str, ...] = LOSSES
     # Changes in claims handling that it allows for, or that do not touch it.
     withstands: tuple[str, ...] = ()
@@ -25,11 +30,17 @@ class Method:
         lacking = [name for name in self.columns if name not in present]
         if not present & set(self.measures):
             lacking.append(" or ".join(self.measures))
-        lacking += [f"the setting {s}" for s in self.settings if not review.assumptions.is_set(s)]
+        lacking += [
+            f"the setting {name}"
+            for name, setting in self.settings.items()
+            if not review.assumptions.is_set(setting)
+        ]
         return list(dict.fromkeys(lacking))
 
 
-_PREMIUM, _PRIOR, _TREND = ("earned_premium",), ("expected_loss_ratio",), ("severity_trend",)
+_PREMIUM = ("earned_premium",)
+_PRIOR: _Needs = {"expected_loss_ratio": lambda s: s.expected_loss_ratio}
+_TREND: _Needs = {"severity_trend": lambda s: s.severity_trend}
 _COUNTS = ("reported_count", "closed_count")
 _CASE, _SPEED = ("case_adequacy_shift",), ("settlement_shift",)
 # What each Berquist-Sherman method restates: case reserves, and settlement.
@@ -54,14 +65,14 @@ METHODS = {
         _restating("berquist_sherman_case"), (*LOSSES, "open_count"), _TREND, ("reported",), _CASE
     ),
     "berquist_sherman_settlement": Method(
-        _restating("berquist_sherman_settlement"), _COUNTS, (), ("paid",), _SPEED
+        _restating("berquist_sherman_settlement"), _COUNTS, {}, ("paid",), _SPEED
     ),
     "berquist_sherman": Method(
         _restating("berquist_sherman"), LOSSES + _COUNTS, _TREND, LOSSES, _CASE + _SPEED
     ),
     "frequency_severity": Method(further.frequency_severity, ("reported_count",)),
     "closure": Method(further.closure, _COUNTS, _TREND, ("paid",)),
-    "case_outstanding": Method(further.case_outstanding, LOSSES, (), ("reported",)),
+    "case_outstanding": Method(further.case_outstanding, LOSSES, {}, ("reported",)),
     "munich_chain_ladder": Method(further.munich_chain_ladder, LOSSES),
     "clark_ldf": Method(partial(further.growth_curve, cape_cod=False)),
     "clark_cape_cod": Method(partial(further.growth_curve, cape_cod=True), _PREMIUM),
@@ -89,3 +100,12 @@ def runnable(review: Review) -> list[tuple[str, str]]:
     names = [name for name in wanted if name in METHODS and not METHODS[name].lacks(review)]
     measures = [measure for measure in LOSSES if measure in review.book.triangles]
     return [(m, name) for m in measures for name in names if m in METHODS[name].measures]
+
+
+def skipped_methods(reviews: list[Review]) -> list[Note]:
+    listed = reviews[0].settings.methods
+    skipped: dict[str, list[str]] = defaultdict(list)
+    for name in (name for name in METHODS if listed is None or name in listed):
+        if lacking := min((METHODS[name].lacks(review) for review in reviews), key=len):
+            skipped[", ".join(lacking)].append(name)
+    return [Note("skipped", f"{', '.join(names)}: needs {why}.") for why, names in skipped.items()]

@@ -10,7 +10,6 @@ from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.pattern import fit_pattern
 from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
 from lossworks.transforms.reserving.settings import Development
-from lossworks.transforms.settings import Assumptions
 
 
 def _on_grid(review: Review, measure: str, ultimate: Array) -> Estimate:
@@ -27,13 +26,11 @@ def frequency_severity(review: Review, measure: str) -> Estimate:
         return Estimate(np.full(book.shape, np.nan), {"no_counts": np.array(True)})
     # Typed factors and tails describe amounts, not severities, so only the averaging carries over.
     averaging = {"average", "periods", "exclude", "exclude_high", "exclude_low"}
-    layers = [
-        (Development(**layer.model_dump(include=averaging, exclude_unset=True)), mask)
-        for layer, mask in review.development(measure).layers
-    ]
-    pattern = fit_pattern(
-        book, ratio(book.triangles[measure], book.triangles[count]), Assumptions(layers)
+    chosen = review.development(measure).within(
+        Development(),
+        lambda layer: [Development(**layer.model_dump(include=averaging, exclude_unset=True))],
     )
+    pattern = fit_pattern(book, ratio(book.triangles[measure], book.triangles[count]), chosen)
     latest, age = book.latest[measure]
     claims = np.where(book.latest[count][1] == age, book.latest_value(count), np.nan)
     counts, own = chain_ladder(review, "reported_count"), review.pattern(measure)
@@ -53,16 +50,16 @@ def closure(review: Review, measure: str) -> Estimate:
     book, chosen = review.book, review.assumptions
     paid, closed = book.triangles["paid"], book.triangles["closed_count"]
     used = ~np.isnan(paid + closed)
-    for periods, mask in review.development("paid").choices("periods"):
+    for periods, mask in review.development("paid").choices(lambda s: s.periods):
         used[..., mask] = latest_links(used[..., mask], periods or len(used))
     used[:, 1:] &= review.pattern("paid").used
-    level = review.trended("severity_trend") * np.ones(book.shape)
+    level = review.trended(lambda s: s.severity_trend) * np.ones(book.shape)
     typed = (
-        chosen.by_age("closure_rates", book.ages),
-        chosen.by_age("closure_severities", book.ages),
+        chosen.by_age(lambda s: s.closure_rates, book.ages),
+        chosen.by_age(lambda s: s.closure_severities, book.ages),
     )
     counts = chain_ladder(review, "reported_count").ultimate
-    trendless = np.isnan(chosen.array("severity_trend"))
+    trendless = np.isnan(chosen.numbers(lambda s: s.severity_trend))
     ultimate = np.where(
         trendless, np.nan, closure_ultimate(paid, closed, counts, level, used, typed)
     )
@@ -105,7 +102,7 @@ def munich_chain_ladder(review: Review, measure: str) -> Estimate:
 
 def growth_curve(review: Review, measure: str, cape_cod: bool) -> Estimate:
     book, pattern = review.book, review.pattern(measure)
-    weibull = review.assumptions.equals("growth_curve", "weibull")
+    weibull = review.assumptions.where(lambda s: s.growth_curve == "weibull")
     premium, flags = review.premium if cape_cod else (None, {})
     if premium is not None:
         premium = premium * review.rate_level / review.cost_level
@@ -113,7 +110,7 @@ def growth_curve(review: Review, measure: str, cape_cod: bool) -> Estimate:
         book.triangles[measure], book.ages, book.origin_months, weibull, premium
     )
     latest, age = book.latest[measure]
-    carried = review.assumptions.array("truncation_age")
+    carried = review.assumptions.numbers(lambda s: s.truncation_age)
     last = book.ages[pattern.last_age]
     now, end = (
         clark.growth(months, book.origin_months, omega, theta, weibull)

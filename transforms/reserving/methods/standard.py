@@ -5,8 +5,8 @@ import numpy as np
 from lossworks.models.arrays import Array, ratio, total
 from lossworks.models.reserving import expected
 from lossworks.transforms.reserving.review import Estimate, Projection, Review, once
+from lossworks.transforms.resolver import labelled
 from lossworks.transforms.results import Flags
-from lossworks.transforms.settings import labelled
 
 
 def develop(projection: Projection) -> Estimate:
@@ -23,12 +23,12 @@ def chain_ladder(review: Review, measure: str) -> Estimate:
 @once
 def prior(review: Review, measure: str) -> tuple[Array, Array, Flags]:
     """The expected loss ratio and the expected losses."""
-    loss_ratio, chosen = review.by_origin("expected_loss_ratio"), review.assumptions
+    loss_ratio, chosen = review.by_origin(lambda s: s.expected_loss_ratio), review.assumptions
     premium, flags = review.premium
-    own = chosen.equals("expected_loss_ratio", "experience")
-    if own.any() or chosen.is_set("expected_loss_ratio_at"):
+    own = chosen.where(lambda s: s.expected_loss_ratio == "experience")
+    if own.any() or chosen.is_set(lambda s: s.expected_loss_ratio_at):
         level = review.cost_level / review.rate_level
-        for label, mask in chosen.choices("expected_loss_ratio_at"):
+        for label, mask in chosen.choices(lambda s: s.expected_loss_ratio_at):
             if label:
                 named = labelled(review.book.origins, label)
                 at = ratio(total(level[named], 0), named.sum())
@@ -72,7 +72,7 @@ def cape_cod(review: Review, measure: str) -> Estimate:
         to_date.latest * cost_level,
         ratio(premium * rate_level, to_date.factor),
         review.book.years,
-        review.assumptions.array("decay"),
+        review.assumptions.numbers(lambda s: s.decay),
     )
     loss_ratio = ratio(*sums) * rate_level / cost_level
     ultimate = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, loss_ratio * premium)

@@ -4,15 +4,11 @@ import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, ratio, total
 from lossworks.models.reserving.learning import LEAST_ERRORS, PastErrors
+from lossworks.models.reserving.risk import lognormal_quantiles
 from lossworks.transforms.reserving.blend.components import components, pools_of, side_of
 from lossworks.transforms.reserving.blend.weights import blend, untailed
 from lossworks.transforms.reserving.hindsight.outcome import outcome
-from lossworks.transforms.reserving.ranges.chain_ladder import (
-    Range,
-    lognormal_quantiles,
-    mack_range,
-    segment_flags,
-)
+from lossworks.transforms.reserving.ranges.chain_ladder import Range, mack_range, segment_flags
 from lossworks.transforms.reserving.review import Review
 
 _LEAST_VALUATIONS = 3

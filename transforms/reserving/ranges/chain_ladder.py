@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from lossworks.models.arrays import Array, any_along, ratio, total
+from lossworks.models.arrays import Array, any_along, total
 from lossworks.models.reserving import bootstrap, mack
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import Review, once
@@ -29,17 +28,6 @@ def segment_flags(review: Review, flags: Flags) -> Flags:
     return {
         name: any_along(mask & review.book.shown, 0) for name, mask in flags.items() if mask.any()
     }
-
-
-def lognormal_quantiles(mean: Array, deviation: Array, probabilities: Array) -> Array:
-    """(probability, ...) with this mean and deviation; normal where the mean is not positive."""
-    z = special.ndtri(probabilities)[:, None]
-    variance = np.log1p(ratio(deviation, mean) ** 2)
-    return np.asarray(
-        np.where(
-            mean > 0, mean * np.exp(z * np.sqrt(variance) - variance / 2), mean + z * deviation
-        )
-    )
 
 
 @once
@@ -110,7 +98,8 @@ def bootstrap_range(review: Review, measure: str) -> Range:
     own = {
         "no_variance": np.isnan(drawn.degenerate),
         "degenerate_draws": drawn.degenerate > chosen.draws / 100,
-        "volume_factors": pattern.judged | ~review.development(measure).equals("average", "volume"),
+        "volume_factors": pattern.judged
+        | ~review.development(measure).where(lambda s: s.average == "volume"),
         "far_from_chain_ladder": np.abs(drawn.mean - reserve)
         > np.maximum(0.25 * np.abs(reserve), 0.1 * drawn.deviation) + 1e-9,
     }

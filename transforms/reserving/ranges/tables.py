@@ -5,20 +5,24 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.errors import SettingsError
 from lossworks.models.reserving import mack
+from lossworks.models.reserving.risk import lognormal_quantiles, total_standard_error
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.ranges.calibrated import calibrated_range
 from lossworks.transforms.reserving.ranges.chain_ladder import (
     Range,
     bootstrap_range,
     grid_diagonal,
-    lognormal_quantiles,
     mack_range,
     one_year_range,
 )
 from lossworks.transforms.reserving.review import LOSSES, Review, once
-from lossworks.transforms.results import flag_column, flag_rows, floats
+from lossworks.transforms.results import Note, flag_column, flag_rows, floats
 from lossworks.transforms.segments import keyed
+
+# The bootstrap holds four bytes for each cell and draw, so this is a gigabyte.
+MAX_RESAMPLED_CELLS = 250_000_000
 
 RANGES: dict[str, Callable[[Review, str], Range]] = {
     "mack": mack_range,
@@ -30,13 +34,40 @@ RANGES: dict[str, Callable[[Review, str], Range]] = {
 
 @once
 def ranges(review: Review) -> dict[tuple[str, str], Range]:
-    wanted = review.settings.methods
     return {
-        (measure, name): method(review, measure)
+        (measure, name): RANGES[name](review, measure)
         for measure in LOSSES
-        for name, method in RANGES.items()
-        if measure in review.book.triangles and (wanted is None or name in wanted)
+        for name in _wanted(review)
+        if measure in review.book.triangles and (name != "odp_bootstrap" or _draws_fit(review))
     }
+
+
+def _wanted(review: Review) -> list[str]:
+    listed = review.settings.methods
+    return [name for name in RANGES if listed is None or name in listed]
+
+
+def _most_draws(review: Review) -> int:
+    book = review.book
+    return MAX_RESAMPLED_CELLS // max(int((book.valued <= book.valuation).sum()), 1)
+
+
+def _draws_fit(review: Review) -> bool:
+    return review.settings.draws <= _most_draws(review)
+
+
+def check_draws(reviews: list[Review]) -> list[Note]:
+    """Draws that the user asked for are refused. The default only loses the bootstrap."""
+    largest = min(reviews, key=_most_draws)
+    if "odp_bootstrap" not in _wanted(largest) or _draws_fit(largest):
+        return []
+    limit = (
+        f"draws times the cells of one triangle may be at most {MAX_RESAMPLED_CELLS:,}. "
+        f"Set reserving.draws to {_most_draws(largest):,} or fewer, or use a coarser grain."
+    )
+    if "draws" in largest.settings.model_fields_set:
+        raise SettingsError(f"reserving.draws: {limit}")
+    return [Note("skipped", f"odp_bootstrap: {limit}")]
 
 
 def tabulate_risk(review: Review) -> Iterator[pl.DataFrame]:
@@ -93,29 +124,24 @@ def tabulate_origin_errors(review: Review) -> Iterator[pl.DataFrame]:
         )
 
 
-def total_risk(risk: pl.DataFrame, correlation: float | None) -> pl.DataFrame:
-    """With one correlation r between all pairs, Var = (1 - r) sum se^2 + r (sum se)^2.
-
-    An error that the segments are known to share is added in full, and r applies to the rest.
-    """
-    shared, r = pl.col("shared_error").fill_null(0), pl.col("correlation")
-    error = (pl.col("standard_error") ** 2 - shared**2).clip(lower_bound=0).sqrt()
-    counted = error.is_not_null()
-    totals = risk.group_by("measure", "method", maintain_order=True).agg(
-        reserve=pl.when(counted.any()).then(pl.col("reserve").filter(counted).sum()),
-        __squares=pl.when(counted.any()).then((error**2).sum()),
-        __sum=error.sum(),
-        __shared=shared.sum(),
-        segment_count=counted.sum(),
-        segments_left_out=(~counted).sum(),
-    )
-    stated = pl.DataFrame({"correlation": [0.0, 1.0] if correlation is None else [correlation]})
-    rows = totals.join(stated, how="cross", maintain_order="left_right").with_columns(
-        standard_error=(
-            (1 - r) * pl.col("__squares") + r * pl.col("__sum") ** 2 + pl.col("__shared") ** 2
-        ).sqrt()
-    )
-    return flag_rows(rows, {"segments_left_out": pl.col("segments_left_out") > 0})
+def total_risk(risk: pl.DataFrame, correlation: float | None) -> Iterator[pl.DataFrame]:
+    """Each measure and method, totalled over the segments that have a standard error."""
+    correlations = np.array([0.0, 1.0] if correlation is None else [correlation])
+    for (measure, method), segments in risk.group_by("measure", "method", maintain_order=True):
+        counted = segments.drop_nulls("standard_error")
+        rows = pl.DataFrame({"correlation": correlations}).with_columns(
+            measure=pl.lit(measure),
+            method=pl.lit(method),
+            segment_count=counted.height,
+            segments_left_out=segments.height - counted.height,
+        )
+        if counted.height:
+            errors, shared = floats(counted, "standard_error"), floats(counted, "shared_error", 0)
+            rows = rows.with_columns(
+                reserve=pl.lit(counted["reserve"].sum()),
+                standard_error=total_standard_error(errors, shared, correlations),
+            )
+        yield flag_rows(rows, {"segments_left_out": pl.col("segments_left_out") > 0})
 
 
 def total_quantiles(totals: pl.DataFrame, probabilities: list[float]) -> pl.DataFrame:

@@ -1,0 +1,156 @@
+"""Settings by segment: which layer wins, what matches nothing, and money that is shared out."""
+
+import tracemalloc
+from typing import get_args
+
+import numpy as np
+import polars as pl
+import pytest
+from pytest import approx
+
+from lossworks import transforms
+from lossworks.models.reserving.diagnostics import calendar_year_test
+from lossworks.transforms import SettingsError, reserve
+from lossworks.transforms.reserving.methods.catalog import METHODS
+from lossworks.transforms.reserving.ranges.tables import RANGES
+from lossworks.transforms.reserving.settings import MethodName, RangeName
+from support import long
+
+
+def line(name, size=1.0, step=12, **more):
+    """Pays 100, 200 and 100 in turn, so a year's payments are 400 and its unpaid is 400.
+
+    Case reserves are 100 on each open origin, which leaves IBNR of 200.
+    """
+    rows = long(
+        first_year=2023,
+        step=step,
+        paid=[[100, 300, 400], [100, 300], [100]],
+        reported=[[200, 400, 400], [200, 400], [200]],
+        earned_premium=[600, 600, 600],
+    )
+    amounts = pl.col("paid", "reported", "earned_premium") * size
+    return rows.with_columns(amounts, line=pl.lit(name), **{k: pl.lit(v) for k, v in more.items()})
+
+
+BOOK = pl.concat([line("auto"), line("fire", 3)])
+
+
+def by_line(rows, column):
+    return dict(rows.group_by("line").agg(pl.sum(column)).rows())
+
+
+def warnings(results):
+    return " ".join(note.message for note in results.notes if note.kind == "warning")
+
+
+def test_a_later_entry_wins_key_by_key():
+    entries = [
+        {"where": {"line": ["auto", "fire"]}, "tail": 1.1, "factors": {12: 4}},
+        {"where": {"line": "fire"}, "tail": 1.2},
+    ]
+    factors = reserve(BOOK, tail=1.5, segments=entries).development_factors.filter(measure="paid")
+    assert factors["factor"].to_list() == approx([4, 4 / 3, 1.1, 4, 4 / 3, 1.2])
+
+
+def test_paid_ulae_is_shared_by_paid_loss():
+    # 160 over payments of 400 + 1,200 is 10%, on IBNR of 200 and half the case reserves of 200.
+    rows = reserve(BOOK, paid_ulae={2025: 160}).ulae_reserves.filter(method="paid_to_paid")
+    assert by_line(rows, "unpaid_ulae") == approx({"auto": 30, "fire": 90})
+
+
+def test_a_segments_own_ulae_comes_out_of_the_books():
+    own = [{"where": {"line": "auto"}, "paid_ulae": {2025: 100}}]
+    rows = reserve(BOOK, paid_ulae={2025: 160}, segments=own).ulae_reserves
+    ratios = rows.filter(method="paid_to_paid").unique("line").sort("line")["ulae_ratio"]
+    assert ratios.to_list() == approx([100 / 400, 60 / 1200])
+
+
+def test_an_entry_for_several_segments_is_shared_among_them():
+    book = pl.concat([line("auto", state="A"), line("auto", 3, state="B"), line("fire", state="A")])
+    own = [{"where": {"line": "auto"}, "paid_ulae": {2025: 160}}]
+    rows = reserve(book, segment_by=["line", "state"], segments=own).ulae_reserves
+    assert rows.filter(method="paid_to_paid", line="auto")["unpaid_ulae"].sum() == approx(120)
+    assert rows.filter(line="fire")["unpaid_ulae"].count() == 0
+
+
+def test_money_is_shared_across_calendars():
+    quarters = line("fire", 3, step=3).with_columns(pl.col("origin").dt.offset_by("27mo"))
+    results = reserve(
+        pl.concat([line("auto"), quarters]),
+        premium_liability={"loss_ratio": 0.6, "unearned_premium": 1000},
+    )
+    # The latest twelve months earned 600, and three quarters of 1,800.
+    unearned = by_line(results.premium_liabilities.filter(basis="gross"), "unearned_premium")
+    assert unearned == approx({"auto": 100, "fire": 900})
+
+
+def test_a_line_in_run_off_gets_no_unearned_premium():
+    book = BOOK.filter((pl.col("line") == "auto") | (pl.col("origin").dt.year() < 2025))
+    results = reserve(book, premium_liability={"loss_ratio": 0.6, "unearned_premium": 1000})
+    unearned = by_line(results.premium_liabilities.filter(basis="gross"), "unearned_premium")
+    assert unearned == approx({"auto": 1000, "fire": 0})
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"segments": [{"where": {"line": "Auto"}, "tail": 1.1}]}, "Did you mean 'auto'?"),
+        ({"segments": [{"where": {"line": ["auto", "fier"]}, "tail": 1.1}]}, "no line is 'fier'"),
+        ({"selection": [{"where": {"line": "x"}, "weights": {"paid": {"blend": 1}}}]}, "'x'"),
+        ({"overrides": [{"origin": 2052, "ultimate": 1, "reason": "fire"}]}, "2052"),
+        ({"premium_adjustment": {2052: 1.1}}, "premium_adjustment for 2052"),
+        ({"paid_ulae": {2052: 1}}, "paid_ulae for 2052"),
+        ({"measures": {"alae_paid": {"tail": 1.1}}}, "measures.alae_paid"),
+    ],
+)
+def test_a_judgment_that_fits_nothing_is_a_warning(settings, named):
+    assert named in warnings(reserve(BOOK, **settings))
+    assert warnings(reserve(BOOK)) == ""
+
+
+def test_the_settings_offer_every_method():
+    assert get_args(MethodName) == tuple(METHODS)
+    assert get_args(RangeName) == tuple(RANGES)
+
+
+@pytest.mark.parametrize(
+    ("function", "settings", "advice"),
+    [
+        ("reserve", {"methods": ["chainladder"]}, "Did you mean 'chain_ladder'"),
+        ("reserve", {"selection": [{"weights": {"paid": {"capecod": 1}}}]}, "'cape_cod'"),
+        ("indicate_rates", {"origin_basis": "polcy"}, "Did you mean 'policy'"),
+        ("reserve", {"draws": 10**7}, "1000000"),
+        ("summarise_catastrophes", {"simulated_years": 10**10}, "10000000"),
+        ("weigh_experience", {"years": 10**5}, "360"),
+        ("build_aggregates", {"method": "panjer", "points": 2**20}, "65,536"),
+    ],
+)
+def test_choices_are_closed_and_sizes_are_limited(function, settings, advice):
+    with pytest.raises(SettingsError, match=advice):
+        getattr(transforms, function)(BOOK, **settings)
+
+
+def test_draws_too_many_for_the_triangle_are_refused_at_once():
+    rows = long(step=1, paid=[np.arange(1.0, 31 - i) for i in range(30)])
+    with pytest.raises(SettingsError, match="537,634 or fewer"):  # 250 million over 465 cells.
+        reserve(rows, draws=1_000_000)
+
+
+def test_the_calendar_year_test_needs_memory_in_step_with_the_triangle():
+    def peak(origins):
+        ratios = np.random.default_rng(0).random((origins, origins, 1))
+        tracemalloc.start()
+        _, score = calendar_year_test(ratios, np.add.outer(range(origins), range(origins)))
+        assert abs(score[0]) < 4
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(1100) < 4.5 * peak(550)
+
+
+def test_a_huge_file_is_refused_before_it_is_hashed(project):
+    with (project.folder / "data/claims.csv").open("wb") as file:
+        file.truncate(2**41)
+    assert "more than 50 GB" in project.refusal()
