@@ -6,9 +6,23 @@ import polars as pl
 
 from lossworks.data_contracts.severity import AGGREGATE_LIMIT
 from lossworks.data_contracts.sources import DEDUCTIBLE, LINE, POLICY_LIMIT
-from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, result
+from lossworks.data_contracts.table import (
+    FLAGS,
+    INHERITED_FLAGS,
+    Column,
+    Rule,
+    Table,
+    Watch,
+    result,
+)
 
-LOSS_LIMIT = Column("loss_limit", "money", "Per-occurrence limit.", minimum=0)
+LOSS_LIMIT = Column(
+    "loss_limit",
+    "money",
+    "Per-occurrence limit.",
+    minimum=0,
+    adds_up=False,
+)
 SIZE_GROUP = Column("size_group", "text", "The group of risks of like size.")
 EXPECTED_CLAIMS = Column("expected_claims", "number", "The expected number of claims.", minimum=0)
 EXCESS_RATIO = Column(
@@ -31,7 +45,7 @@ RISK_LOSSES = Table(
     (
         Column("risk_id", "text", "The insured.", required=True, synonyms=("risk",)),
         Column("loss", "money", "Unlimited aggregate loss.", required=True, minimum=0),
-        Column("period", "origin", "First day of the period."),
+        Column("period", "origin", "First day of the period, which is taken to last a year."),
         Column("expected_losses", "money", "Expected unlimited loss.", minimum=0),
         EXPECTED_CLAIMS,
         LOSS_LIMIT,
@@ -49,6 +63,8 @@ RISK_LOSSES = Table(
         ),
     ),
     money=("loss",),
+    added=(INHERITED_FLAGS,),
+    known_from=pl.col("period").dt.offset_by("1y") - pl.duration(days=1),
 )
 AGGREGATE_MODELS = Table(
     "aggregate_models",
@@ -95,17 +111,31 @@ SIZE_GROUPS = result(
     Column("size_to", "number", "The largest's."),
     _RISKS,
     FLAGS,
+    key=("size_group",),
+    read=("size_group", "size_by"),
 )
-TABLE_M = result("table_m", "Empirical insurance charges, with no limit.", SIZE_GROUP, *_CHARGES)
+TABLE_M = result(
+    "table_m",
+    "Empirical insurance charges, with no limit.",
+    SIZE_GROUP,
+    *_CHARGES,
+    key=("size_group", "entry_ratio"),
+    read=("size_group", "entry_ratio", "charge"),
+    watch=Watch("Table M", "size_group"),
+)
 LIMITED_TABLE_M = result(
     "limited_table_m",
     "Empirical charges on limited losses, with entry ratios to expected limited losses.",
     *(SIZE_GROUP, LOSS_LIMIT, EXCESS_RATIO, *_CHARGES),
+    key=("size_group", "loss_limit", "entry_ratio"),
+    read=("size_group", "loss_limit", "entry_ratio", "charge"),
 )
 TABLE_L = result(
     "table_l",
     "Empirical charges that include the charge for a per-occurrence limit.",
     *(SIZE_GROUP, LOSS_LIMIT, EXCESS_RATIO, *_CHARGES),
+    key=("size_group", "loss_limit", "entry_ratio"),
+    read=("size_group", "loss_limit", "entry_ratio", "charge"),
 )
 MODELLED_CHARGES = result(
     "modelled_charges",
@@ -113,6 +143,9 @@ MODELLED_CHARGES = result(
     *(EXPECTED_CLAIMS, LOSS_LIMIT, EXCESS_RATIO),
     Column("expected_losses", "money", "Expected losses, before the loss limit."),
     *(ENTRY_RATIO, CHARGE, _SAVINGS, FLAGS),
+    key=("expected_claims", "loss_limit", "entry_ratio"),
+    read=("expected_claims", "loss_limit", "expected_losses", "entry_ratio", "charge"),
+    watch=Watch("Modelled charges"),
 )
 AGGREGATE_LIMIT_FACTORS = result(
     "aggregate_limit_factors",
@@ -121,6 +154,7 @@ AGGREGATE_LIMIT_FACTORS = result(
     Column("expected_losses", "money", "Expected losses within both limits."),
     Column("ilf", "ratio", "That, over the same at the lowest pair of limits."),
     FLAGS,
+    key=("expected_claims", "policy_limit", "aggregate_limit"),
 )
 AGGREGATE_SUMMARY = result(
     "aggregate_summary",
@@ -133,6 +167,8 @@ AGGREGATE_SUMMARY = result(
     Column("mass_beyond", "ratio", "The chance of a loss beyond the grid."),
     FLAGS,
     segmented=False,
+    key=("model_id",),
+    watch=Watch("Aggregate distributions", "model_id", ("mean",)),
 )
 AGGREGATE_DISTRIBUTIONS = result(
     "aggregate_distributions",
@@ -142,6 +178,7 @@ AGGREGATE_DISTRIBUTIONS = result(
     Column("probability", "ratio", "Its chance."),
     Column("cumulative_probability", "ratio", "The chance of that or less."),
     segmented=False,
+    key=("model_id", "loss"),
 )
 AGGREGATE_QUANTILES = result(
     "aggregate_quantiles",
@@ -153,6 +190,7 @@ AGGREGATE_QUANTILES = result(
     Column("tail_value_at_risk", "money", "The mean of the quantiles above it."),
     FLAGS,
     segmented=False,
+    key=("model_id", "method", "probability"),
 )
 REINSURANCE_COSTS = result(
     "reinsurance_costs",
@@ -168,6 +206,8 @@ REINSURANCE_COSTS = result(
     Column("net_cost", "money", "Ceded premium, less commission and expected ceded losses."),
     FLAGS,
     segmented=False,
+    key=("model_id", "treaty", "method", "retention"),
+    watch=Watch("Reinsurance costs", "model_id"),
 )
 
 INPUTS = (RISK_LOSSES, AGGREGATE_MODELS)
@@ -183,15 +223,3 @@ RESULTS = (
     AGGREGATE_QUANTILES,
     REINSURANCE_COSTS,
 )
-FLAG_MEANINGS = {
-    "no_losses": "The size group has no losses, so it has no entry ratios.",
-    "thin_group": "The size group has fewer risks than minimum_risks.",
-    "undeveloped": "Some losses are not known to be at ultimate, so charges may be low.",
-    "risks_left_out": "Risks with no positive expected losses were left out of the segment.",
-    "coarse_grid": "The lattice adds over 1% to the variance. Raise points, or set a limit.",
-    "beyond_grid": "Over 0.01% of the distribution lies beyond the grid; values there are NULL.",
-    "no_finite_variance": "The aggregate has no finite variance, so it has no approximations.",
-    "capped_at_largest_loss": "The severity is capped at the largest loss seen. See maximum_loss.",
-    "bad_parameters": "A count or severity has missing or impossible parameters, or no curve.",
-    "no_subject_premium": "Quota share costs need expected_loss_ratio, to give the premium.",
-}

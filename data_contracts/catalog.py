@@ -1,4 +1,4 @@
-"""Every table and flag, gathered from the subjects."""
+"""Every table, gathered from the subjects."""
 
 from lossworks.data_contracts import aggregate, credibility, retro, runs, severity, sources
 from lossworks.data_contracts.experience import iso, mods
@@ -24,6 +24,3 @@ _SUBJECTS = (
 
 INPUTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.INPUTS}
 RESULTS: dict[str, Table] = {t.name: t for subject in _SUBJECTS for t in subject.RESULTS}
-FLAG_MEANINGS: dict[str, str] = {
-    flag: meaning for subject in _SUBJECTS for flag, meaning in subject.FLAG_MEANINGS.items()
-}

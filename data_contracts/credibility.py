@@ -2,8 +2,19 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from lossworks.data_contracts.sources import EXPOSURE, LINE
-from lossworks.data_contracts.table import FLAGS, Column, Table, result
+from lossworks.data_contracts.table import (
+    FIRST_YEAR,
+    FLAGS,
+    INHERITED_FLAGS,
+    LAST_YEAR,
+    Column,
+    Table,
+    Watch,
+    result,
+)
 
 _GROUP = Column("group_id", "text", "The class, state or risk.", True)
 _PERIOD = Column("period", "integer", "The year, or any count of periods.", True)
@@ -17,12 +28,19 @@ _INJURY = (
     Column("injury_type", "text", "Kind of injury.", True),
 )
 
+# A period that is only a count has no date.
+_YEAR_BEGAN = pl.date(
+    pl.when(pl.col("period").is_between(FIRST_YEAR, LAST_YEAR)).then("period"), 1, 1
+)
+
 LOSS_EXPERIENCE = Table(
     "loss_experience",
     "Developed and trended losses, or claim counts, by group and period.",
     (_GROUP, _PERIOD, _EXPOSURE, Column("losses", "money", "Total losses."), _COUNT, LINE),
     one_of=(("losses", "claim_count"),),
     money=("losses",),
+    added=(INHERITED_FLAGS,),
+    known_from=_YEAR_BEGAN,
 )
 MERIT_EXPERIENCE = Table(
     "merit_experience",
@@ -39,6 +57,7 @@ INJURY_COUNTS = Table(
     "Claims by class and injury type, for Couret and Venter's method.",
     (*_INJURY, _PERIOD, replace(_COUNT, required=True)),
     segmented=False,
+    known_from=_YEAR_BEGAN,
 )
 CREDIBILITY_ESTIMATES = result(
     "credibility_estimates",
@@ -54,6 +73,8 @@ CREDIBILITY_ESTIMATES = result(
     Column("process_variance", "number", "Its expected value, for a unit of exposure."),
     Column("between_variance", "number", "The variance of the hypothetical means."),
     FLAGS,
+    key=("group_id", "measure", "method"),
+    watch=Watch("Credibility estimates", "group_id", rows=pl.col("method") == "buhlmann_straub"),
 )
 SHIFT_TESTS = result(
     "shift_tests",
@@ -63,6 +84,7 @@ SHIFT_TESTS = result(
     Column("degrees_of_freedom", "integer", "Periods, less one."),
     Column("p_value", "ratio", "A small one means that it has shifted."),
     FLAGS,
+    key=("group_id",),
 )
 CREDIBILITY_ERRORS = result(
     "credibility_errors",
@@ -71,6 +93,7 @@ CREDIBILITY_ERRORS = result(
     Column(
         "mean_squared_error", "number", "With the rest of the weight on the group's mean to date."
     ),
+    key=("credibility",),
 )
 YEAR_WEIGHTS = result(
     "year_weights",
@@ -78,6 +101,7 @@ YEAR_WEIGHTS = result(
     Column("years_back", "integer", "0 for the latest."),
     Column("weight", "ratio", "Its weight."),
     FLAGS,
+    key=("years_back",),
 )
 MERIT_CREDIBILITY = result(
     "merit_credibility",
@@ -88,6 +112,7 @@ MERIT_CREDIBILITY = result(
     Column(
         "relative_credibility", "ratio", "Over that of the fewest years. Stable risks give 1, 2, 3."
     ),
+    key=("claim_free_years",),
 )
 INJURY_RATIOS = result(
     "injury_ratios",
@@ -99,6 +124,8 @@ INJURY_RATIOS = result(
     Column("expected_cost", "money", "The estimate times injury_costs."),
     FLAGS,
     segmented=False,
+    key=("hazard_group", "class_code", "injury_type"),
+    watch=Watch("Injury ratios", "class_code", apart="hazard_group"),
 )
 
 INPUTS = (LOSS_EXPERIENCE, MERIT_EXPERIENCE, INJURY_COUNTS)
@@ -110,10 +137,3 @@ RESULTS = (
     MERIT_CREDIBILITY,
     INJURY_RATIOS,
 )
-FLAG_MEANINGS = {
-    "no_spread": "The groups differ by no more than chance, so each gets the complement.",
-    "too_little_history": "There are too few groups or periods to estimate this.",
-    "losses_without_exposure": "A period has losses and no exposure, and was left out.",
-    "small_counts": "Under five claims a period are expected, so the test is rough.",
-    "negative_estimate": "The weights take the estimate below zero.",
-}

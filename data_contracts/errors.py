@@ -14,6 +14,10 @@ class DataError(LossworksError, ValueError):
     """The data cannot be used as it stands."""
 
 
+class ResultError(LossworksError):
+    """A result failed a check that no input should be able to make it fail."""
+
+
 class SettingsError(LossworksError, ValueError):
     """The settings or the arguments are wrong."""
 

@@ -13,17 +13,11 @@ from lossworks.data_contracts.aggregate import (
     SIZE_GROUP,
 )
 from lossworks.data_contracts.sources import DEDUCTIBLE, EFFECTIVE_DATE, LINE, POLICY_ID
-from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, result
+from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, Watch, result
 
-BASES = (
-    "table_m",
-    "table_l",
-    "limited_table_m",
-    "supplied_limited_table_m",
-    "aggregate_loss_factors",
-    "supplied_table_m",
-    "modelled",
-)
+OWN_BASES = ("table_m", "table_l", "limited_table_m")
+SUPPLIED_BASES = ("supplied_limited_table_m", "aggregate_loss_factors", "supplied_table_m")
+BASES = (*OWN_BASES, *SUPPLIED_BASES, "modelled")
 
 
 def _ratio(
@@ -212,6 +206,8 @@ RETRO_QUOTES = result(
     FLAGS,
     key=("plan_id",),
     compared=("basic_premium_factor",),
+    compared_by=("plan_id",),
+    watch=Watch("Retro quotes", "plan_id", ("standard_premium",)),
 )
 DEDUCTIBLE_QUOTES = result(
     "deductible_quotes",
@@ -226,6 +222,8 @@ DEDUCTIBLE_QUOTES = result(
     FLAGS,
     key=("plan_id",),
     compared=("premium",),
+    compared_by=("plan_id",),
+    watch=Watch("Deductible quotes", "plan_id", ("standard_premium",)),
 )
 _VALUED = (
     _OUT,
@@ -240,6 +238,8 @@ RETRO_ADJUSTMENTS = result(
     _money("retro_premium", "The premium on those, within the plan's bounds."),
     _money("adjustment", "Its change; at the first valuation, from standard premium."),
     FLAGS,
+    key=("plan_id", "valuation_date"),
+    watch=Watch("Retro adjustments", "plan_id"),
 )
 DEDUCTIBLE_SHARES = result(
     "deductible_shares",
@@ -250,6 +250,8 @@ DEDUCTIBLE_SHARES = result(
     _money("insured_change", "The insured's, since the valuation before."),
     _money("insurer_change", "The insurer's, likewise."),
     FLAGS,
+    key=("plan_id", "valuation_date"),
+    watch=Watch("Deductible shares", "plan_id"),
 )
 PLAN_CASH_FLOWS = result(
     "plan_cash_flows",
@@ -265,6 +267,7 @@ PLAN_CASH_FLOWS = result(
     _money("insurer_cash_flow", "What the insurer has received, less what it has paid."),
     _money("credit_exposure", "What the insured is still expected to pay."),
     FLAGS,
+    key=("plan_type", "plan_id", "years"),
 )
 COVERAGE_DISCOUNTS = result(
     "coverage_discounts",
@@ -276,6 +279,7 @@ COVERAGE_DISCOUNTS = result(
         "loss_conversion_factor", "The factor that keeps the same claim expense on what is left."
     ),
     segmented=False,
+    key=("option_id",),
 )
 
 INPUTS = (
@@ -295,21 +299,3 @@ RESULTS = (
     PLAN_CASH_FLOWS,
     COVERAGE_DISCOUNTS,
 )
-FLAG_MEANINGS = {
-    "no_charge_table": "No charge table fits the plan's segment, size and loss limit.",
-    "no_excess_ratio": "The plan has a loss limit, but neither it nor its table gives an "
-    "excess ratio.",
-    "no_expense_or_tax": "The plan has no expense ratio or no tax multiplier.",
-    "minimum_too_high": "The minimum is not below the guaranteed cost premium, so it cannot "
-    "balance.",
-    "maximum_too_low": "The maximum is not above the guaranteed cost premium, so it cannot "
-    "balance.",
-    "bounds_crossed": "The plan's minimum is above its maximum.",
-    "beyond_table": "An entry ratio lies past the end of the table. Raise maximum_entry_ratio.",
-    "minimum_never_applies": "With no losses the premium is already above the minimum.",
-    "negative_basic": "The savings exceed the expenses and the charge, so the basic premium is "
-    "negative.",
-    "agreed_basic": "The basic premium is agreed, and may not balance.",
-    "smaller_than_table": "The plan is smaller than any in its table, so its charge may be low.",
-    "term_unknown": "The policy has several terms, or none. Give the plan its effective_date.",
-}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from lossworks.data_contracts.table import Action, Rule, Table, unread
+from lossworks.data_contracts.table import NO_KEY, SOURCE_COLUMNS, Action, Rule, Table, unread
 
 _SHAPE_RULES = (
     Rule(
@@ -28,7 +28,7 @@ _SHAPE_RULES = (
 
 def key_rules(table: Table) -> list[Rule]:
     """Triangles have none: a repeated cell stops the run once all their files are joined."""
-    if not table.key or table.name == "triangles":
+    if table.key in ((), NO_KEY) or table.is_triangle:
         return []
     key = " and ".join(table.key)
     return [
@@ -65,8 +65,8 @@ def check_rows(rows: pl.DataFrame, table: Table, actions: Mapping[str, Action]) 
     rows = rows.with_row_index("__row").rechunk()
     broken = _breaches(rows, [*_SHAPE_RULES, *table.row_rules()], actions)
     rows = _without_failed(rows, broken)
-    if key_rules(table):
-        clashes = _breaches(_mark_repeats(rows, table), key_rules(table), actions)
+    if key_rules(table) and (key := _key(table, rows.columns)):
+        clashes = _breaches(_mark_repeats(rows, key), key_rules(table), actions)
         rows, broken = _without_failed(rows, clashes), pl.concat([broken, clashes])
     return Verdict(rows, broken)
 
@@ -76,8 +76,16 @@ def _without_failed(rows: pl.DataFrame, broken: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(~pl.col("__row").is_in(failed.implode())) if failed.len() else rows
 
 
-def _mark_repeats(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
-    key = [column for column in table.key if column in rows.columns]
+def _key(table: Table, columns: list[str]) -> list[str]:
+    present = [column for column in table.key if column in columns]
+    if table.role == "input":
+        return present
+    # A result made by hand may lack part of its key, and then nothing tells its rows apart.
+    theirs = [c for c in columns if c not in (*table.ours, *SOURCE_COLUMNS) and c[:2] != "__"]
+    return [*theirs, *present] if len(present) == len(table.key) else []
+
+
+def _mark_repeats(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     # Hashes find the few candidates quickly; the true keys then decide.
     hashes = rows.select(key).hash_rows()
     ordered = hashes.sort()
@@ -114,7 +122,7 @@ def _breaches(rows: pl.DataFrame, rules: list[Rule], actions: Mapping[str, Actio
 
 def _test(rule: Rule, columns: list[str]) -> pl.Expr:
     """A cell that could not be read breaks its type rule, and is not also called blank."""
-    if rule.name.endswith("_missing") and unread(rule.column) in columns:
+    if rule.of_blanks and unread(rule.column) in columns:
         return rule.broken & pl.col(unread(rule.column)).is_null()
     return rule.broken.fill_null(False)
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lossworks.data_contracts.table import Column, result
+from lossworks.data_contracts.table import NO_KEY, Column, result
 
 _TABLE = Column("source_table", "text", "The input table.")
 _FILE = Column("source_file", "text", "The file, relative to the project.")
@@ -10,7 +10,7 @@ SOURCE_ROW = Column("source_row", "integer", "The row of the file, as a spreadsh
 _MESSAGE = Column("message", "text", "The column, the value, what is wrong and the fix.")
 
 
-_record = partial(result, segmented=False)
+_record = partial(result, key=NO_KEY, segmented=False)
 
 QUARANTINE = _record(
     "quarantine",
@@ -23,6 +23,7 @@ QUARANTINE = _record(
     Column("amount", "money", "The row's money, where that could be read."),
     Column("policy_id", "text", "The row's policy, if it has one."),
     Column("raw_row", "text", "The row as it was read, as JSON."),
+    read=("policy_id",),
 )
 DATA_WARNINGS = _record(
     "data_warnings",
@@ -70,6 +71,19 @@ FLAG_DEFINITIONS = _record(
     "What each flag means.",
     Column("flag", "text", "The flag."),
     Column("meaning", "text", "Its meaning."),
+    Column("severity", "text", "note: nothing to do; warning: look first; error: no number."),
+    Column("fix", "text", "For a warning or an error, what mends it."),
+)
+
+FINDINGS = _record(
+    "findings",
+    "Everything that needs attention, the most serious and largest first.",
+    Column("severity", "text", "error, warning or note."),
+    Column("step", "text", "The step, input table or file that it comes from."),
+    Column("segment", "text", "The segment's values, joined by ' / '; or the plan or model."),
+    Column("amount", "money", "The money at stake, where that is known."),
+    Column("message", "text", "What is wrong, where, and what mends it."),
+    Column("flag", "text", "The flag behind it, if there is one."),
 )
 RUNS = _record(
     "runs",
@@ -87,5 +101,13 @@ RUNS = _record(
 )
 
 INPUTS = ()
-RESULTS = (QUARANTINE, DATA_WARNINGS, INPUT_FILES, BATCH_CHECKS, RUN_NOTES, FLAG_DEFINITIONS, RUNS)
-FLAG_MEANINGS: dict[str, str] = {}
+RESULTS = (
+    QUARANTINE,
+    DATA_WARNINGS,
+    INPUT_FILES,
+    BATCH_CHECKS,
+    RUN_NOTES,
+    FINDINGS,
+    FLAG_DEFINITIONS,
+    RUNS,
+)

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from lossworks.data_contracts.sources import ACCIDENT_DATE, DEDUCTIBLE, LINE, POLICY_LIMIT
-from lossworks.data_contracts.table import FLAGS, Column, Table, result
+from lossworks.data_contracts.table import FLAGS, NO_KEY, Column, Table, Watch, result
 
 CLAIM_SIZES = Table(
     "claim_sizes",
@@ -28,6 +30,7 @@ CLAIM_SIZES = Table(
         LINE,
     ),
     money=("loss",),
+    known_from=pl.col("accident_date"),
 )
 
 _TOTAL_ALAE = Column("alae", "money", "Total ALAE.")
@@ -64,7 +67,7 @@ LIMITED_LOSSES = Table(
     "Total losses on policies of each limit, capped at that limit and at each lower one.",
     (
         replace(POLICY_LIMIT, doc="The policies' limit.", required=True),
-        Column("loss_limit", "money", "The cap.", True, 0),
+        Column("loss_limit", "money", "The cap.", True, 0, adds_up=False),
         Column("loss", "money", "Total loss, with each claim capped.", True, 0),
         LINE,
     ),
@@ -107,6 +110,8 @@ SEVERITY_FITS = result(
     Column("bic", "number", "The same, with log(claim_count) for each parameter in place of 2."),
     Column("selected", "boolean", "True for the segment's chosen curve."),
     FLAGS,
+    key=("model",),
+    watch=Watch("Severity curve and ILFs", rows=pl.col("selected") | ~pl.col("selected").any()),
 )
 SEVERITY_TESTS = result(
     "severity_tests",
@@ -123,6 +128,7 @@ SEVERITY_TESTS = result(
     Column("likelihood_ratio", "number", "Twice the gain in log-likelihood over it."),
     Column("likelihood_ratio_p", "ratio", "Its p-value, on one degree of freedom."),
     FLAGS,
+    key=("model",),
 )
 SEVERITY_COMPARISON = result(
     "severity_comparison",
@@ -134,6 +140,7 @@ SEVERITY_COMPARISON = result(
     Column("difference", "ratio", "fitted_cdf less empirical_cdf."),
     Column("empirical_severity", "money", "The mean loss, capped at that size."),
     Column("fitted_severity", "money", "The curve's mean, capped likewise."),
+    key=("model", "loss"),
 )
 MEAN_EXCESS = result(
     "mean_excess",
@@ -143,6 +150,7 @@ MEAN_EXCESS = result(
     _LIMITED,
     Column("mean_excess", "money", "The mean amount by which larger losses exceed it."),
     FLAGS,
+    key=("loss",),
 )
 SEVERITY_CURVES = result(
     "severity_curves",
@@ -151,6 +159,8 @@ SEVERITY_CURVES = result(
     _SURVIVAL,
     _LIMITED,
     FLAGS,
+    key=("loss",),
+    read=("loss", "survival"),
 )
 INCREASED_LIMIT_FACTORS = result(
     "increased_limit_factors",
@@ -173,6 +183,9 @@ INCREASED_LIMIT_FACTORS = result(
     FLAGS,
     key=("model", "policy_limit"),
     compared=("ilf",),
+    compared_by=("model", "policy_limit"),
+    read=("model", "policy_limit", "ilf"),
+    watch=Watch("ILFs", rows=pl.col("model") == "by_policy_limit"),
 )
 DEDUCTIBLE_FACTORS = result(
     "deductible_factors",
@@ -189,6 +202,7 @@ DEDUCTIBLE_FACTORS = result(
     Column("severity", "money", "The mean payment on those, with ALAE."),
     _SELECTED,
     FLAGS,
+    key=NO_KEY,
 )
 COINSURANCE_FACTORS = result(
     "coinsurance_factors",
@@ -200,6 +214,7 @@ COINSURANCE_FACTORS = result(
     Column("rate_relativity", "ratio", "The rate per unit of insurance, over that at full value."),
     _SELECTED,
     FLAGS,
+    key=("model", "insured_share"),
 )
 ILF_CONSISTENCY = result(
     "ilf_consistency",
@@ -216,6 +231,7 @@ ILF_CONSISTENCY = result(
     Column(
         "lowest_previous_ilf", "ratio", "Or, the least that the factor before would have to be."
     ),
+    key=NO_KEY,
 )
 
 INPUTS = (CLAIM_SIZES, SIZE_BANDS, LOSS_LAYERS, LIMITED_LOSSES, ILF_TABLES)
@@ -230,20 +246,3 @@ RESULTS = (
     COINSURANCE_FACTORS,
     ILF_CONSISTENCY,
 )
-FLAG_MEANINGS = {
-    "no_finite_mean": "The curve has no finite mean. Limited amounts are still sound.",
-    "approximate_p": "Claims have different limits or deductibles, so chi-square is only a guide.",
-    "between_bands": "The limit falls inside a size band, or the load needs more than band totals.",
-    "inconsistent_bands": "A band's or a layer's total loss does not fit its count and bounds.",
-    "overlapping_bands": "Bands overlap, or more claims reach a layer than the one below. None "
-    "is used.",
-    "no_usable_claims": "No claim has a positive payment.",
-    "all_censored": "Every claim is capped, so no curve can be fitted.",
-    "not_converged": "The fit did not reach a maximum of the likelihood.",
-    "thin_data": "The segment has fewer claims than minimum_claims.",
-    "claims_left_out": "Claims with no positive payment were left out.",
-    "loss_above_limit": "Some losses exceed their limit. They are taken as capped at it.",
-    "open_claims": "Open claims are at their case estimates, so large losses may be understated.",
-    "below_deductibles": "Every claim has a deductible, so the data is silent on smaller losses.",
-    "beyond_data": "The limit is above the largest loss that the data can speak for.",
-}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from lossworks.data_contracts.table import Column, Rule, Table
+from lossworks.data_contracts.table import Column, Rule, Table, result, working
 
 
 def _before(name: str, later: str, earlier: str) -> Rule:
@@ -26,9 +26,15 @@ POLICY_LIMIT = Column(
     "Per-occurrence limit. Blank means none.",
     minimum=0,
     synonyms=("limit", "occurrence limit"),
+    adds_up=False,
 )
 DEDUCTIBLE = Column(
-    "deductible", "money", "Per-occurrence deductible.", minimum=0, synonyms=("deduct", "ded")
+    "deductible",
+    "money",
+    "Per-occurrence deductible.",
+    minimum=0,
+    synonyms=("deduct", "ded"),
+    adds_up=False,
 )
 EXPOSURE = Column("exposure", "number", "Exposure units.", synonyms=("exposures",))
 ACCIDENT_DATE = Column(
@@ -177,6 +183,11 @@ _CLAIM_RULES = (
     ),
 )
 
+_FROM_POLICY = (
+    Column("policy_effective_date", "date", "Start of the policy term that covers the claim."),
+    Column("risk_id", "text", "The insured."),
+)
+
 CLAIMS = Table(
     "claims",
     "A loss run: one row for each claim at each valuation.",
@@ -207,6 +218,8 @@ CLAIMS = Table(
         *_CLAIM_RULES,
     ),
     money=("paid",),
+    added=_FROM_POLICY,
+    parted_by="claim_id",
 )
 
 CLAIM_TRANSACTIONS = Table(
@@ -226,22 +239,27 @@ CLAIM_TRANSACTIONS = Table(
     ),
     rules=(_before("booked_before_accident", "transaction_date", "accident_date"), *_CLAIM_RULES),
     money=("paid",),
+    added=_FROM_POLICY,
+    parted_by="claim_id",
 )
 
-PREMIUMS = Table(
+PREMIUMS = result(
     "premiums",
     "Written, earned and unearned premium and exposure by calendar period, from policies.",
-    (
-        Column("period", "date", "First day of the calendar period."),
-        Column("written_premium", "money", "Written in the period, net of returns."),
-        Column("earned_premium", "money", "Earned in the period, day by day."),
-        Column("unearned_premium", "money", "Unearned at the end of the period, or at as_of."),
-        Column("written_exposure", "number", "Exposure written in the period."),
-        Column("earned_exposure", "number", "Exposure earned in the period."),
-        Column("unearned_exposure", "number", "Exposure unearned at the end of the period."),
-    ),
+    Column("period", "date", "First day of the calendar period."),
+    Column("written_premium", "money", "Written in the period, net of returns."),
+    Column("earned_premium", "money", "Earned in the period, day by day."),
+    Column("unearned_premium", "money", "Unearned at the end of the period, or at as_of."),
+    Column("written_exposure", "number", "Exposure written in the period."),
+    Column("earned_exposure", "number", "Exposure earned in the period."),
+    Column("unearned_exposure", "number", "Exposure unearned at the end of the period."),
+    key=("period",),
+    read=("written_premium", "earned_premium"),
 )
+
+CLAIM_MOVEMENTS = working("claim_movements", "Changes in claims by segment, origin and month.")
+LATEST_CLAIMS = working("latest_claims", "Each claim as last valued.")
+MONTHLY_PREMIUMS = working("monthly_premiums", "Premium by segment, policy month and month.")
 
 INPUTS = (POLICIES, CLAIMS, CLAIM_TRANSACTIONS)
 RESULTS = (PREMIUMS,)
-FLAG_MEANINGS: dict[str, str] = {}

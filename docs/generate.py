@@ -1,14 +1,16 @@
-"""Writes tables.md and settings.md from the contracts and the settings classes."""
+"""Writes tables.md, settings.md and the steps of architecture.md from their declarations."""
 
 import json
 import typing
 from pathlib import Path
 
-from lossworks.data_contracts.catalog import FLAG_MEANINGS, INPUTS, RESULTS
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.flags import FLAG_BY_NAME
 from lossworks.data_contracts.row_checks import key_rules
-from lossworks.pipelines.analyses import SECTIONS
 from lossworks.pipelines.settings import ProjectSettings
+from lossworks.transforms.catalog import SECTIONS, STEPS, feeders_of
 from lossworks.transforms.settings import Section
+from lossworks.transforms.steps import options_of
 
 NOTICE = "<!-- Written by docs/generate.py. Edit the source, not this file. -->\n"
 TYPES = {"origin": "period", "valuation": "date or period"}
@@ -62,9 +64,14 @@ def tables_page():
             "says why. The tables of an analysis that did not run are empty.\n",
             *map(result_table, RESULTS.values()),
             "## Flags\n",
-            "`flags` is NULL, or these names separated by `; `.\n",
+            "`flags` is NULL, or these names separated by `; `. [Findings](findings.md) explains\n"
+            "the severities.\n",
             markdown(
-                ["Flag", "Meaning"], [(f"`{f}`", m) for f, m in sorted(FLAG_MEANINGS.items())]
+                ["Flag", "Severity", "Meaning", "What mends it"],
+                [
+                    (f"`{name}`", flag.severity, flag.meaning, flag.fix or "")
+                    for name, flag in sorted(FLAG_BY_NAME.items())
+                ],
             ),
         ]
     )
@@ -88,6 +95,9 @@ def section_tables(title, section, inherited=()):
         ]
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         doc = field.description or ""
+        bounds = [getattr(rule, "le", None) for rule in field.metadata]
+        if limit := next((b for b in bounds if isinstance(b, int) and b >= 100), None):
+            doc += f" At most {limit:,}."
         if choices and not inner:
             doc += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
         if inner:
@@ -132,7 +142,44 @@ def settings_page():
     return "\n".join(parts)
 
 
-PAGES = {"tables.md": tables_page, "settings.md": settings_page}
+def steps_diagram():
+    """An arrow from each step to those that read what it writes, named for the tables."""
+    lines = ["flowchart LR"]
+    for step in STEPS:
+        if not feeders_of(step) and not any(step in feeders_of(other) for other in STEPS):
+            lines.append(f"    {step.name}")
+        for feeder in feeders_of(step):
+            tables = ", ".join(table.name for table in feeder.writes if table in step.reads)
+            lines.append(f'    {feeder.name} -- "{tables}" --> {step.name}')
+    return "```mermaid\n" + "\n".join(lines) + "\n```\n"
+
+
+def steps_table():
+    rows = [
+        (
+            f"`{step.name}`",
+            f"`[{step.settings.section}]`",
+            "; ".join(" or ".join(f"`{o.name}`" for o in options_of(need)) for need in step.needs),
+            f"`{step.split.key}`" if step.split else "",
+        )
+        for step in STEPS
+    ]
+    return markdown(["Step, in order", "Settings", "Needs", "Split on"], rows)
+
+
+def architecture_page():
+    """The page is written by hand, but for what lies between its two marks."""
+    start, end = "<!-- From here, written by docs/generate.py. -->\n", "<!-- To here. -->\n"
+    text = Path(__file__).with_name("architecture.md").read_text(encoding="utf-8")
+    before, after = text.partition(start)[0], text.partition(end)[2]
+    return f"{before}{start}\n{steps_diagram()}\n{steps_table()}\n{end}{after}"
+
+
+PAGES = {
+    "tables.md": tables_page,
+    "settings.md": settings_page,
+    "architecture.md": architecture_page,
+}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

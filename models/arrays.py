@@ -27,6 +27,15 @@ def known_or(values: Array, otherwise: ArrayLike) -> Array:
     return np.where(np.isnan(values), otherwise, values)
 
 
+def known_with(values: Array, other: Array) -> Array:
+    """The values, unknown wherever the other is."""
+    return np.where(np.isnan(other), np.nan, values)
+
+
+def unknown_like(values: Array) -> Array:
+    return np.full(np.shape(values), np.nan)
+
+
 def last_true(mask: Array, axis: int) -> Array:
     """The index of the last True along an axis, and -1 where there is none."""
     shape = [1] * mask.ndim

@@ -1,21 +1,22 @@
 """The main job, top to bottom. The command line and the Prefect flow both call it."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.pipelines.analyses import ANALYSES
 from lossworks.pipelines.run import Executor, Run, RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.stages import record
-from lossworks.pipelines.stages.analyse import analyse, check_segment_columns, skip_reason
+from lossworks.pipelines.stages.analyse import analyse_book
+from lossworks.pipelines.stages.book import date_run
+from lossworks.pipelines.stages.check import check_run
 from lossworks.pipelines.stages.ingest import Ingested, ingest
 from lossworks.pipelines.stages.inputs import Inputs, gather_inputs
-from lossworks.pipelines.stages.judge import enforce, judge, latest_valuation
+from lossworks.pipelines.stages.judge import enforce, judge
 from lossworks.pipelines.stages.report import write_report
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.publish import publish, repair, writing
@@ -56,19 +57,19 @@ def run_job(project: Path, settings: Settings, options: Options, executor: Execu
             "judge the batch", judge, run, batch, last, options.accept_changes, None
         )
         notes = inputs.notes + record.data_notes(batch) + enforce(checks)
-        run = _dated(run)
-
-        for analysis in ANALYSES:
-            skipped = skip_reason(run, analysis)
-            if skipped is None:
-                notes += executor.stage(
-                    analysis.name.replace("_", " "), analyse, run, analysis, executor
-                )
-            else:
-                notes += skipped
-
+        run = date_run(run)
+        analysed = analyse_book(run, executor)
+        executor.stage("check the results", check_run, run)
         executor.stage(
-            "record the run", record.record_run, run, inputs, batch, checks, notes, started
+            "record the run",
+            record.record_run,
+            run,
+            inputs,
+            batch,
+            checks,
+            notes,
+            analysed,
+            started,
         )
         executor.stage("write the report", write_report, run, last)
         executor.stage("publish", publish, warehouse, run.run_id, run.folder)
@@ -98,7 +99,7 @@ def validate_project(
         last = warehouse.run(published) if (published := warehouse.published()) else None
         checks = executor.stage("judge the batch", judge, run, batch, last, False, data_docs)
         if checks["success"].all():
-            _dated(run)
+            date_run(run)
     return Validation(batch, checks, inputs.notes + record.data_notes(batch))
 
 
@@ -122,8 +123,3 @@ def _ingest_all(run: Run, inputs: Inputs, executor: Executor) -> list[Ingested]:
         raise DataError("The input files hold headers but no rows. Fill one in.")
     run.write("quarantine", pl.concat(table.quarantine for table in batch))
     return batch
-
-
-def _dated(run: Run) -> Run:
-    check_segment_columns(run)
-    return replace(run, as_of=run.settings.project.as_of or latest_valuation(run))

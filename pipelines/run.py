@@ -12,16 +12,28 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.pipelines.settings import Settings
+from lossworks.transforms.gate.as_of import AsOf
+from lossworks.transforms.notes import Note, NoteKind
 
 T = TypeVar("T")
 Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 _MOST_PARTS = 256
+# The step of a note that is about no one step.
+WHOLE_RUN = "run"
 
 
 class RunNote(NamedTuple):
+    """A note, with the step, table or file that it comes from."""
+
     step: str
-    kind: str
+    kind: NoteKind
     message: str
+    segment: str | None = None
+    amount: float | None = None
+
+    @classmethod
+    def of(cls, step: str, note: Note) -> "RunNote":
+        return cls(step, note.kind, note.message, note.segment, note.amount)
 
 
 def map_here(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
@@ -48,7 +60,11 @@ class Run:
     # What will be kept, and what is thrown away at the end.
     folder: Path
     scratch: Path
-    as_of: date | None = None
+    as_of: AsOf | None = None
+
+    @property
+    def valuation(self) -> date | None:
+        return self.as_of.day if self.as_of else None
 
     def path(self, table: str) -> Path:
         """Kept tables are Parquet. Working ones are Arrow files, which cost far less to write."""
@@ -74,8 +90,9 @@ class Run:
     def part_count(self, rows: int) -> int:
         return min(max(-(-rows // self.settings.project.scale.partition_rows), 1), _MOST_PARTS)
 
-    def parts_folder(self, table: str, key: str, parts: int) -> Path:
-        return self.scratch / f"{table}-by-{key}-{parts}"
+    def parts_folder(self, table: Path, key: str, parts: int) -> Path:
+        """Where a table's parts lie, so that two stages which split it alike can share them."""
+        return self.scratch / f"{table.parent.name}-{table.stem}-by-{key}-{parts}"
 
 
 def scan(paths: Path | Iterable[Path]) -> pl.LazyFrame:
@@ -102,19 +119,18 @@ def count_rows(rows: pl.LazyFrame) -> int:
     return int(rows.select(pl.len()).collect().item())
 
 
-def scatter(rows: pl.LazyFrame, key: str, parts: int, folder: Path) -> list[pl.LazyFrame]:
+def scatter(rows: pl.LazyFrame, key: pl.Expr, parts: int, folder: Path) -> list[pl.LazyFrame]:
     """Streams rows into parts on disk, so that equal keys share a part. Done once for a folder."""
     if parts == 1:
         return [rows]
     done = folder / "done"
     if not done.exists():
-        part = (pl.col(key).hash() % parts).alias("part")
         target = pl.PartitionBy(
-            folder, key=part, include_key=False, approximate_bytes_per_file=None
+            folder, key="__part", include_key=False, approximate_bytes_per_file=None
         )
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
-        rows.sink_ipc(target, mkdir=True, compression="lz4")
+        rows.with_columns(__part=key.hash() % parts).sink_ipc(target, mkdir=True, compression="lz4")
         done.touch()
-    files = [sorted((folder / f"part={i}").glob("*")) for i in range(parts)]
+    files = [sorted((folder / f"__part={i}").glob("*")) for i in range(parts)]
     return [scan(found) if found else rows.clear() for found in files]

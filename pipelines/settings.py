@@ -14,9 +14,19 @@ from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import SettingsError, suggest
 from lossworks.data_contracts.row_checks import all_rules
 from lossworks.data_contracts.table import Action
-from lossworks.pipelines.analyses import SECTIONS
-from lossworks.pipelines.readers.source import Source
-from lossworks.transforms.settings import Names, NotNegative, Section, Share, listed, require_known
+from lossworks.transforms.catalog import SECTIONS
+from lossworks.transforms.gate.intake import Gate
+from lossworks.transforms.gate.source import Source
+from lossworks.transforms.reserving.settings import ReservingSettings
+from lossworks.transforms.settings import (
+    Names,
+    NotNegative,
+    Section,
+    Share,
+    StepSettings,
+    listed,
+    require_known,
+)
 
 SETTINGS_FILE = "lossworks.toml"
 _BATCH_ACTIONS: dict[str, BatchAction] = {
@@ -100,13 +110,25 @@ class ProjectSettings(Section):
 @dataclass(frozen=True)
 class Settings:
     project: ProjectSettings
-    sections: dict[str, Section]
+    sections: dict[str, StepSettings]
 
     def segment_columns(self) -> list[str]:
         """Every column that some analysis segments by."""
         own = [getattr(section, "segment_by", None) or [] for section in self.sections.values()]
         shared = ["line"] if self.project.segment_by is None else self.project.segment_by
         return list(dict.fromkeys(name for names in (shared, *own) for name in names))
+
+    def gate(self) -> Gate:
+        project, reserving = self.project, self.sections[ReservingSettings.section]
+        assert isinstance(reserving, ReservingSettings)
+        triangles_by = project.segment_by if reserving.segment_by is None else reserving.segment_by
+        return Gate(
+            segment_by=self.segment_columns(),
+            triangles_by=["line"] if triangles_by is None else triangles_by,
+            fiscal_year_start=project.fiscal_year_start,
+            as_of=project.as_of or reserving.as_of,
+            actions=project.rules,
+        )
 
     def in_force(self) -> dict[str, Any]:
         """Every setting that can move a result, defaults included."""

@@ -2,19 +2,16 @@
 
 import polars as pl
 
-from lossworks.data_contracts.catalog import FLAG_MEANINGS
+from lossworks.data_contracts.names import own_columns
 from lossworks.reports.panels import Group, Json
 from lossworks.reports.stored import Stored
+from lossworks.transforms.flags import has_flag
 from lossworks.transforms.results import known_sum
 from lossworks.transforms.segments import join_on
 
-_FLAGGED = (
-    "selected_reserves",
-    "experience_mods",
-    "retro_quotes",
-    "rate_indications",
-    "model_fits",
-)
+_MOST_FINDINGS = 25
+# The headline range stops here; higher quantiles are for capital, not for a range of estimates.
+_HIGHEST_SHOWN = 0.95
 
 
 def _total(run: Stored, column: str) -> float | None:
@@ -23,102 +20,75 @@ def _total(run: Stored, column: str) -> float | None:
 
 
 def figures(run: Stored, previous: Stored | None) -> list[Json]:
-    found = []
-    column, measure, title = (
-        ("unpaid", "paid", "Unpaid claims")
-        if _total(run, "unpaid") is not None
-        else ("ibnr", "reported", "IBNR")
+    """The reserve with its range and its change or, where there is none, the mods."""
+    column, measure, title = "unpaid", "paid", "Unpaid claims"
+    if _total(run, column) is None:
+        column, measure, title = "ibnr", "reported", "IBNR"
+    if (total := _total(run, column)) is None:
+        return _mods_figure(run)
+
+    lacking = run["selected_reserves"].select(pl.col(column).null_count()).collect().item()
+    detail = f"Of an ultimate of {_total(run, 'ultimate'):,.0f}"
+    if lacking:
+        detail = f"Leaves out {lacking:,} origins with no estimate"
+    was = None if previous is None else _total(previous, column)
+    change, since = "n/a", "No earlier run has a reserve"
+    if was is not None:
+        change, since = f"{total - was:+,.0f}", f"From {was:,.0f}"
+    return [
+        {"id": "reserve", "title": title, "value": f"{total:,.0f}", "detail": detail},
+        *_range_figure(run, measure),
+        {"id": "change", "title": "Change since the last run", "value": change, "detail": since},
+    ]
+
+
+def _range_figure(run: Stored, measure: str) -> list[Json]:
+    calibrated = {"measure": measure, "method": "calibrated"}
+    quantiles = run["portfolio_quantiles"].filter(**calibrated).drop_nulls("reserve")
+    points = quantiles.sort("probability").collect()
+    if (inner := points.filter(pl.col("probability") <= _HIGHEST_SHOWN)).height > 1:
+        points = inner
+    if points.height < 2:
+        return []
+
+    low, high = points.row(0, named=True), points.row(-1, named=True)
+    risks = run["portfolio_risk"].filter(**calibrated, correlation=low["correlation"])
+    risk = risks.collect().row(0, named=True)
+    detail = (
+        f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}, "
+        f"around the {measure} blend's {risk['reserve']:,.0f}"
     )
-    if (total := _total(run, column)) is not None:
-        lacking = run["selected_reserves"].select(pl.col(column).null_count()).collect().item()
-        detail = (
-            f"Leaves out {lacking:,} origins with no estimate"
-            if lacking
-            else f"Of an ultimate of {_total(run, 'ultimate'):,.0f}"
-        )
-        found.append({"id": "reserve", "title": title, "value": f"{total:,.0f}", "detail": detail})
-        points = (
-            run["portfolio_quantiles"]
-            .filter(measure=measure, method="calibrated")
-            .drop_nulls("reserve")
-            .sort("probability")
-            .collect()
-        )
-        inner = points.filter(pl.col("probability") <= 0.95)
-        if (points := inner if inner.height > 1 else points).height > 1:
-            low, high = points.row(0, named=True), points.row(-1, named=True)
-            risk = (
-                run["portfolio_risk"]
-                .filter(measure=measure, method="calibrated", correlation=low["correlation"])
-                .collect()
-                .row(0, named=True)
-            )
-            detail = (
-                f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}, "
-                f"around the {measure} blend's {risk['reserve']:,.0f}"
-            )
-            if (
-                run["reserve_risk"]
-                .filter(pl.col("flags").str.contains("not_calibrated"), measure=measure)
-                .head(1)
-                .collect()
-                .height
-            ):
-                detail += ". Too little history to calibrate it all, so some is Mack's error"
-            if risk["segments_left_out"]:
-                detail += f". Leaves out {risk['segments_left_out']:,} segments"
-            found.append(
-                {
-                    "id": "range",
-                    "title": "Range",
-                    "value": f"{low['reserve']:,.0f} to {high['reserve']:,.0f}",
-                    "detail": detail,
-                }
-            )
-        was = None if previous is None else _total(previous, column)
-        value, detail = (
-            ("n/a", "No earlier run has a reserve")
-            if was is None
-            else (f"{total - was:+,.0f}", f"From {was:,.0f}")
-        )
-        found.append(
-            {"id": "change", "title": "Change since the last run", "value": value, "detail": detail}
-        )
-    elif risks := run.count("experience_mods"):
-        rated = run["experience_mods"].select(pl.col("mod").count()).collect().item()
-        found.append(
-            {
-                "id": "mods",
-                "title": "Mods",
-                "value": f"{rated:,}",
-                "detail": f"{risks - rated:,} more not rated",
-            }
-        )
-    return found
+    if run["reserve_risk"].filter(has_flag("not_calibrated"), **calibrated).collect().height:
+        detail += ". Too little history to calibrate it all, so some is Mack's error"
+    if risk["segments_left_out"]:
+        detail += f". Leaves out {risk['segments_left_out']:,} segments"
+    value = f"{low['reserve']:,.0f} to {high['reserve']:,.0f}"
+    return [{"id": "range", "title": "Range", "value": value, "detail": detail}]
+
+
+def _mods_figure(run: Stored) -> list[Json]:
+    if not (risks := run.count("experience_mods")):
+        return []
+    rated = run["experience_mods"].select(pl.col("mod").count()).collect().item()
+    detail = f"{risks - rated:,} more not rated"
+    return [{"id": "mods", "title": "Mods", "value": f"{rated:,}", "detail": detail}]
 
 
 def summary(run: Stored, previous: Stored | None) -> Group:
-    group, by = Group("Summary"), run.segments("selected_reserves")
+    group = Group("Summary")
+    attention = run["findings"].filter(pl.col("severity") != "note")
+    count = attention.select(pl.len()).collect().item()
+    group.table(
+        "Needs attention" + f": the first {_MOST_FINDINGS} of {count:,}" * (count > _MOST_FINDINGS),
+        attention.head(_MOST_FINDINGS).select(
+            "severity", "segment", at_stake="amount", what="message"
+        ),
+    )
     if run.count("selected_reserves"):
         totals = run.reserve_totals().collect()
-        if previous is not None and previous.segments("selected_reserves") == by:
-            was = (
-                previous.reserve_totals()
-                .select(pl.col(by).cast(pl.String), __was="unpaid")
-                .collect()
-            )
-            totals = join_on(totals.with_columns(pl.col(by).cast(pl.String)), was, by)
-            moved = totals.select(
-                *by,
-                unpaid_before="__was",
-                unpaid_now="unpaid",
-                unpaid_change=pl.col("unpaid") - pl.col("__was"),
-            )
-            moved = moved.filter(pl.col("unpaid_change").abs() >= 0.5).sort(
-                pl.col("unpaid_change").abs(), descending=True, maintain_order=True
-            )
-            group.table("What moved most", moved.head(10).lazy())
-        largest = totals.drop("__was", "origins_without_estimate", strict=False).sort(
+        if previous is not None:
+            group.table("What moved most", _reserves_moved(totals, previous))
+        largest = totals.drop("origins_without_estimate").sort(
             "ultimate", descending=True, nulls_last=True, maintain_order=True
         )
         group.table(
@@ -126,33 +96,35 @@ def summary(run: Stored, previous: Stored | None) -> Group:
             largest.head(15).lazy(),
         )
     if previous is not None:
-        both = run["experience_mods"].join(
-            previous["experience_mods"].select("risk_id", "plan", previous_mod="mod"),
-            on=["risk_id", "plan"],
-        )
-        change = (pl.col("mod") - pl.col("previous_mod")).abs()
-        group.table(
-            "Mods that moved most",
-            both.filter(change > 0).sort(change, "risk_id", descending=True).head(10),
-            "risk_id",
-            "plan",
-            "previous_mod",
-            "mod",
-        )
-    notes = run["run_notes"].filter(kind="warning").select(where="step", what="message").head(10)
-    attention = [notes.with_columns(rows=pl.lit(None, pl.Int64))]
-    for table in _FLAGGED:
-        flags = (
-            run[table]
-            .select(flag=pl.col("flags").drop_nulls().str.split("; ").explode())
-            .drop_nulls()
-            .group_by("flag")
-            .len()
-            .sort("len", "flag", descending=True)
-        )
-        what = pl.col("flag") + ": " + pl.col("flag").replace(FLAG_MEANINGS)
-        attention.append(
-            flags.select(where=pl.lit(table), what=what, rows=pl.col("len").cast(pl.Int64))
-        )
-    group.table("Needs attention", pl.concat(attention))
+        group.table("Mods that moved most", _mods_moved(run, previous))
     return group
+
+
+def _reserves_moved(totals: pl.DataFrame, previous: Stored) -> pl.LazyFrame:
+    by = own_columns(totals.columns)
+    if previous.segments("selected_reserves") != by:
+        return pl.LazyFrame()
+    as_text = pl.col(by).cast(pl.String)
+    before = previous.reserve_totals().select(as_text, unpaid_before="unpaid").collect()
+    change = pl.col("unpaid") - pl.col("unpaid_before")
+    return (
+        join_on(totals.with_columns(as_text), before, by)
+        .filter(change.abs() >= 0.5)
+        .sort(change.abs(), descending=True, maintain_order=True)
+        .select(*by, "unpaid_before", unpaid_now="unpaid", unpaid_change=change)
+        .head(10)
+        .lazy()
+    )
+
+
+def _mods_moved(run: Stored, previous: Stored) -> pl.LazyFrame:
+    before = previous["experience_mods"].select("risk_id", "plan", previous_mod="mod")
+    change = (pl.col("mod") - pl.col("previous_mod")).abs()
+    return (
+        run["experience_mods"]
+        .join(before, on=["risk_id", "plan"])
+        .filter(change > 0)
+        .sort(change, "risk_id", descending=True)
+        .select("risk_id", "plan", "previous_mod", "mod")
+        .head(10)
+    )

@@ -35,6 +35,11 @@ function drawTable(box, panel, rows) {
       add(line, "td", text, style(n, text));
     });
   }
+  const column = panel.columns.indexOf("flags");
+  const raised = new Set(rows.flatMap((row) => row[column]?.split("; ") ?? []));
+  for (const [flag, text] of Object.entries(panel.footnotes)) {
+    if (raised.has(flag)) add(box, "p", text, "footnote");
+  }
 }
 
 function drawChart(box, panel, rows) {

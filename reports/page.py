@@ -2,17 +2,13 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
 from datetime import date
 from functools import cache
 from importlib.resources import files
 
-import polars as pl
-
 from lossworks.reports.opening import figures, summary
-from lossworks.reports.panels import Group
 from lossworks.reports.sections import SECTIONS
-from lossworks.reports.stored import Stored, heading
+from lossworks.reports.stored import Stored
 
 MOST_BYTES = 15_000_000
 
@@ -25,22 +21,6 @@ def chart_library() -> str:
     return str(vl_convert.javascript_bundle())  # type: ignore[call-arg]
 
 
-def _drawn(
-    section: Callable[[Stored, int], Iterator[Group]], run: Stored, most: int
-) -> list[Group]:
-    """A segment column can clash with a chart's own. That must not cost the run its results."""
-    try:
-        return list(section(run, most))
-    except pl.exceptions.PolarsError as error:
-        return [
-            Group(
-                heading(section.__name__),
-                note=f"This could not be shown, and is in the warehouse. "
-                f"{str(error).splitlines()[0]}",
-            )
-        ]
-
-
 def write_page(
     run: Stored, previous: Stored | None, run_id: str, as_of: date | None, library: str
 ) -> str:
@@ -49,7 +29,7 @@ def write_page(
     for most in (50, 12, 3, 1, 0):
         groups = [
             summary(run, previous),
-            *(group for section in SECTIONS if most for group in _drawn(section, run, most)),
+            *(group for section in SECTIONS if most for group in section(run, most)),
         ]
         if not most:
             groups[

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from lossworks.data_contracts.flags import FLAG_BY_NAME
+from lossworks.data_contracts.flags.flag import SEPARATOR
 from lossworks.reports.stored import PERCENTAGES, Stored, decimals, heading, label, name_origins
 
 Json = dict[str, Any]
@@ -36,6 +38,15 @@ def names(column: str, title: str | None = None) -> Json:
 def series(column: str, ordered: bool = False) -> Json:
     scale = {"scheme": {"name": "viridis", "extent": [0, 0.9]}} if ordered else {"range": _COLOURS}
     return {"field": column, "type": "nominal", "title": heading(column), "scale": scale}
+
+
+def _footnotes(rows: pl.DataFrame) -> dict[str, str]:
+    """What each flag in a table means. The page shows those on the rows that are picked."""
+    if "flags" not in rows.columns:
+        return {}
+    names = rows["flags"].drop_nulls().unique().str.split(SEPARATOR).explode().drop_nulls().unique()
+    flags = [FLAG_BY_NAME[name] for name in names.sort() if name in FLAG_BY_NAME]
+    return {flag.name: f"{flag.name} ({flag.severity}): {flag.meaning}" for flag in flags}
 
 
 @dataclass
@@ -106,9 +117,8 @@ class Group:
                 "%" if c.name in PERCENTAGES else decimals(c) if c.dtype.is_numeric() else None
                 for c in shown
             ]
-            self._add(
-                title, shown, headings=[heading(c) for c in shown.columns[:-1]], places=places
-            )
+            headings = [heading(c) for c in shown.columns[:-1]]
+            self._add(title, shown, headings=headings, places=places, footnotes=_footnotes(shown))
 
     def chart(
         self, title: str, rows: pl.LazyFrame, mark: str, *layers: Json, **encoding: Json

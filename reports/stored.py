@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.catalog import RESULTS
+from lossworks.data_contracts.names import BLANK, own_columns, plain
 from lossworks.transforms.results import known_sum
-from lossworks.transforms.segments import segments_of
 
 _CAPITALS = {
     "ibnr": "IBNR",
@@ -35,20 +35,18 @@ class Stored:
     folder: Path
 
     def __getitem__(self, name: str) -> pl.LazyFrame:
-        """A result table. One that the run did not make is empty."""
+        """A result table, with its segment columns kept apart from ours. It may be empty."""
         blank, path = RESULTS[name].empty().lazy(), self.folder / f"{name}.parquet"
         if not path.exists():
             return blank
-        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).drop(
-            "run_id", strict=False
-        )
+        rows = RESULTS[name].worked(pl.scan_parquet(path, glob=False, hive_partitioning=False))
         held = rows.collect_schema()
         return rows.with_columns(
             pl.lit(None, c.dtype).alias(c.name) for c in RESULTS[name].columns if c.name not in held
         )
 
     def segments(self, name: str) -> list[str]:
-        return segments_of(self[name].clear().collect(), RESULTS[name])
+        return own_columns(self[name].collect_schema())
 
     def count(self, name: str) -> int:
         return int(self[name].select(pl.len()).collect().item())
@@ -66,12 +64,12 @@ class Stored:
 
 
 def heading(column: str) -> str:
-    words = " ".join(_CAPITALS.get(word, word) for word in column.split("_"))
+    words = " ".join(_CAPITALS.get(word, word) for word in plain(column).split("_"))
     return words[:1].upper() + words[1:]
 
 
 def label(values: tuple[Any, ...]) -> str:
-    return " / ".join("(blank)" if value is None else str(value) for value in values) or "All"
+    return " / ".join(BLANK if value is None else str(value) for value in values) or "All"
 
 
 def decimals(column: pl.Series) -> int:

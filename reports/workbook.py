@@ -1,6 +1,6 @@
 """Excel exhibits, laid out as actuaries expect."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import xlsxwriter
 
 from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.names import own, plain
 from lossworks.reports.sheets import Sheet
 from lossworks.reports.stored import Stored, decimals, label, name_origins
 from lossworks.transforms.results import known_sum
@@ -34,14 +35,19 @@ class Chosen(Stored):
     def __getitem__(self, name: str) -> pl.LazyFrame:
         rows = super().__getitem__(name)
         held = rows.collect_schema()
-        own = [
-            c
-            for c in self.values
-            if c in held and (c == "risk_id" or c not in RESULTS[name].by_name)
+        tests = [
+            pl.col(column).cast(pl.String).is_in(list(wanted))
+            for name, wanted in self.values.items()
+            if (column := _filtered_by(name, held))
         ]
-        return rows.filter(
-            True, *(pl.col(c).cast(pl.String).is_in(list(self.values[c])) for c in own)
-        )
+        return rows.filter(True, *tests)
+
+
+def _filtered_by(name: str, columns: Collection[str]) -> str | None:
+    """A segment column of that name or, for risks, our own."""
+    if own(name) in columns:
+        return own(name)
+    return name if name == "risk_id" and name in columns else None
 
 
 def write_workbook(
@@ -57,6 +63,8 @@ def write_workbook(
         *((f"Only {column}", ", ".join(wanted)) for column, wanted in values.items()),
     ]
     about.block("Lossworks exhibits", pl.DataFrame(facts, ["item", "value"], orient="row"))
+    attention = run["findings"].filter(pl.col("severity") != "note").drop("flag")
+    Sheet(book, "Findings").block("What needs attention, in the whole run", attention.collect())
     _reserves(run, book)
     _triangles(run, Sheet(book, "Triangles"))
     _limits_and_charges(run, book)
@@ -73,16 +81,17 @@ def _check_filters(run: Stored, values: Mapping[str, Sequence[str]]) -> None:
     holders = {"risk_id": ["experience_mods"]}
     for table in RESULTS.values():
         for column in run.segments(table.name) if table.segmented and values else ():
-            holders.setdefault(column, []).append(table.name)
+            holders.setdefault(plain(column), []).append(table.name)
     require_known(list(values), holders, "segment column")
     for column, wanted in values.items():
-        seen = (
-            pl.concat(
-                run[t].select(pl.col(column).cast(pl.String).unique()) for t in holders[column]
+        held = [
+            run[table].select(
+                pl.selectors.by_name(_filtered_by(column, run[table].collect_schema()) or ())
             )
-            .collect()
-            .to_series()
-        )
+            for table in holders[column]
+        ]
+        values_held = [rows.select(value=pl.first().cast(pl.String).unique()) for rows in held]
+        seen = pl.concat(values_held).collect().to_series()
         if lacking := [value for value in wanted if value not in seen]:
             raise SettingsError(
                 f"No result has {column} '{lacking[0]}'. Check its spelling and case."

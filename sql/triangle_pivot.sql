@@ -2,11 +2,11 @@
 -- needs: triangles
 -- measure: The column of triangles.
 CREATE VIEW triangle_pivot AS
-SELECT $segments(selected_reserves) measure, origin, $ages
+SELECT $segments(triangles) __measure AS measure, origin, $ages
 FROM (
     UNPIVOT triangles
     ON COLUMNS('^(paid|reported|case_reserve|(reported|closed|open)_count|alae_(paid|reported)|recoveries)$')
-    INTO NAME measure VALUE __amount
+    INTO NAME __measure VALUE __amount
 )
 WHERE origin + to_months(age::INTEGER - 1) <= (SELECT as_of FROM runs WHERE published)
 GROUP BY ALL

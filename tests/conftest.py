@@ -29,15 +29,20 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, worker_id):
-    """The commercial demo, run once for all workers. Tests only read it."""
+def shared_folder(tmp_path_factory, worker_id):
+    """One folder for all the workers."""
     base = tmp_path_factory.getbasetemp()
-    shared = base if worker_id == "master" else base.parent
-    with FileLock(shared / "demo.lock"):
-        if not (shared / "demo/warehouse/manifest.json").exists():
-            result = cli("demo", shared / "demo")
+    return base if worker_id == "master" else base.parent
+
+
+@pytest.fixture(scope="session")
+def demo(shared_folder):
+    """The commercial demo, run once for all workers. Tests only read it."""
+    with FileLock(shared_folder / "demo.lock"):
+        if not (shared_folder / "demo/warehouse/manifest.json").exists():
+            result = cli("demo", shared_folder / "demo")
             assert result.exit_code == 0, result.output
-    return Project(shared / "demo")
+    return Project(shared_folder / "demo")
 
 
 @pytest.fixture(scope="session")

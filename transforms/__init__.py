@@ -18,7 +18,8 @@ from lossworks.transforms.ratemaking.indication import indicate_rates
 from lossworks.transforms.ratemaking.on_level import level_premiums
 from lossworks.transforms.ratemaking.one_way import relate_one_way
 from lossworks.transforms.reserving.reserve import reserve
-from lossworks.transforms.retro.price import discount_coverages, price_plans
+from lossworks.transforms.retro.discounts import discount_coverages
+from lossworks.transforms.retro.price import price_plans
 from lossworks.transforms.severity.fit import fit_severity
 from lossworks.transforms.severity.tables import check_ilfs
 from lossworks.transforms.sources.triangles import build_triangles

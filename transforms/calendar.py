@@ -10,8 +10,11 @@ from lossworks.models.arrays import Array
 
 Grain = Literal["year", "half_year", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half_year": 6, "quarter": 3, "month": 1}
+DAYS_IN_YEAR = 365.25
+DAYS_IN_MONTH = DAYS_IN_YEAR / 12
+
 _EPOCH = 1970 * 12
-# A loss run dated in the first days of a month states the position at the end of the last.
+# A valuation dated in the first days of a month states the position at the end of the last.
 _CLOSING_DAYS = 5
 
 
@@ -62,3 +65,13 @@ def period_of(month: pl.Expr, length: int, fiscal_year_start: int = 1) -> pl.Exp
 def latest_date(days: pl.Series) -> date | None:
     latest = days.max()
     return latest if isinstance(latest, date) else None
+
+
+def stands_at(day: date) -> date:
+    """The date that a valuation counts as."""
+    return day - timedelta(days=day.day) if day.day <= _CLOSING_DAYS else day
+
+
+def last_valuation(claims: pl.DataFrame) -> date | None:
+    latest = latest_date(claims["valuation_date"])
+    return latest and stands_at(latest)

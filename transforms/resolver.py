@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import suggest
+from lossworks.data_contracts.names import column_named
 from lossworks.models.arrays import Array, ratio, total
-from lossworks.transforms.results import Note
+from lossworks.transforms.notes import Note
 from lossworks.transforms.segments import count_segments
-from lossworks.transforms.settings import Scoped, Section, Where, require_known
+from lossworks.transforms.settings import Scoped, Section, Where, require_column
 
 A = TypeVar("A", bound=Section)
 B = TypeVar("B", bound=Section)
@@ -141,9 +142,9 @@ def resolve(settings: A, entries: Sequence[A], keys: pl.DataFrame) -> BySegment[
 
 def matches(keys: pl.DataFrame, where: Where) -> Array:
     """Which rows a `where` table picks. Values are compared as text."""
-    require_known(where, keys.columns, "segment column in where")
     picked = np.ones(count_segments(keys), dtype=bool)
-    for column, values in where.items():
+    for name, values in where.items():
+        column = require_column(name, keys.columns, "segment column in where")
         test = pl.col(column).cast(pl.String).is_in([str(value) for value in values])
         picked &= keys.select(test.fill_null(False)).to_series().to_numpy()
     return picked
@@ -159,13 +160,14 @@ def unmatched(keys: pl.DataFrame, entries: Iterable[Scoped], setting: str) -> li
 
 
 def _mismatch(keys: pl.DataFrame, where: Where) -> str | None:
-    if absent := [column for column in where if column not in keys.columns]:
+    if absent := [name for name in where if not column_named(name, keys.columns)]:
         return f"matches no segment, since {absent[0]} is not a segment column."
     outcome = "matches no segment" if not matches(keys, where).any() else "matches only in part"
-    for column, values in where.items():
+    for name, values in where.items():
+        column = require_column(name, keys.columns, "column")
         known = keys[column].cast(pl.String).drop_nulls().unique().sort().to_list()
         if unknown := [str(value) for value in values if str(value) not in known]:
-            return f"{outcome}: no {column} is '{unknown[0]}'. {suggest(unknown[0], known)}"
+            return f"{outcome}: no {name} is '{unknown[0]}'. {suggest(unknown[0], known)}"
     return None if matches(keys, where).any() else f"{outcome}. Correct it, or remove it."
 
 

@@ -1,70 +1,62 @@
-"""What an analysis returns, and the flags on its rows."""
+"""What a step returns, and helpers for making its tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import Literal, NamedTuple
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.catalog import FLAG_MEANINGS
+from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.table import Table
 from lossworks.models.arrays import Array
-
-Flags = dict[str, Array]
-
-
-class Note(NamedTuple):
-    kind: Literal["skipped", "guess", "warning"]
-    message: str
+from lossworks.transforms.findings import findings_of_flags, findings_of_notes, in_order
+from lossworks.transforms.flags import inherit
+from lossworks.transforms.notes import Note
 
 
 @dataclass(frozen=True)
 class Results:
-    """Result tables as attributes, and notes on whatever was skipped or assumed."""
+    """Result tables as attributes, and notes on whatever was skipped or assumed.
+
+    A table is a field, or a cached property that is worked out when it is first asked for.
+    """
 
     notes: list[Note] = field(default_factory=list, kw_only=True)
+    step: str = field(default="", kw_only=True, repr=False)
+
+    def _table_names(self) -> list[str]:
+        lazy = [name for name, own in vars(type(self)).items() if isinstance(own, cached_property)]
+        held = [f.name for f in fields(self) if isinstance(getattr(self, f.name), pl.DataFrame)]
+        return [name for name in (*held, *lazy) if not name.startswith("_")]
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, pl.DataFrame)}
+        """Every table by name, ready to pass on to another function."""
+        return {name: getattr(self, name) for name in self._table_names()}
+
+    @cached_property
+    def findings(self) -> pl.DataFrame:
+        """What needs attention, the most serious and largest first."""
+        watched = [RESULTS[n] for n in self._table_names() if n in RESULTS and RESULTS[n].watch]
+        flagged = findings_of_flags(self.step, {t: getattr(self, t.name).lazy() for t in watched})
+        return in_order([flagged, findings_of_notes(self.step, self.notes)])
 
 
-def gather(table: Table, keys: pl.DataFrame, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """Works out the parts of a result table, and stacks them in its published form."""
+def gather(
+    table: Table,
+    keys: pl.DataFrame,
+    parts: Iterable[pl.DataFrame],
+    built_on: pl.DataFrame | None = None,
+) -> pl.DataFrame:
+    """Works out the parts of a result table, and stacks them in its published form.
+
+    Each segment inherits the warnings that it has in `built_on`.
+    """
+    by = keys.columns if table.segmented else ()
     # Overflow and 0/0 in one segment become flagged NULLs; they must not disturb the rest.
     with np.errstate(all="ignore"):
-        shaped = [table.shape(part, keys.columns if table.segmented else ()) for part in parts]
+        shaped = [table.shape(inherit(part, built_on), by) for part in parts]
     return pl.concat(shaped, rechunk=False) if shaped else table.empty(keys)
-
-
-def merge_flags(*sets: Flags) -> Flags:
-    merged: Flags = {}
-    for flags in sets:
-        for name, mask in flags.items():
-            merged[name] = merged[name] | mask if name in merged else mask
-    return merged
-
-
-def flag_column(flags: Flags, shape: tuple[int, ...], rows: Array | None = None) -> pl.Series:
-    """The flags of each row as text, NULL for none. `rows` indexes the flattened shape."""
-    if undefined := set(flags) - set(FLAG_MEANINGS):
-        raise KeyError(f"flags with no definition: {undefined}")
-    raised = [name for name in sorted(flags) if np.any(flags[name])]
-    bits = np.zeros(shape, dtype=np.min_scalar_type(2 ** len(raised)))
-    for place, name in enumerate(raised):
-        bits |= np.asarray(flags[name]).astype(bits.dtype) << place
-    codes = pl.Series("flags", bits.ravel() if rows is None else bits.ravel()[rows])
-    seen = codes.unique().sort()
-    texts = ["; ".join(n for i, n in enumerate(raised) if c >> i & 1) or None for c in seen]
-    return pl.Series("flags", texts, pl.String).gather(seen.search_sorted(codes))
-
-
-def flag_rows(frame: pl.DataFrame, flags: Mapping[str, pl.Expr]) -> pl.DataFrame:
-    """Adds the flags column from a test for each flag."""
-    masks = frame.with_columns(test.fill_null(False).alias(f"__{n}") for n, test in flags.items())
-    arrays = {name: masks[f"__{name}"].to_numpy() for name in flags}
-    return frame.with_columns(flag_column(arrays, (frame.height,)))
 
 
 def floats(frame: pl.DataFrame, column: str, default: float = np.nan) -> Array:

@@ -5,26 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.errors import SettingsError
-from lossworks.data_contracts.table import Table
+from lossworks.data_contracts.names import LINE_SEGMENT, own, own_columns, plain
 from lossworks.models.arrays import Array
 from lossworks.transforms.settings import require_known
 
 
 def segment_columns(segment_by: Sequence[str] | None, columns: Sequence[str]) -> list[str]:
+    """The columns that a step's frame has for these names."""
     if segment_by is None:
-        return ["line"] if "line" in columns else []
-    require_known(segment_by, columns, "segment_by column")
-    for name in segment_by:
-        # Polars would read these as patterns, or they would clash with our working columns.
-        if name.startswith(("*", "^", "__")):
-            raise SettingsError(f"segment_by: rename the column '{name}' to start with a letter.")
-    return list(dict.fromkeys(segment_by))
-
-
-def segments_of(rows: pl.DataFrame, table: Table) -> list[str]:
-    """The segment columns of a result table."""
-    return [column for column in rows.columns if column not in (*table.by_name, "run_id")]
+        return [LINE_SEGMENT] if LINE_SEGMENT in columns else []
+    require_known(segment_by, map(plain, own_columns(columns)), "segment_by column")
+    return [own(name) for name in dict.fromkeys(segment_by)]
 
 
 def starts_stretch(columns: Sequence[str]) -> pl.Expr:

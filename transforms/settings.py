@@ -1,10 +1,10 @@
 """The base of every section of settings, and the types that they share."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from difflib import get_close_matches
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
@@ -18,6 +18,9 @@ from pydantic import (
 )
 
 from lossworks.data_contracts.errors import SettingsError, suggest
+from lossworks.data_contracts.names import column_named, plain
+from lossworks.data_contracts.table import SOURCE_COLUMNS
+from lossworks.transforms.calendar import stands_at
 
 
 def listed(value: Any) -> Any:
@@ -70,7 +73,21 @@ class Section(BaseModel):
             raise SettingsError("\n".join(problems)) from None
 
 
-class AnalysisSection(Section):
+class StepSettings(Section):
+    """The section of lossworks.toml that a step reads."""
+
+    section: ClassVar[str]
+
+    as_of: date | None = None
+    """Later data is ignored. Default: the project's."""
+
+    @property
+    def valuation(self) -> date | None:
+        """as_of for work that goes by whole months, such as triangles and their premium."""
+        return self.as_of and stands_at(self.as_of)
+
+
+class AnalysisSection(StepSettings):
     segment_by: Names | None = None
     """Columns that define a segment. Default: the project's, or line where that column exists."""
 
@@ -117,3 +134,11 @@ def _label(key: Any) -> str:
 
 Period = Annotated[str, BeforeValidator(_label)]
 ByOrigin = Positive | dict[Period, Positive]
+
+
+def require_column(name: str, columns: Sequence[str], what: str) -> str:
+    """The column of a step's frame that a setting means by this name."""
+    if (column := column_named(name, columns)) is None:
+        known = dict.fromkeys(plain(c) for c in columns if c not in SOURCE_COLUMNS)
+        raise SettingsError(f"unknown {what} '{name}'. {suggest(name, known)}")
+    return column

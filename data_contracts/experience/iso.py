@@ -157,6 +157,7 @@ ISO_LOSS_COSTS = result(
     Column("development_factor", "ratio", "0 for a claims-made policy."),
     _DEVELOPMENT,
     segmented=False,
+    key=("risk_id", "subline", "effective_date"),
 )
 ISO_WORKSHEETS = result(
     "iso_worksheets",
@@ -174,6 +175,7 @@ ISO_WORKSHEETS = result(
     Column("total_mod", "ratio", "The mod times one plus the schedule modification."),
     FLAGS,
     segmented=False,
+    key=("risk_id",),
 )
 
 INPUTS = (
@@ -186,10 +188,3 @@ INPUTS = (
     SCHEDULE_CREDITS,
 )
 RESULTS = (ISO_WORKSHEETS, ISO_LOSS_COSTS)
-FLAG_MEANINGS = {
-    "no_iso_value": "A factor, rate or premium is missing. The blank in iso_loss_costs "
-    "shows which.",
-    "no_alae": "Claims have no ALAE, which the plan counts.",
-    "schedule_capped": "A schedule credit or debit is held at its cap.",
-    "unknown_characteristic": "A characteristic has no cap of its own in schedule_caps.",
-}

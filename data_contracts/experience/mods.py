@@ -12,7 +12,7 @@ from lossworks.data_contracts.sources import (
     STATE,
     VALUATION_DATE,
 )
-from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, result
+from lossworks.data_contracts.table import FLAGS, NO_KEY, Column, Rule, Table, Watch, result
 
 _STATE = replace(STATE, required=True)
 _CLASS = Column("class_code", "text", "Class code.", required=True, synonyms=("class",))
@@ -138,6 +138,8 @@ EXPERIENCE_MODS = result(
     key=("risk_id", "plan"),
     compared=("mod",),
     segmented=False,
+    compared_by=("risk_id", "plan"),
+    watch=Watch("Mods", "risk_id", ("expected_losses",), apart="plan"),
 )
 MOD_PAYROLL_LINES = result(
     "mod_payroll_lines",
@@ -153,6 +155,7 @@ MOD_PAYROLL_LINES = result(
     _EXPECTED,
     _EXPECTED_PRIMARY,
     segmented=False,
+    key=NO_KEY,
 )
 MOD_CLAIM_LINES = result(
     "mod_claim_lines",
@@ -171,6 +174,7 @@ MOD_CLAIM_LINES = result(
     Column("premium_cost", "money", "mod_points times the expiring written premium."),
     FLAGS,
     segmented=False,
+    key=("claim_id",),
 )
 MOD_CAUSES = result(
     "mod_causes",
@@ -185,6 +189,7 @@ MOD_CAUSES = result(
     Column("cap_and_rounding", "ratio", "The maximum mod, and rounding."),
     MOD,
     segmented=False,
+    key=("risk_id",),
 )
 _LOSSES = Column(
     "losses", "money", "Limited losses of the year that followed, as last valued.", True
@@ -218,6 +223,7 @@ MOD_QUINTILES = result(
     Column("standard_loss_ratio", "ratio", "Losses over modified expected losses."),
     FLAGS,
     segmented=False,
+    key=("plan", "size_group", "quintile"),
 )
 PLAN_SCORES = result(
     "plan_scores",
@@ -229,6 +235,7 @@ PLAN_SCORES = result(
     ),
     FLAGS,
     segmented=False,
+    key=("plan", "size_group"),
 )
 PLAN_CONSTANTS = result(
     "plan_constants",
@@ -245,6 +252,8 @@ PLAN_CONSTANTS = result(
     Column("swing_falls_with_size", "boolean", "Z / E never rises."),
     FLAGS,
     segmented=False,
+    key=("plan", "part"),
+    watch=Watch("Plan constants", "part", apart="plan"),
 )
 
 INPUTS = (WC_CLASS_VALUES, WC_STATE_VALUES, WC_WEIGHTS, WC_BALLASTS, WC_SPLIT_POINTS, PAYROLLS)
@@ -258,21 +267,3 @@ RESULTS = (
     PLAN_SCORES,
     PLAN_CONSTANTS,
 )
-FLAG_MEANINGS = {
-    "no_experience": "The risk has no expected losses in the experience period.",
-    "no_class_value": "A class has no expected loss rate at the rating date.",
-    "no_state_value": "A state has no split point, limits, G, W or B at the rating date.",
-    "no_payroll": "A workers' compensation term in the experience period has no payroll.",
-    "payroll_term_unknown": "Payroll matches no single term. Give payrolls an effective_date.",
-    "claim_outside_term": "A claim on the risk's policy falls in no term, and was not counted.",
-    "quarantined_rows": "Rows of this risk are in quarantine, so the mod may be wrong.",
-    "no_case_reserves": "Case reserves are unknown, so claims count at their paid amounts.",
-    "stale_valuation": "An open claim's latest valuation is well before the plan's date.",
-    "late_valuation": "A claim is first valued after the plan's date; that value is used.",
-    "few_risks": "Under 100 risks a quintile, so the test is rough.",
-    "not_eligible": "The risk's premium is below the state's thresholds.",
-    "excluded_claim": "The settings leave this claim out.",
-    "claim_limited": "A claim, accident or disease limit reduces it.",
-    "fails_credibility_criteria": "The credibility curve breaks one of the three criteria.",
-    "maximum_mod": "The mod is held at the maximum.",
-}

@@ -2,8 +2,19 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from lossworks.data_contracts.sources import EFFECTIVE_DATE, EXPOSURE, LINE
-from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Table, result
+from lossworks.data_contracts.table import (
+    FLAGS,
+    INHERITED_FLAGS,
+    NO_KEY,
+    ORIGIN,
+    Column,
+    Table,
+    Watch,
+    result,
+)
 
 
 def _ratio(name: str, doc: str) -> Column:
@@ -29,6 +40,7 @@ RATE_CHANGES = Table(
         Column("in_force", "boolean", "True if it also changes policies in force."),
         LINE,
     ),
+    blank_is_every_segment=True,
 )
 RATEMAKING_EXPERIENCE = Table(
     "ratemaking_experience",
@@ -57,6 +69,8 @@ RATEMAKING_EXPERIENCE = Table(
     ),
     one_of=(("earned_premium", "exposure"),),
     money=("ultimate",),
+    added=(INHERITED_FLAGS,),
+    known_from=pl.col("origin"),
 )
 EVENT_LOSSES = Table(
     "event_losses",
@@ -83,6 +97,9 @@ ON_LEVEL_FACTORS = result(
     _ratio("on_level_factor", "To the current level."),
     _ratio("reserving_factor", "To the latest origin's level."),
     FLAGS,
+    key=("origin",),
+    read=("origin",),
+    watch=Watch("On-level factors", "origin"),
 )
 TREND_FITS = result(
     "trend_fits",
@@ -94,6 +111,7 @@ TREND_FITS = result(
     _ratio("standard_error", "Of the trend."),
     _ratio("r_squared", "The share of variance explained."),
     FLAGS,
+    key=("measure", "curve"),
 )
 INDICATION_LINES = result(
     "indication_lines",
@@ -111,6 +129,7 @@ INDICATION_LINES = result(
     _ratio("loss_ratio", "Over projected premium."),
     _money("pure_premium", "Over exposure."),
     _ratio("weight", "In the average. Default: by volume."),
+    key=("origin",),
 )
 RATE_INDICATIONS = result(
     "rate_indications",
@@ -132,6 +151,8 @@ RATE_INDICATIONS = result(
     _ratio("weighted_change", "After credibility."),
     FLAGS,
     compared=("weighted_change",),
+    key=("method",),
+    watch=Watch("Rate indication", "method"),
 )
 CLAIMS_MADE_FACTORS = result(
     "claims_made_factors",
@@ -141,6 +162,7 @@ CLAIMS_MADE_FACTORS = result(
     _ratio("step_factor", "That year's policy."),
     _ratio("tail_factor", "The tail, if cover ends after that year."),
     segmented=False,
+    key=("basis", "year"),
 )
 CATASTROPHE_SUMMARY = result(
     "catastrophe_summary",
@@ -150,6 +172,7 @@ CATASTROPHE_SUMMARY = result(
     _money("average_annual_loss", "The mean."),
     _money("standard_deviation", "Of a year's total."),
     segmented=False,
+    key=NO_KEY,
 )
 EXCEEDANCE_CURVES = result(
     "exceedance_curves",
@@ -161,6 +184,8 @@ EXCEEDANCE_CURVES = result(
     _money("aggregate_loss", "By the year's total."),
     FLAGS,
     segmented=False,
+    key=NO_KEY,
+    watch=Watch("Exceedance curves", "return_period", apart="portfolio"),
 )
 
 INPUTS = (RATE_CHANGES, RATEMAKING_EXPERIENCE, EVENT_LOSSES)
@@ -173,9 +198,3 @@ RESULTS = (
     CATASTROPHE_SUMMARY,
     EXCEEDANCE_CURVES,
 )
-FLAG_MEANINGS = {
-    "no_rate_changes": "The segment has no rate changes, so its premium is taken as on level.",
-    "no_assumption": "A trend, expense, complement or weight that this needs is not set.",
-    "missing_experience": "An origin lacks premium, exposure or losses, and was left out.",
-    "beyond_simulation": "The return period is longer than the table can speak for.",
-}

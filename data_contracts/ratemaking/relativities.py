@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from lossworks.data_contracts.sources import EXPOSURE, LINE
-from lossworks.data_contracts.table import FLAGS, Column, Table, result
+from lossworks.data_contracts.table import FLAGS, NO_KEY, Column, Table, Watch, result
 
 _MODEL = Column("model", "text", "The model's name.")
 _LEVEL = (
@@ -47,6 +47,7 @@ ONE_WAY_RELATIVITIES = result(
     Column(
         "off_balance", "ratio", "The factor on the base rate that keeps total premium the same."
     ),
+    key=("variable", "level"),
 )
 RATING_TABLES = result(
     "rating_tables",
@@ -62,6 +63,7 @@ RATING_TABLES = result(
     ),
     FLAGS,
     segmented=False,
+    key=("model", "variable", "level"),
 )
 MODEL_FITS = result(
     "model_fits",
@@ -74,6 +76,8 @@ MODEL_FITS = result(
     Column("roc_area", "ratio", "For a logistic model, the area under the ROC curve."),
     FLAGS,
     segmented=False,
+    key=("model",),
+    watch=Watch("Relativities", apart="model"),
 )
 MODEL_SCORES = result(
     "model_scores",
@@ -86,6 +90,7 @@ MODEL_SCORES = result(
     _ACTUAL,
     FLAGS,
     segmented=False,
+    key=NO_KEY,
 )
 LIFT_CHARTS = result(
     "lift_charts",
@@ -105,6 +110,7 @@ LIFT_CHARTS = result(
     Column("loss_ratio", "ratio", "Actual losses over premium."),
     FLAGS,
     segmented=False,
+    key=("model", "chart", "rival", "quantile"),
 )
 LORENZ_CURVES = result(
     "lorenz_curves",
@@ -113,6 +119,7 @@ LORENZ_CURVES = result(
     Column("weight_share", "ratio", "Cumulative weight."),
     Column("actual_share", "ratio", "Cumulative outcome."),
     segmented=False,
+    key=("model", "weight_share"),
 )
 ROC_CURVES = result(
     "roc_curves",
@@ -127,6 +134,7 @@ ROC_CURVES = result(
     Column("sensitivity", "ratio", "The share of events caught."),
     Column("specificity", "ratio", "The share of the others cleared."),
     segmented=False,
+    key=("model", "threshold"),
 )
 
 INPUTS = (RATING_DATA,)
@@ -139,13 +147,3 @@ RESULTS = (
     LORENZ_CURVES,
     ROC_CURVES,
 )
-FLAG_MEANINGS = {
-    "base_level": "The level to which the others are relative.",
-    "collinear": "Earlier variables already explain this one, so it was left out.",
-    "fit_failed": "The fit did not converge, or has no finite answer, so nothing is scored.",
-    "no_finite_estimate": "The level's outcomes are all zero, or all events. Merge it with "
-    "another.",
-    "unscored": "A level has no coefficient, or a value is blank or not a number.",
-    "unusable_record": "Its weight is not positive, or its outcome is outside the family's range.",
-    "not_held_out": "No record is held out, so the test is on fitted data and flatters the model.",
-}

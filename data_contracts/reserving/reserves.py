@@ -12,7 +12,7 @@ from lossworks.data_contracts.sources import (
     REPORTED,
     VALUATION_DATE,
 )
-from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Rule, Table, result
+from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Rule, Table, Watch, result
 
 MAX_AGE = 1800
 
@@ -95,6 +95,7 @@ TRIANGLES = Table(
             pl.col("__undated"),
             "is blank. Give an age or a valuation_date",
             fatal=True,
+            of_blanks=True,
         ),
         Rule(
             "age_disagrees",
@@ -132,6 +133,7 @@ TRIANGLES = Table(
         ),
     ),
     money=("paid", "reported"),
+    is_triangle=True,
 )
 
 MEASURE = Column("measure", "text", "The triangle that was projected, such as paid or reported.")
@@ -153,53 +155,51 @@ PRIOR_RESERVES = Table(
     (replace(ORIGIN, required=True), Column("ultimate", "money", "The ultimate loss."), LINE),
 )
 
-DEVELOPMENT_FACTORS = Table(
+DEVELOPMENT_FACTORS = result(
     "development_factors",
     "The development pattern of each measure.",
-    (
-        MEASURE,
-        AGE,
-        Column("factor", "ratio", "From this age to the next. At the last age, the tail."),
-        Column("cumulative_factor", "ratio", "From this age to ultimate."),
-        FLAGS,
-    ),
+    MEASURE,
+    AGE,
+    Column("factor", "ratio", "From this age to the next. At the last age, the tail."),
+    Column("cumulative_factor", "ratio", "From this age to ultimate."),
+    FLAGS,
+    key=("measure", "age"),
 )
 
-RESERVE_ESTIMATES = Table(
+RESERVE_ESTIMATES = result(
     "reserve_estimates",
     "Each method's estimate for each origin. Filter to one method and measure before summing.",
-    (
-        MEASURE,
-        METHOD,
-        ORIGIN,
-        LATEST_AGE,
-        LATEST,
-        ULTIMATE,
-        IBNR,
-        UNPAID,
-        Column("expected_loss_ratio", "ratio", "The prior that the method used, over premium."),
-        FLAGS,
-    ),
-    key=("measure", "method"),
+    MEASURE,
+    METHOD,
+    ORIGIN,
+    LATEST_AGE,
+    LATEST,
+    ULTIMATE,
+    IBNR,
+    UNPAID,
+    Column("expected_loss_ratio", "ratio", "The prior that the method used, over premium."),
+    FLAGS,
+    key=("measure", "method", "origin"),
     compared=("ultimate",),
+    compared_by=("measure", "method"),
 )
 
-SELECTED_RESERVES = Table(
+SELECTED_RESERVES = result(
     "selected_reserves",
     "One answer for each segment and origin, safe to sum.",
-    (
-        ORIGIN,
-        LATEST_AGE,
-        Column("earned_premium", "money", "The origin's earned premium."),
-        Column("paid", "money", "Paid to date."),
-        Column("reported", "money", "Paid plus case reserves to date."),
-        replace(ULTIMATE, doc="The selected ultimate loss."),
-        IBNR,
-        UNPAID,
-        Column("basis", "text", "The methods, or the reason, behind the selection."),
-        FLAGS,
-    ),
+    ORIGIN,
+    LATEST_AGE,
+    Column("earned_premium", "money", "The origin's earned premium."),
+    Column("paid", "money", "Paid to date."),
+    Column("reported", "money", "Paid plus case reserves to date."),
+    replace(ULTIMATE, doc="The selected ultimate loss."),
+    IBNR,
+    UNPAID,
+    Column("basis", "text", "The methods, or the reason, behind the selection."),
+    FLAGS,
     compared=("unpaid", "ultimate"),
+    key=("origin",),
+    watch=Watch("Selected reserves", "origin", ("unpaid", "ibnr")),
 )
 
 RESERVE_RISK = result(
@@ -212,6 +212,7 @@ RESERVE_RISK = result(
     Column("shared_error", "money", "For calibrated, the part of it that segments have in common."),
     Column("degenerate_draws", "integer", "Bootstrap draws that gave no usable factor."),
     FLAGS,
+    key=("measure", "method"),
 )
 RESERVE_QUANTILES = result(
     "reserve_quantiles",
@@ -221,6 +222,7 @@ RESERVE_QUANTILES = result(
     _PROBABILITY,
     RESERVE,
     FLAGS,
+    key=("measure", "method", "probability"),
 )
 PORTFOLIO_RISK = result(
     "portfolio_risk",
@@ -234,12 +236,14 @@ PORTFOLIO_RISK = result(
     Column("segments_left_out", "integer", "Segments with no standard error, which are not in it."),
     FLAGS,
     segmented=False,
+    key=("measure", "method", "correlation"),
 )
 PORTFOLIO_QUANTILES = result(
     "portfolio_quantiles",
     "Lognormal quantiles of that total.",
     *(MEASURE, METHOD, _CORRELATION, _PROBABILITY, RESERVE, FLAGS),
     segmented=False,
+    key=("measure", "method", "correlation", "probability"),
 )
 
 INPUTS = (TRIANGLES, PRIOR_RESERVES)
@@ -252,44 +256,3 @@ RESULTS = (
     PORTFOLIO_RISK,
     PORTFOLIO_QUANTILES,
 )
-FLAG_MEANINGS = {
-    "all_links_excluded": "The exclusions leave no link at some age.",
-    "interpolated": "The latest value lies between two ages, so its factor is interpolated.",
-    "off_cycle": "The latest value lies between two ages, which this method cannot allow for.",
-    "tail_not_fitted": "The tail curve needs two factors above 1 that fall with age. No tail "
-    "is used.",
-    "tail_skips_factors": "Factors at or below 1 were left out of the curve, so the tail may "
-    "be high.",
-    "tail_unstable": "The tail curve falls too slowly to trust; tail_years decides its size.",
-    "tail_without_error": "The tail is taken as certain, so the range is too narrow.",
-    "far_from_chain_ladder": "The result is far from the chain ladder that it starts from.",
-    "no_variance": "There are too few links to estimate a variance.",
-    "judged_factors": "Some factors are judged, but the errors are still those of averages.",
-    "growth_from_zero": "A link grows from zero or less, which Mack's variance leaves out.",
-    "normal_quantiles": "The reserve is not positive, so its quantiles are normal, not lognormal.",
-    "degenerate_draws": "Over 1% of draws gave no usable factor. Past half, there is no result.",
-    "volume_factors": "The bootstrap uses volume-weighted factors, not the selected ones.",
-    "segments_left_out": "Some segments have no result, and are not in the total.",
-    "overridden": "The ultimate was set by an override; basis gives the reason.",
-    "weights_rescaled": "A weighted method gave no estimate, so the others share its weight.",
-    "weights_unusable": "No weighted method gave an estimate, so an earlier choice stands.",
-    "no_data": "The origin has no value for this measure.",
-    "no_factor": "A needed factor has no data, or its sums are not positive.",
-    "assumed_no_development": "The oldest ages hold only zeros, so their factors are taken as 1.",
-    "no_tail": "Still developing at the last age, and no tail is set. The ultimate may be low.",
-    "zero_latest": "The latest value is zero, so factors alone project nothing.",
-    "negative_latest": "The latest value is negative.",
-    "stale_latest": "The origin has no value at the valuation date, so an earlier one is used.",
-    "later_origins_absent": "The triangle has no rows for the origins after this one.",
-    "no_premium": "Earned premium is missing or not positive.",
-    "no_expected_loss_ratio": "No expected loss ratio covers this segment and origin.",
-    "no_severity_trend": "No severity_trend covers this segment.",
-    "no_counts": "Claim counts that the method needs are missing.",
-    "extrapolated": "An adjusted closed count lies outside its origin's range of closed counts.",
-    "below_paid": "The ultimate is less than has been paid.",
-    "paid_only": "Projected from paid alone, which leaves out what is unpaid at the last age.",
-    "partial_origin": "The origin has not ended. The estimate covers all of it, future losses too.",
-    "scaled_to_date": "The origin has not ended. The ultimate is cut to the part that has run.",
-    "premium_annualised": "Premium to date was scaled up to the whole origin period.",
-    "not_computable": "The method gives no finite answer on this data.",
-}

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from lossworks.data_contracts.reserving.reserves import (
     AGE,
     IBNR,
@@ -13,7 +15,7 @@ from lossworks.data_contracts.reserving.reserves import (
     ULTIMATE,
     UNPAID,
 )
-from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, result
+from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Watch, result
 
 LINK_RATIOS = result(
     "link_ratios",
@@ -26,6 +28,7 @@ LINK_RATIOS = result(
     Column("link_ratio", "ratio", "to_value over from_value."),
     Column("used", "boolean", "False if left out of the average."),
     FLAGS,
+    key=("measure", "origin", "age"),
 )
 ADJUSTED_TRIANGLES = result(
     "adjusted_triangles",
@@ -36,6 +39,7 @@ ADJUSTED_TRIANGLES = result(
     Column("paid", "money", "Adjusted paid."),
     Column("reported", "money", "Adjusted reported, where the method restates case reserves."),
     Column("closed_count", "count", "Adjusted closed count."),
+    key=("method", "origin", "age"),
 )
 MACK_ERRORS = result(
     "mack_errors",
@@ -45,6 +49,7 @@ MACK_ERRORS = result(
     RESERVE,
     STANDARD_ERROR,
     FLAGS,
+    key=("measure", "origin"),
 )
 RESERVING_DIAGNOSTICS = result(
     "reserving_diagnostics",
@@ -55,6 +60,7 @@ RESERVING_DIAGNOSTICS = result(
     Column("average_case", "money", "Case reserves over open claims."),
     Column("average_paid", "money", "Paid over closed claims."),
     Column("disposal_rate", "ratio", "Closed claims over the ultimate count."),
+    key=("origin", "age"),
 )
 RESERVING_TESTS = result(
     "reserving_tests",
@@ -70,6 +76,7 @@ RESERVING_TESTS = result(
     Column("significant", "boolean", "True if the assumption is in doubt."),
     Column("valuation_date", "date", "For a shift, the first diagonal that shows it."),
     FLAGS,
+    key=("test", "measure"),
 )
 ACTUAL_VS_EXPECTED = result(
     "actual_vs_expected",
@@ -85,6 +92,7 @@ ACTUAL_VS_EXPECTED = result(
         "expected_to_date", "money", "Where expected_loss_ratio and the pattern would put latest."
     ),
     FLAGS,
+    key=("measure", "origin"),
 )
 ULTIMATE_WALK = result(
     "ultimate_walk",
@@ -97,6 +105,7 @@ ULTIMATE_WALK = result(
     Column("new_exposure", "money", "Origins, or parts of one, that had not yet run."),
     replace(ULTIMATE, doc="The selected ultimate now."),
     FLAGS,
+    key=("origin",),
 )
 BACKTEST_SCORES = result(
     "backtest_scores",
@@ -112,6 +121,7 @@ BACKTEST_SCORES = result(
     Column("volume", "money", "The measure's value at the horizon, summed likewise."),
     Column("error", "ratio", "absolute_error over volume."),
     Column("bias", "ratio", "expected less actual, over volume. Positive means too high."),
+    key=("measure", "method", "horizon"),
 )
 BLEND_WEIGHTS = result(
     "blend_weights",
@@ -125,6 +135,7 @@ BLEND_WEIGHTS = result(
     Column("own_loss_ratio", "ratio", "For a Cape Cod component, the segment's own loss ratio."),
     Column("pool_loss_ratio", "ratio", "Its pool's."),
     Column("credibility", "ratio", "The weight on the segment's own."),
+    key=("measure", "origin", "component"),
 )
 BLEND_FACTORS = result(
     "blend_factors",
@@ -136,6 +147,7 @@ BLEND_FACTORS = result(
     Column("credibility", "ratio", "The weight on the segment's own."),
     Column("speed_change", "ratio", "The yearly change in paid development; negative is faster."),
     Column("factor", "ratio", "The factor used, at today's speed."),
+    key=("measure", "age"),
 )
 OTHER_ESTIMATES = result(
     "other_estimates",
@@ -148,6 +160,7 @@ OTHER_ESTIMATES = result(
     RESERVE,
     Column("ratio_to_loss", "ratio", "The ultimate over selected ultimate loss."),
     FLAGS,
+    key=("measure", "method", "origin"),
 )
 ULAE_RESERVES = result(
     "ulae_reserves",
@@ -159,6 +172,8 @@ ULAE_RESERVES = result(
         "unpaid_ulae", "money", "The ratio times IBNR plus ulae_multiplier times case reserves."
     ),
     FLAGS,
+    key=("method", "origin"),
+    watch=Watch("Unpaid ULAE", "origin"),
 )
 RESERVE_CASH_FLOWS = result(
     "reserve_cash_flows",
@@ -168,6 +183,8 @@ RESERVE_CASH_FLOWS = result(
     Column("payment", "money", "Expected to be paid in the period."),
     Column("present_value", "money", "The payment, discounted to the valuation date."),
     FLAGS,
+    key=("origin", "period_end"),
+    watch=Watch("Cash flows", "origin"),
 )
 REINSURANCE_RESERVES = result(
     "reinsurance_reserves",
@@ -180,6 +197,8 @@ REINSURANCE_RESERVES = result(
     IBNR,
     UNPAID,
     FLAGS,
+    key=("basis", "origin"),
+    watch=Watch("Net reserves", "origin", ("unpaid", "ibnr"), pl.col("basis") == "net"),
 )
 PREMIUM_LIABILITIES = result(
     "premium_liabilities",
@@ -197,6 +216,8 @@ PREMIUM_LIABILITIES = result(
     Column("maximum_deferrable", "money", "The lesser of gross and net equity, or 0."),
     Column("deferrable_expense", "money", "Acquisition expense up to that, if its ratio is set."),
     FLAGS,
+    key=("basis",),
+    watch=Watch("Premium liabilities", rows=pl.col("basis") == "gross"),
 )
 
 INPUTS = ()
@@ -217,18 +238,3 @@ RESULTS = (
     REINSURANCE_RESERVES,
     PREMIUM_LIABILITIES,
 )
-FLAG_MEANINGS = {
-    "not_pooled": "The pool has fewer than five segments, so the blend uses only the "
-    "segment's own.",
-    "fixed_weights": "There is too little history to learn the blend's weights, so they are fixed.",
-    "restated_history": "Claims handling shifted, so the blend uses Berquist-Sherman's triangles.",
-    "not_calibrated": "Too few past errors to calibrate; this is Mack's error around the blend.",
-    "case_adequacy_shift": "Average case reserves jumped on a recent diagonal.",
-    "settlement_shift": "Claims have been closing at a different speed since a recent diagonal.",
-    "too_little_history": "There are too few diagonals for the test.",
-    "new_origin": "The origin had not begun at the last valuation.",
-    "no_ulae_ratio": "The segment has no ULAE ratio, or no complete year of payments behind one.",
-    "no_discount_rate": "No discount_rate covers this segment.",
-    "net_above_gross": "The net triangle projects above the gross. Ceded is held at its amount "
-    "to date.",
-}

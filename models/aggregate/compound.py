@@ -55,7 +55,7 @@ class Compound:
 
     def moments(self, cap: Array | float = np.inf) -> tuple[Array, Array]:
         """The aggregate's mean and variance, with each payment capped."""
-        at = cap + 0 * self.deductible
+        at = cap + np.zeros_like(self.deductible)
         mean = self.limited(at)
         variance = self.limited(at, 2) - mean**2
         for count in reversed(self.counts):
@@ -121,6 +121,14 @@ class Lattice:
         below = self.probability.cumsum(axis=1)
         index = np.stack([(below < p - 1e-10).sum(axis=1) for p in probabilities], axis=1)
         return np.where(index < below.shape[1], index * self.step, np.nan)
+
+    def risk_measures(self, mean: Array, probabilities: Array, x: Array) -> tuple[Array, ...]:
+        """VaR, TVaR, P(S > x) and E[max(S - x, 0)]. The exact mean allows for the mass beyond."""
+        value_at_risk = self.quantiles(probabilities)
+        _, within_quantile = self.read(known_or(value_at_risk, 0))
+        tail = value_at_risk + np.maximum(mean - within_quantile, 0) / (1 - probabilities)
+        above, retained = self.read(x)
+        return value_at_risk, tail, above, np.maximum(mean - retained, 0)
 
 
 def approximate(

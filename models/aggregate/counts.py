@@ -75,7 +75,7 @@ class Count:
         """The compound distribution on the severity's lattice, by Panjer's (1981) recursion."""
         p, zero = self.parameters, self.generating(np.zeros((1, 1)))
         if self.family == "poisson":
-            a, b = 0 * p["mean"], p["mean"]
+            a, b = np.zeros_like(p["mean"]), p["mean"]
         elif self.family == "binomial":
             a, b = -p["q"] / (1 - p["q"]), (p["m"] + 1) * p["q"] / (1 - p["q"])
         else:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, known_or, ratio, total, unknown_like
 
 
 def chi_square(volume: Array, counts: Array) -> tuple[Array, Array, Array]:
@@ -18,7 +18,7 @@ def chi_square(volume: Array, counts: Array) -> tuple[Array, Array, Array]:
 def prediction_errors(volume: Array, amount: Array, years: int, z: Array) -> Array:
     """The mean squared error of giving Z to the latest years, and the rest to the mean to date."""
     if volume.shape[1] <= years:
-        return z * np.nan
+        return unknown_like(z)
     seen = ratio(amount, volume)
     to_date = ratio(known_or(amount, 0).cumsum(axis=1), known_or(volume, 0).cumsum(axis=1))[
         :, years - 1 : -1

@@ -1,5 +1,7 @@
 """The formulas of NCCI's Experience Rating Plan. Arrays have one entry for each claim or risk."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lossworks.models.arrays import Array, ratio, round_half_up
@@ -32,17 +34,32 @@ def cap_group(
     )
 
 
-def split_mod(
-    actual_primary: Array,
-    actual_excess: Array,
-    expected: Array,
-    expected_primary: Array,
-    weight: Array,
-    ballast: Array,
-) -> Array:
-    """M = (Ap + W Ae + (1 - W) Ee + B) / (E + B)."""
-    stabilising = (1 - weight) * (expected - expected_primary) + ballast
-    return ratio(actual_primary + weight * actual_excess + stabilising, expected + ballast)
+@dataclass(frozen=True)
+class SplitFormula:
+    """The terms of the mod, for each risk."""
+
+    actual_primary: Array
+    actual_excess: Array
+    expected_losses: Array
+    expected_primary: Array
+    weight: Array
+    ballast: Array
+
+    @property
+    def stabilising_value(self) -> Array:
+        """(1 - W) Ee + B"""
+        expected_excess = self.expected_losses - self.expected_primary
+        return np.asarray((1 - self.weight) * expected_excess + self.ballast)
+
+    @property
+    def mod(self) -> Array:
+        """M = (Ap + W Ae + (1 - W) Ee + B) / (E + B)"""
+        actual = self.actual_primary + self.weight * self.actual_excess
+        return ratio(actual + self.stabilising_value, self.expected_losses + self.ballast)
+
+    @property
+    def loss_free_mod(self) -> Array:
+        return ratio(self.stabilising_value, self.expected_losses + self.ballast)
 
 
 def maximum_mod(expected: Array, g: Array, base: float, slope: float) -> Array:

@@ -39,3 +39,24 @@ def criteria(size: Array, z: Array) -> tuple[bool, bool, bool]:
         bool((np.diff(z) >= -1e-12).all()),
         bool((np.diff(per_size) <= 1e-12 * per_size[1:]).all()),
     )
+
+
+def experience_ratio_mod(actual: Array, expected: Array, credibility: Array) -> Array:
+    """M = 1 + Z (AER - EER) / EER, as in ISO's general liability plan."""
+    return np.asarray(1 + credibility * (actual - expected) / expected)
+
+
+def prediction_errors(
+    primary: Array, excess: Array, z_primary: Array, z_excess: Array, outcome: Array, weight: Array
+) -> Array:
+    """The weighted squared error of the mod, for each pair of curves: (primary, excess).
+
+    `primary` and `excess` are each risk's actual less expected losses, over its expected losses
+    in all. `outcome` is the mod that would have been right, less 1. Each Z is (curve, risk).
+    """
+    first = z_primary * primary - outcome
+    second = z_excess * excess
+    # The square of their sum is expanded, so that no (curve, curve, risk) array is needed.
+    return np.asarray(
+        (first**2 @ weight)[:, None] + 2 * (first * weight) @ second.T + second**2 @ weight
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from lossworks.models.arrays import Array, ratio
+from lossworks.models.arrays import Array, ratio, unknown_like
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def fit_glm(
             (x.T @ x.multiply((weight * slope**2 / variance)[:, None])).toarray()
         )
     except (np.linalg.LinAlgError, ValueError, ZeroDivisionError):
-        return Fit(found * np.nan, errors, np.nan, False)
+        return Fit(unknown_like(found), errors, np.nan, False)
     dispersion = (
         1.0
         if logistic

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossworks.models.arrays import Array, in_blocks, known_or, ratio, total
+from lossworks.models.arrays import Array, in_blocks, known_or, known_with, ratio, total
 from lossworks.models.reserving.development import (
     at_age,
     cumulative_factors,
@@ -54,7 +54,7 @@ def _fit(triangle: Array, used: Array, settled: Array) -> _Fit:
     real = ~np.isnan(residual)
     size = real.sum(axis=(0, 1))
     freedom = size - real.any(axis=0).sum(axis=0) - real.any(axis=1).sum(axis=0) + 1
-    scale = ratio(total(residual**2, (0, 1)), freedom) + 0 * mean.sum(axis=(0, 1))
+    scale = known_with(ratio(total(residual**2, (0, 1)), freedom), mean.sum(axis=(0, 1)))
     flat = (residual * np.sqrt(ratio(size, freedom))).reshape(-1, len(size))
     pool = np.take_along_axis(flat, np.isnan(flat).argsort(axis=0, kind="stable"), axis=0)
     rank = np.maximum(past.reshape(flat.shape).cumsum(axis=0) - 1, 0).reshape(past.shape)

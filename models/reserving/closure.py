@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, known_or, known_with, ratio, total
 from lossworks.models.reserving.development import increments, latest_diagonal
 
 
@@ -35,8 +35,8 @@ def closure_ultimate(
     )
     severity = known_or(typed[1], ratio(total(cost, 0, known), closings))
 
-    to_date, age = latest_diagonal(paid + 0 * closed)
-    left = np.maximum(ultimate_count - latest_diagonal(closed + 0 * paid)[0], 0)
+    to_date, age = latest_diagonal(known_with(paid, closed))
+    left = np.maximum(ultimate_count - latest_diagonal(known_with(closed, paid))[0], 0)
     future, last = np.zeros_like(left), np.full(left.shape[1], np.nan)
     for k in range(paid.shape[1]):
         last = known_or(severity[k], last)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, known_or, known_with, ratio, total
 
 
 def _ranks(values: Array) -> Array:
@@ -48,7 +48,8 @@ def _middle_chance(tosses: Array) -> Array:
 
 def correlation_test(ratios: Array) -> tuple[Array, Array]:
     """Mack (1994), appendix G: the weighted Spearman correlation of successive factors."""
-    first, second = ratios[:, :-1] + 0 * ratios[:, 1:], ratios[:, 1:] + 0 * ratios[:, :-1]
+    first = known_with(ratios[:, :-1], ratios[:, 1:])
+    second = known_with(ratios[:, 1:], ratios[:, :-1])
     n = (~np.isnan(first)).sum(axis=0)
     x, y = (_ranks(values) - (n + 1) / 2 for values in (first, second))
     rho = ratio(total(x * y, 0), np.sqrt(total(x**2, 0) * total(y**2, 0)))

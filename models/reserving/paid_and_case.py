@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, known_or, known_with, ratio, total
 from lossworks.models.reserving.development import at_age, latest_diagonal, link_ratios
 from lossworks.models.reserving.mack import Variances
 
@@ -36,7 +36,9 @@ def case_outstanding(
     at_face = (np.arange(len(pays))[:, None] >= last_age) | (np.isnan(pays) & used.any(axis=0))
     spent, left = run_off(np.where(at_face, 1, pays), np.where(at_face, 0, remains))
     reserves, age = latest_diagonal(case)
-    return np.asarray(latest_diagonal(paid + 0 * case)[0] + reserves * at_age(spent + left, age))
+    return np.asarray(
+        latest_diagonal(known_with(paid, case))[0] + reserves * at_age(spent + left, age)
+    )
 
 
 def munich(
@@ -65,7 +67,7 @@ def munich(
 
     age = latest_diagonal(triangles[0] + triangles[1])[1]
     level = np.stack(
-        [latest_diagonal(own + 0 * other)[0] for own, other in (triangles, triangles[::-1])]
+        [latest_diagonal(known_with(own, other))[0] for own, other in (triangles, triangles[::-1])]
     )
     for k in range(triangles[0].shape[1] - 1):
         grown = [

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, known_with
 
 
 class Curve(Protocol):
@@ -207,10 +207,10 @@ class Mixture:
         return np.asarray(sum(terms, whole))
 
     def survival(self, x: Array) -> Array:
-        return np.asarray(self._mix(lambda curve: curve.survival(x)) + 0 * x)
+        return known_with(self._mix(lambda curve: curve.survival(x)), x)
 
     def limited(self, x: Array, order: int = 1) -> Array:
-        return np.asarray(self._mix(lambda curve: curve.limited(x, order)) + 0 * x)
+        return known_with(self._mix(lambda curve: curve.limited(x, order)), x)
 
     def mean(self) -> Array:
         return self._mix(lambda curve: curve.mean())
@@ -248,7 +248,7 @@ class Tabulated:
     above: Array
 
     def _pieces(self, x: Array) -> tuple[Array, Array, Array]:
-        at = np.minimum(x, self.x[-1]) + 0 * self.above[:, :1]
+        at = np.minimum(x, self.x[-1]) + np.zeros((len(self.above), 1))
         index = (
             np.minimum(np.searchsorted(self.x, np.nan_to_num(at), side="right"), len(self.x) - 1)
             - 1

@@ -98,7 +98,7 @@ def fit_family(name: str, summary: Summary) -> Fit:
         "pareto": [np.full_like(centre, 0.5), centre + 0.7],
         "gamma": [shape, mean - shape],
         "weibull": [-np.log(np.maximum(spread, 0.02)), centre + spread / 2],
-        "burr": [0 * centre, np.log(1.8 / spread), centre],
+        "burr": [np.zeros_like(centre), np.log(1.8 / spread), centre],
         "inverse_exponential": [centre - 1],
     }[name]
 

@@ -71,3 +71,12 @@ def coinsured_payment(
     """The share paid of each loss, min(1, face / (requirement x value)), and the mean payment."""
     share = np.minimum(ratio(face, requirement * value), 1)
     return share, share * curve.limited(np.minimum(face / share, value))
+
+
+def cost_after_deductible(
+    curve: Curve, deductible: Array, limit: Array, kind: str, multiple: Array, loads: Loads
+) -> Array:
+    """Loss and ALAE for each ground-up loss. ALAE is saved only on claims that are never made."""
+    loss = curve.limited(limit) - eliminated(curve, deductible, limit, kind, multiple)
+    alae = loads.alae_per_claim * curve.survival(deductible) * (deductible < limit)
+    return np.asarray((loss + alae) * (1 + loads.alae_ratio))

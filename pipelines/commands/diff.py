@@ -65,7 +65,7 @@ def _read(folder: Path, table: Table) -> pl.DataFrame:
 def moves(table: Table, was: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     """The compared columns by segment and key, where they differ, largest move first."""
     segments = [c for c in now.columns if c in was.columns and c not in table.by_name]
-    keys = [*segments, *table.key]
+    keys = [*segments, *table.compared_by]
     values = [c for c in table.compared if was[c].count() or now[c].count()] or list(table.compared)
 
     def totals(rows: pl.DataFrame, side: str) -> pl.DataFrame:

@@ -2,13 +2,18 @@
 
 import os
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
+
+from lossworks.pipelines.run import WHOLE_RUN
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.query import open_run
 
-_MOST_STEPS, _MOST_NOTES = 20, 3
+# So many findings are printed in full, and so many segments are named for each kind of the rest.
+_MOST_FINDINGS, _MOST_SEGMENTS = 12, 8
 _NEXT = {
     "Reserves": "select * from reserves_by_segment",
     "Severity": "select * from increased_limit_factors",
@@ -29,48 +34,63 @@ def summarise(warehouse: Warehouse) -> Summary:
     with open_run(warehouse) as db:
         run_id, as_of = db.sql("SELECT run_id, as_of FROM runs WHERE published").fetchall()[0]
         headlines = dict(db.sql("SELECT topic, headline FROM run_headlines").fetchall())
-        notes = db.sql("SELECT kind, step, message FROM run_notes").fetchall()
-        flags = db.sql(
-            "SELECT flag, count(*) FROM (SELECT unnest(string_split(flags, '; ')) AS flag "
-            "FROM selected_reserves) GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 4"
-        ).fetchall()
+        notes = db.sql("FROM run_notes").pl()
+        findings = db.sql("FROM findings WHERE severity <> 'note'").pl()
+
     results = [f"Published run {run_id}" + (f", as of {as_of}" if as_of else "")]
     results += [f"  {topic:<10}{headline}" for topic, headline in headlines.items()]
 
-    by_step: dict[str, list[str]] = {}
-    for kind, step, text in sorted(notes, key=lambda note: note[0] != "warning"):
-        if kind != "guess":
-            by_step.setdefault(f"{kind.capitalize()}: {step}", []).append(text)
-    warnings = []
-    for step, texts in list(by_step.items())[:_MOST_STEPS]:
-        most = 1 if step.startswith("Skipped") else _MOST_NOTES
-        warnings += [f"{step}: {text}" for text in texts[:most]]
-        if len(texts) > most:
-            warnings[-1] += f" ({len(texts) - most} more in run_notes)"
-    if len(by_step) > _MOST_STEPS:
-        warnings.append("There are more in run_notes.")
-    if flags:
-        listed = ", ".join(f"{flag} ({count:,})" for flag, count in flags)
-        warnings.append(f"Flags on selected_reserves: {listed}. See flag_definitions.")
-    if guesses := sum(kind == "guess" for kind, _, _ in notes):
-        warnings.append(f"Guesses made in reading: {guesses}. `lossworks validate` lists them.")
+    warnings = notes.filter(step=WHOLE_RUN, kind="skipped")["message"].to_list()
+    if guesses := notes.filter(kind="guess").height:
+        warnings.append(f"Guesses made in reading: {guesses}. findings lists them, as notes.")
+    warnings += describe_findings(findings)
     if warehouse.waiting_database.exists():
         warnings.append(
             f"Warning: another program holds {warehouse.database.name} open, so it still shows an "
             f"earlier run. This run is in {warehouse.waiting_database.name} until the next "
             f"`lossworks run`."
         )
+    return Summary(results, warnings, _next_steps(warehouse, headlines))
+
+
+def describe_findings(findings: pl.DataFrame) -> list[str]:
+    """The first few by segment, and then a line for each other kind, so that none is lost.
+
+    They come the most serious and largest first.
+    """
+    numbered = findings.with_row_index("place")
+    # Each kind has its turn before any has a second, or one that is common would fill the screen.
+    kind = pl.coalesce("flag", "message")
+    by_turn = numbered.sort(pl.int_range(pl.len()).over("step", kind), "place")
+    shown = by_turn.head(_MOST_FINDINGS).sort(pl.min("place").over("segment"), "place")
+    lines = [
+        f"{severity.capitalize()}: {message}" + (f" At stake: {amount:,.0f}." if amount else "")
+        for severity, message, amount in shown.select("severity", "message", "amount").rows()
+    ]
+    rest = by_turn.slice(_MOST_FINDINGS).sort("place")
+    for (severity, step, flag), alike in rest.group_by(
+        "severity", "step", "flag", maintain_order=True
+    ):
+        segments = alike["segment"].drop_nulls().unique(maintain_order=True)
+        named = ", ".join(segments.head(_MOST_SEGMENTS)) + ", ..." * (
+            len(segments) > _MOST_SEGMENTS
+        )
+        what = f"{alike.height:,} more in {step}" + (f", flagged {flag}" if flag else "")
+        lines.append(f"{severity.capitalize()}: {what}" + (f": {named}" if named else "."))
+    if rest.height:
+        lines.append(f"The findings table has all {findings.height:,} in full.")
+    return lines
+
+
+def _next_steps(warehouse: Warehouse, headlines: Collection[str]) -> list[str]:
     query = next(query for topic, query in _NEXT.items() if topic in headlines)
     place = _short(warehouse.project)
-    project = (
-        ""
-        if place == "."
-        else f" -p {shlex.quote(place) if os.name == 'posix' else chr(34) + place + chr(34)}"
-    )
-    next_steps = [f'Try: lossworks sql{project} "{query}"']
+    quoted = shlex.quote(place) if os.name == "posix" else f'"{place}"'
+    project = "" if place == "." else f" -p {quoted}"
+    steps = [f'Try: lossworks sql{project} "{query}"']
     if (report := warehouse.root / "report.html").exists():
-        next_steps.insert(0, f"Report: {_short(report)}")
-    return Summary(results, warnings, next_steps)
+        steps.insert(0, f"Report: {_short(report)}")
+    return steps
 
 
 def _short(path: Path) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.pipelines.readers.source import find_files
+from lossworks.pipelines.readers.files import find_files
 from lossworks.pipelines.settings import SETTINGS_FILE
 
 

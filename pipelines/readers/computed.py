@@ -4,15 +4,15 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.table import DATED, Column, Kind, Table, unread
-from lossworks.pipelines.readers import dates, numbers
-from lossworks.pipelines.readers.formats import Field, Survey
-from lossworks.pipelines.readers.grid import cell
-from lossworks.pipelines.readers.headers import locate
+from lossworks.transforms.gate import dates, numbers
+from lossworks.transforms.gate.formats import Field, Survey
+from lossworks.transforms.gate.grid import cell
+from lossworks.transforms.gate.headers import locate
 
 
 def add_computed(survey: Survey, table: Table) -> tuple[pl.LazyFrame, dict[str, str]]:
     """The rows with a column for each computed or constant one, and where each of these is."""
-    source, rows, added = survey.file.source, survey.rows, {}
+    source, rows, added = survey.source, survey.rows, {}
     for name, value in source.constants.items():
         added[name] = f"__constant_{name}"
         rows = rows.with_columns(pl.lit(value).alias(added[name]))

@@ -2,28 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.table import DATED, NUMERIC, Column, Table, unread
-from lossworks.pipelines.readers import axes, totals, wide
+from lossworks.data_contracts.table import DATED, Table
+from lossworks.pipelines.readers import totals, wide
 from lossworks.pipelines.readers.computed import add_computed
-from lossworks.pipelines.readers.formats import Field, Survey
-from lossworks.pipelines.readers.grid import (
-    Grid,
-    HeaderScore,
-    cell,
-    check_width,
-)
-from lossworks.pipelines.readers.headers import map_headers, require_columns, simplify, spellings
-from lossworks.pipelines.readers.numbers import LOOKS_GROUPED, MARKS, is_blank, parse_number
-from lossworks.pipelines.readers.source import ENDINGS, InputFile
+from lossworks.pipelines.readers.files import ENDINGS, InputFile
+from lossworks.pipelines.readers.sheets import HeaderScore, check_width
 from lossworks.pipelines.readers.text import open_text
 from lossworks.pipelines.readers.workbook import open_workbook
-
-_FEW = 10_000
+from lossworks.transforms.gate.checks import intake_of
+from lossworks.transforms.gate.columns import settle_blanks, sort_columns, type_columns
+from lossworks.transforms.gate.formats import Field, Survey
+from lossworks.transforms.gate.grid import Grid, cell
+from lossworks.transforms.gate.headers import map_headers, require_columns, simplify, spellings
+from lossworks.transforms.gate.intake import Gate
 
 
 @dataclass(frozen=True)
@@ -39,20 +36,14 @@ class Reading:
     totals: list[totals.ControlTotal]
 
 
-def read_file(
-    file: InputFile, table: Table, segment_by: Sequence[str], fiscal_start: int, scratch: Path
-) -> list[Reading]:
+def read_file(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[Reading]:
     scratch.mkdir(parents=True, exist_ok=True)
     readings = []
     for number, grid in enumerate(_open(file, _header_score(file, table), scratch)):
-        if file.source.last_row:
-            grid = replace(
-                grid, rows=grid.rows.filter(pl.col("source_row") <= file.source.last_row)
-            )
+        if last_row := file.source.last_row:
+            grid = replace(grid, rows=grid.rows.filter(pl.col("source_row") <= last_row))
         try:
-            readings.append(
-                _read(file, grid, table, segment_by, fiscal_start, scratch / f"{number}.arrow")
-            )
+            readings.append(_read(file, grid, table, gate, scratch / f"{number}.arrow"))
         except pl.exceptions.PolarsError as error:
             reason = str(error).splitlines()[0]
             raise DataError(
@@ -70,7 +61,7 @@ def _header_score(file: InputFile, table: Table) -> HeaderScore:
     def score(row: Sequence[str]) -> int:
         words = {word for word in map(simplify, row) if word}
         hits = sum(word in known or (len(word) > 2 and word in formulas) for word in words)
-        return hits + (wide.header_score(row) if table.name == "triangles" else 0)
+        return hits + (wide.header_score(row) if table.is_triangle else 0)
 
     return score
 
@@ -103,136 +94,56 @@ def _open_parquet(file: InputFile) -> Grid:
             f"{file.label} is damaged, unfinished or not Parquet. Write it again."
         ) from None
     check_width(file.label, len(schema))
-    columns = [
-        (pl.nth(i).cast(pl.String) if dtype in (pl.Categorical, pl.Enum) else pl.nth(i)).alias(
-            cell(i)
-        )
-        for i, dtype in enumerate(schema.dtypes())
-    ]
-    numbered = rows.select(columns).with_row_index("source_row", 1).cast({"source_row": pl.Int64})
-    return Grid(file.label, schema.names(), numbered, 0)
+    return Grid.of_table(file.label, rows)
 
 
-def _read(
-    file: InputFile,
-    grid: Grid,
-    table: Table,
-    segment_by: Sequence[str],
-    fiscal_start: int,
-    target: Path,
-) -> Reading:
-    mapping = map_headers(grid, table, file.source, segment_by)
-    guesses = mapping.guesses
-    survey = Survey(file, grid, grid.rows, fiscal_start, guesses)
+def _read(file: InputFile, grid: Grid, table: Table, gate: Gate, target: Path) -> Reading:
+    intake = intake_of(table)
+    mapping = map_headers(grid, table, file.source, gate.segment_by)
+    survey = Survey(table, file.source, grid, grid.rows, gate.fiscal_year_start, mapping.guesses)
     rows, cells = add_computed(survey, table)
-    if table.name == "triangles":
-        axes.choose_axis(grid, mapping, file.source)
-        if melted := wide.melt(file, grid, rows, mapping):
-            rows, cells = melted.rows, cells | melted.cells
-    headers = {name: grid.headers[i].strip() for name, i in mapping.positions.items()}
-    cells = {name: cell(i) for name, i in mapping.positions.items()} | cells
+    intake.name_columns(survey, mapping)
+    if table.is_triangle and (melted := wide.melt(file, grid, rows, mapping)):
+        rows, cells = melted.rows, cells | melted.cells
+    headers = mapping.headers(grid)
+    cells = mapping.cells() | cells
     require_columns(grid, table, list(cells))
 
     schema = rows.collect_schema()
-    fields = [
-        Field(
-            table.by_name.get(name, Column(name, "text", "")),
-            headers.get(name, name),
-            at,
-            schema[at],
-        )
-        for name, at in cells.items()
-        if name in table.by_name or name in segment_by or schema[at] == pl.String
-    ]
-    extras = [
-        pl.col(at).alias(name)
-        for name, at in cells.items()
-        if name not in {f.column.name for f in fields}
-    ]
-    labels = [
-        f for f in fields if f.cell == cell(0) or f.column.required or f.column.name in segment_by
-    ]
-    labelled = [
-        pl.col(c).str.contains(totals.TOTAL)
-        for c in {cell(0), *(f.cell for f in labels)}
-        if schema.get(c) == pl.String
-    ]
-    extras += [pl.any_horizontal(False, *labelled).fill_null(False).alias("__labelled")]
+    fields, extras = sort_columns(table, cells, headers, schema, gate.segment_by)
+    extras.append(_labelled_total(fields, schema, gate.segment_by).alias("__labelled"))
     extras += [pl.col(c) for c in ("source_row", "__header", "__cells", "__beyond") if c in schema]
-    typed = _type_columns(replace(survey, rows=rows), fields, extras, target)
+    typed = type_columns(replace(survey, rows=rows), fields, extras, partial(_store, target))
+    typed, controls = _set_aside(grid, typed, fields, survey.guesses)
+    typed = _mark_ragged_rows(settle_blanks(typed, fields, survey), len(grid.headers))
+    typed = intake.settle(typed.with_columns(source_file=pl.lit(grid.label)), survey)
 
-    typed, controls = _set_aside(grid, typed, fields, guesses)
-    typed = _mark_ragged_rows(_settle_blanks(typed, fields, guesses), len(grid.headers))
-    typed = typed.with_columns(source_file=pl.lit(grid.label))
-    if lacking := table.lacks(typed.collect_schema().names()):
-        raise DataError(
-            f"{grid.label}: every cell of {' and '.join(lacking[0][:2])} is blank. Fill one in."
-        )
-    if table.name == "triangles":
-        typed = axes.place_on_calendar(typed, grid.label, file.source, fiscal_start, guesses)
-        typed = typed.with_columns(__incremental=pl.lit(file.source.incremental, pl.Boolean))
-    if grid.header_row > 1 and not file.source.header_row:
-        title = "; ".join(grid.titles)[:200]
-        guesses.insert(0, f"The header is row {grid.header_row}, below: {title or 'blank rows'}")
+    guesses = [*grid.guesses, *_header_guess(file, grid), *survey.guesses]
     count = typed.select(pl.len()).collect().item()
-    return Reading(
-        file, grid, typed, count, headers, list(dict.fromkeys(grid.guesses + guesses)), controls
-    )
+    return Reading(file, grid, typed, count, headers, list(dict.fromkeys(guesses)), controls)
 
 
-def _type_columns(
-    survey: Survey, fields: list[Field], extras: list[pl.Expr], target: Path
-) -> pl.LazyFrame:
-    """Reads every column plainly, in one pass. Only if that leaves doubt is the file surveyed."""
-    source, schema = survey.file.source, survey.rows.collect_schema()
-    numeric = [f for f in fields if f.column.kind in NUMERIC and f.dtype == pl.String]
-    grouped = (
-        [] if survey.grid.point_is_usual else [f.text.str.contains(LOOKS_GROUPED) for f in numeric]
-    )
+def _store(target: Path, rows: pl.LazyFrame) -> pl.LazyFrame:
+    rows.sink_ipc(target, compression="lz4")
+    return pl.scan_ipc(target, glob=False, hive_partitioning=False)
 
-    def write(better: dict[str, list[pl.Expr]]) -> pl.LazyFrame:
-        columns = []
-        for f in fields:
-            value, *failed = better.get(f.column.name) or f.plainly()
-            if failed and (operand := f"__failed_{f.column.name}") in schema:
-                failed = [pl.coalesce(operand, failed[0]).alias(unread(f.column.name))]
-            columns += [value, *failed]
-        doubt = pl.any_horizontal(False, *grouped).alias("__grouped")
-        survey.rows.select(*columns, *extras, doubt).sink_ipc(target, compression="lz4")
-        return pl.scan_ipc(target, glob=False, hive_partitioning=False)
 
-    typed = write({})
-    checked = [f for f in fields if f.column.kind != "text"]
-    counts = typed.select(
-        pl.col("__grouped").any(), *(pl.col(unread(f.column.name)).count() for f in checked)
-    )
-    found = counts.collect().row(0, named=True)
-    doubtful = [
-        f
-        for f in checked
-        if (found[unread(f.column.name)] and not (f in numeric and _only_junk(typed, f)))
-        or (f.column.kind in ("origin", "valuation") and survey.fiscal_start != 1)
+def _labelled_total(fields: list[Field], schema: pl.Schema, segment_by: Sequence[str]) -> pl.Expr:
+    """Whether the first cell of a row, or a cell that names it, says Total."""
+    naming = {f.cell for f in fields if f.column.required or f.column.name in segment_by}
+    says_total = [
+        pl.col(at).str.contains(totals.TOTAL)
+        for at in {cell(0), *naming}
+        if schema.get(at) == pl.String
     ]
-    if source.decimal == "," or found["__grouped"] or any(f in numeric for f in doubtful):
-        doubtful += [f for f in numeric if f not in doubtful]
-    better = survey.readings(doubtful) if doubtful else {}
-    typed = write(better) if better else typed
-    clean = (
-        []
-        if better
-        else [unread(f.column.name) for f in checked if not found[unread(f.column.name)]]
-    )
-    return typed.drop("__grouped", *clean)
+    return pl.any_horizontal(False, *says_total).fill_null(False)
 
 
-def _only_junk(typed: pl.LazyFrame, field: Field) -> bool:
-    """Whether the cells that failed are numbers in no format, so that a survey would not help."""
-    text = pl.col(unread(field.column.name))
-    failed = typed.select(text).drop_nulls().head(_FEW + 1).collect()
-    hopeful = pl.any_horizontal(
-        is_blank(text), *(parse_number(text, m).is_not_null() for m in MARKS)
-    )
-    return failed.height <= _FEW and not failed.select(hopeful.any()).item()
+def _header_guess(file: InputFile, grid: Grid) -> list[str]:
+    if grid.header_row <= 1 or file.source.header_row:
+        return []
+    title = "; ".join(grid.titles)[:200]
+    return [f"The header is row {grid.header_row}, below: {title or 'blank rows'}"]
 
 
 def _set_aside(
@@ -267,40 +178,17 @@ def _set_aside(
     data = typed.filter(~row.is_in(kinds["source_row"].implode())).drop("__labelled")
     if not (total_rows := kinds.filter(kind="total")["source_row"]).len():
         return data, []
-    # Limits and deductibles do not add up, and a wide triangle repeats its premium in each cell.
+    # A wide triangle repeats its premium in each cell.
     wide_file = "__header" in typed.collect_schema()
     amounts = {
         f.column.name: f.header
         for f in fields
         if f.column.kind in ("money", "count")
-        and f.column.name not in ("policy_limit", "deductible", "loss_limit")
+        and f.column.adds_up
         and (f.cell.startswith("__value") or not wide_file)
     }
     stated = typed.filter(row.is_in(total_rows.implode())).collect()
     return data, totals.control_totals(grid.label, stated, data, amounts)
-
-
-def _settle_blanks(typed: pl.LazyFrame, fields: list[Field], guesses: list[str]) -> pl.LazyFrame:
-    """An optional column with nothing in it is absent. In some others, a blank cell is zero."""
-    schema = typed.collect_schema()
-    blanks = {
-        f.column.name: pl.all_horizontal(
-            pl.col(c).is_null() for c in (f.column.name, unread(f.column.name)) if c in schema
-        )
-        for f in fields
-    }
-    counts = typed.select(
-        pl.len().alias("__rows"), **{n: blank.sum() for n, blank in blanks.items()}
-    )
-    found = counts.collect().row(0, named=True)
-    for f in fields:
-        name = f.column.name
-        if found[name] == found["__rows"] > 0 and not f.column.required:
-            typed = typed.drop(name, unread(name), strict=False)
-        elif found[name] and f.column.blank_is_zero:
-            guesses.append(f"{found[name]:,} blank cells of '{f.header}' are read as 0.")
-            typed = typed.with_columns(pl.when(blanks[name]).then(0.0).otherwise(name).alias(name))
-    return typed
 
 
 def _mark_ragged_rows(typed: pl.LazyFrame, width: int) -> pl.LazyFrame:

@@ -13,9 +13,19 @@ from pathlib import Path
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.pipelines.readers import grid
-from lossworks.pipelines.readers.grid import Grid, HeaderScore, cell
-from lossworks.pipelines.readers.source import InputFile
+from lossworks.pipelines.readers.files import InputFile
+from lossworks.pipelines.readers.sheets import (
+    HEAD_ROWS,
+    MAX_CELL_LENGTH,
+    MAX_FILE_BYTES,
+    HeaderScore,
+    check_size,
+    check_width,
+    find_header,
+    from_rows,
+    title_lines,
+)
+from lossworks.transforms.gate.grid import Grid, cell
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _NO_DELIMITER = "\x1f"
@@ -34,7 +44,7 @@ def open_text(file: InputFile, score: HeaderScore, scratch: Path) -> Grid:
     path = _as_utf8(file, _unzipped(file, scratch), scratch, guesses)
     delimiter, head, index = _find_layout(file, path, score)
     headers = list(head[index])
-    grid.check_width(file.label, len(headers))
+    check_width(file.label, len(headers))
     if delimiter not in (",", _NO_DELIMITER, file.source.delimiter):
         guesses.append(f"Cells are separated by {_DELIMITERS[delimiter]}.")
     one_line_each = not any("\n" in text for row in head[: index + 1] for text in row)
@@ -51,7 +61,7 @@ def open_text(file: InputFile, score: HeaderScore, scratch: Path) -> Grid:
         rows = rows.with_columns(pl.col("source_row").cast(pl.Int64))
     else:
         rows = _read_irregular(file, path, delimiter, len(headers), index + 1, scratch)
-    titles = grid.title_lines(head[:index])
+    titles = title_lines(head[:index])
     return Grid(file.label, headers, rows, index + 1, titles, delimiter == ",", guesses)
 
 
@@ -68,7 +78,7 @@ def _unzipped(file: InputFile, scratch: Path) -> Path:
         with gzip.open(file.path) as packed, target.open("wb") as plain:
             for block in _blocks(packed):
                 plain.write(block)
-                grid.check_size(file.label, plain.tell(), grid.MAX_FILE_BYTES)
+                check_size(file.label, plain.tell(), MAX_FILE_BYTES)
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise DataError(
             f"{file.label} is a damaged or unfinished gzip file. Copy it again."
@@ -149,10 +159,10 @@ def _find_layout(
             io.StringIO(start, newline=""), delimiter=delimiter, skipinitialspace=True
         )
         try:
-            head.extend(islice(reader, max(grid.HEAD_ROWS, file.source.header_row or 0)))
+            head.extend(islice(reader, max(HEAD_ROWS, file.source.header_row or 0)))
         except csv.Error:
             head = head or [[start[:40]]]
-        best, width, index = grid.find_header(head, score, file.source.header_row)
+        best, width, index = find_header(head, score, file.source.header_row)
         layouts.append((best, width, len(head[index]), delimiter, head, index))
     _, _, cells, delimiter, head, index = max(layouts, key=lambda layout: layout[:3])
     # In a file of one column, a comma belongs to the number.
@@ -167,7 +177,7 @@ def _is_regular(path: Path, delimiter: str, width: int, skip: int) -> bool:
     one = f'(?:[^"\\r{mark}]*|"(?:[^"]|"")*")'
     line = pl.col("line")
     fits = line.str.contains(f"^{one}(?:{mark}{one}){{{width - 1}}}\\r?$")
-    short = line.str.len_bytes() <= grid.MAX_CELL_LENGTH
+    short = line.str.len_bytes() <= MAX_CELL_LENGTH
     lines = pl.scan_lines(path, name="line", glob=False).slice(skip)
     return bool(lines.select((fits & short).all() & (pl.len() > 0)).collect().item())
 
@@ -177,7 +187,7 @@ def _read_irregular(
 ) -> pl.LazyFrame:
     """Reads with the csv module, which counts each row's cells and allows stray quotes."""
     parts: list[Path] = []
-    row, limit = skip + 1, csv.field_size_limit(grid.MAX_CELL_LENGTH)
+    row, limit = skip + 1, csv.field_size_limit(MAX_CELL_LENGTH)
     with path.open(encoding="utf-8-sig", newline="") as stream:
         skipper = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -188,12 +198,11 @@ def _read_irregular(
                 batch = []
                 batch.extend(islice(reader, 2_000_000 // width))
                 parts.append(scratch / f"rows-{len(parts)}.parquet")
-                grid.from_rows(batch, width, row).write_parquet(parts[-1], compression="lz4")
+                from_rows(batch, width, row).write_parquet(parts[-1], compression="lz4")
                 row += len(batch)
         except csv.Error as error:
             problem = (
-                f"a cell is longer than {grid.MAX_CELL_LENGTH:,} characters, or a quote is "
-                f"not closed"
+                f"a cell is longer than {MAX_CELL_LENGTH:,} characters, or a quote is not closed"
                 if "limit" in str(error)
                 else "a quote is not closed, or text follows a closing quote"
             )

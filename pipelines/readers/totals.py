@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from lossworks.pipelines.readers.grid import Grid, cell
+from lossworks.transforms.gate.grid import Grid, cell
 
 TOTAL = r"(?i)^\s*(grand |sub-? ?|report )?(totals?|sum)\s*:?\s*$"
 _LIKE_TOTAL = r"(?i)^\s*(grand |sub-? ?)?totals?\b|\btotals?\s*:?\s*$"

@@ -1,16 +1,16 @@
 """Wide triangles: origins down the side, and ages or dates across the top."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES, TRIANGLES
-from lossworks.pipelines.readers.grid import Grid, cell
-from lossworks.pipelines.readers.headers import Mapping, measure_in, simplify, spellings
-from lossworks.pipelines.readers.source import InputFile
+from lossworks.pipelines.readers.files import InputFile
+from lossworks.transforms.gate.grid import Grid, cell
+from lossworks.transforms.gate.headers import Mapping, measure_in, simplify, spellings
 
 _AGE = re.compile(
     r"(?:(?:age|dev|development|lag|month|months|m|x)[ _]?)?(\d{1,3})(?:[.,]0+)?"
@@ -55,72 +55,80 @@ def _steps(ages: dict[int, str]) -> list[int]:
 class Melted:
     rows: pl.LazyFrame
     cells: dict[str, str]
-    measures: list[str]
 
 
 def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> Melted | None:
     """One row for each filled cell, or None if the triangle is already long."""
-    axis, found = axis_headers(grid.headers)
-    positions = mapping.positions
-    if not found or {"age", "valuation_date"} & {
-        *positions,
-        *file.source.computed,
-        *file.source.constants,
-    }:
+    axis, across = axis_headers(grid.headers)
+    positions, source = mapping.positions, file.source
+    if not across or {"age", "valuation_date"} & {*positions, *source.computed, *source.constants}:
         return None
-    for name in [name for name, index in positions.items() if index in found]:
-        del positions[name]
-    if "origin" not in positions and "origin" not in file.source.computed:
-        filled = rows.select(
-            pl.col(cell(i)).cast(pl.String).str.contains(r"\d").any() for i in range(min(found))
-        )
-        sides = [i for i, has in enumerate(filled.collect().row(0) if min(found) else ()) if has]
-        if not sides:
+    _release(positions, across)
+    if "origin" not in positions and "origin" not in source.computed:
+        if (side := _first_with_digits(rows, min(across))) is None:
             return None
-        for name in [name for name, index in positions.items() if index == sides[0]]:
-            del positions[name]
-        positions["origin"] = sides[0]
-        mapping.guesses.append(f"Column {sides[0] + 1} is read as origin.")
+        _release(positions, [side])
+        positions["origin"] = side
+        mapping.guesses.append(f"Column {side + 1} is read as origin.")
+    _refuse_stray_columns(grid, rows, across, positions)
 
-    _refuse_stray_columns(grid, rows, found, positions)
-    kept = [c for c in rows.collect_schema() if c not in {cell(i) for i in found}]
-    value = pl.col("__value")
-    long = (
-        rows.with_columns(pl.col(cell(i)).cast(pl.String) for i in found)
-        .unpivot(
-            [cell(i) for i in found], index=kept, variable_name="__across", value_name="__value"
-        )
-        # An origin with no values yet keeps its first age, and so its place and its premium.
-        .filter(
-            (value.str.strip_chars() != "")
-            | (pl.col("__across") == cell(min(found))) & (axis == "age")
-        )
+    long = _unpivot(grid, rows, across, keep_first=axis == "age")
+    if by_row := next((name for name in positions if simplify(name) == "measure"), None):
+        label = pl.col(cell(positions.pop(by_row))).cast(pl.String).fill_null("")
+        long, cells = _measures_by_row(long, rows, label, f"{grid.label}, column '{by_row}'")
+    else:
+        cells = {_measure(file, grid, mapping): "__value"}
+    mapping.guesses.append(f"The triangle is wide, with {axis} across the top.")
+    return Melted(long.collect().lazy(), {axis: "__axis"} | cells)
+
+
+def _release(positions: dict[str, int], columns: Collection[int]) -> None:
+    for name in [name for name, index in positions.items() if index in columns]:
+        del positions[name]
+
+
+def _first_with_digits(rows: pl.LazyFrame, width: int) -> int | None:
+    """Of the first so many columns."""
+    tests = [pl.col(cell(i)).cast(pl.String).str.contains(r"\d").any() for i in range(width)]
+    has_digits = rows.select(tests).collect().row(0) if tests else ()
+    return next((index for index, has in enumerate(has_digits) if has), None)
+
+
+def _unpivot(
+    grid: Grid, rows: pl.LazyFrame, across: dict[int, str], keep_first: bool
+) -> pl.LazyFrame:
+    """With `keep_first`, an origin with no values yet keeps its place and its premium."""
+    columns = [cell(index) for index in across]
+    others = [column for column in rows.collect_schema() if column not in columns]
+    column = pl.col("__across")
+    is_filled = pl.col("__value").str.strip_chars() != ""
+    return (
+        rows.with_columns(pl.col(columns).cast(pl.String))
+        .unpivot(columns, index=others, variable_name="__across", value_name="__value")
+        .filter(is_filled | ((column == cell(min(across))) & keep_first))
         .with_columns(
-            __axis=pl.col("__across").replace_strict({cell(i): text for i, text in found.items()}),
-            __header=pl.col("__across").replace_strict({cell(i): grid.headers[i] for i in found}),
+            __axis=column.replace_strict({cell(i): text for i, text in across.items()}),
+            __header=column.replace_strict({cell(i): grid.headers[i] for i in across}),
         )
     )
-    cells = {axis: "__axis"}
-    by_row = next((name for name in positions if simplify(name) == "measure"), None)
-    if by_row is None:
-        cells[_measure(file, grid, mapping)] = "__value"
-    else:
-        label = pl.col(cell(positions.pop(by_row))).cast(pl.String).fill_null("")
-        for text in rows.select(label.unique()).collect().to_series():
-            name = spellings(TRIANGLES).get(simplify(text), "")
-            if text.strip() and name not in (*MEASURES, *EXPOSURES):
-                raise DataError(
-                    f"{grid.label}, column '{by_row}': '{text}' is not a measure. Use "
-                    f"{', '.join(MEASURES)}."
-                )
-            if name:
-                earlier = pl.col(cells[name]) if name in cells else None
-                cells[name] = f"__value_{name}"
-                long = long.with_columns(
-                    pl.when(label == text).then(value).otherwise(earlier).alias(cells[name])
-                )
-    mapping.guesses.append(f"The triangle is wide, with {axis} across the top.")
-    return Melted(long.collect().lazy(), cells, [name for name in cells if name != axis])
+
+
+def _measures_by_row(
+    long: pl.LazyFrame, rows: pl.LazyFrame, label: pl.Expr, place: str
+) -> tuple[pl.LazyFrame, dict[str, str]]:
+    """A column for each measure that the rows name, and where each of these is."""
+    cells: dict[str, str] = {}
+    for text in rows.select(label.unique()).collect().to_series():
+        name = spellings(TRIANGLES).get(simplify(text), "")
+        if text.strip() and name not in (*MEASURES, *EXPOSURES):
+            raise DataError(f"{place}: '{text}' is not a measure. Use {', '.join(MEASURES)}.")
+        if name:
+            # Two spellings may name one measure.
+            earlier = pl.col(cells[name]) if name in cells else None
+            cells[name] = f"__value_{name}"
+            value = pl.when(label == text).then("__value").otherwise(earlier)
+            long = long.with_columns(value.alias(cells[name]))
+    return long, cells
 
 
 def _refuse_stray_columns(

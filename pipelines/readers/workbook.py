@@ -9,10 +9,19 @@ from itertools import islice
 from typing import Any
 
 from lossworks.data_contracts.errors import DataError, suggest
-from lossworks.pipelines.readers import grid
-from lossworks.pipelines.readers.grid import Grid, HeaderScore
-from lossworks.pipelines.readers.headers import measure_in, simplify
-from lossworks.pipelines.readers.source import InputFile
+from lossworks.pipelines.readers.files import InputFile
+from lossworks.pipelines.readers.sheets import (
+    HEAD_ROWS,
+    MAX_WORKBOOK_BYTES,
+    HeaderScore,
+    check_size,
+    check_width,
+    find_header,
+    from_rows,
+    title_lines,
+)
+from lossworks.transforms.gate.grid import Grid
+from lossworks.transforms.gate.headers import measure_in, simplify
 
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
@@ -26,7 +35,7 @@ def open_workbook(file: InputFile, score: HeaderScore) -> list[Grid]:
         with file.path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
             archive = zipfile.ZipFile(stream)
             size = sum(member.file_size for member in archive.infolist())
-            grid.check_size(file.label, size, grid.MAX_WORKBOOK_BYTES)
+            check_size(file.label, size, MAX_WORKBOOK_BYTES)
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             sheets = _choose_sheets(file, {sheet.title: sheet for sheet in book.worksheets}, score)
             for sheet in sheets:
@@ -50,9 +59,7 @@ def _choose_sheets(file: InputFile, sheets: dict[str, Any], score: HeaderScore) 
     if named := [sheet for name, sheet in sheets.items() if simplify(name) == simplify(file.table)]:
         return named[:1]
     scores = {
-        name: grid.find_header(
-            list(islice(_rows(sheet), grid.HEAD_ROWS)), score, file.source.header_row
-        )[0]
+        name: find_header(list(islice(_rows(sheet), HEAD_ROWS)), score, file.source.header_row)[0]
         for name, sheet in sheets.items()
     }
     fitting = [name for name in sheets if 2 * scores[name] > max(scores.values())] or list(sheets)[
@@ -76,15 +83,15 @@ def _read_sheet(file: InputFile, sheet: Any, score: HeaderScore, one_of_many: bo
     width = max(map(len, rows), default=0)
     if not width:
         raise DataError(f"{label} is empty. Add a header row and data, or remove the file.")
-    grid.check_width(label, width)
-    head = rows[: max(grid.HEAD_ROWS, file.source.header_row or 0)]
-    index = grid.find_header(head, score, file.source.header_row)[2]
+    check_width(label, width)
+    head = rows[: max(HEAD_ROWS, file.source.header_row or 0)]
+    index = find_header(head, score, file.source.header_row)[2]
     headers = rows[index] + [""] * (width - len(rows[index]))
-    body = grid.from_rows(rows[index + 1 :], width, index + 2).drop("__cells", "__beyond")
+    body = from_rows(rows[index + 1 :], width, index + 2).drop("__cells", "__beyond")
     guesses = (
         [f"The sheet '{sheet.title}' is used."] if one_of_many and not file.source.sheet else []
     )
-    titles = [sheet.title, *grid.title_lines(rows[:index])]
+    titles = [sheet.title, *title_lines(rows[:index])]
     return Grid(label, headers, body.lazy(), index + 1, titles, False, guesses)
 
 

@@ -1,130 +1,219 @@
-"""Stage: runs one analysis on the run's tables, in parts if they are large."""
+"""Stage: runs each planned step on the book, in parts if its tables are large."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
-from lossworks.data_contracts.errors import SettingsError, suggest
-from lossworks.data_contracts.frames import Checked
-from lossworks.pipelines.analyses import DERIVED_FROM, Analysis
-from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter
-from lossworks.transforms.results import Note
+from lossworks.data_contracts.names import own
+from lossworks.data_contracts.runs import FINDINGS
+from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter, sink
+from lossworks.pipelines.stages.book import DatedBook, cut_book, supplied_tables
+from lossworks.pipelines.stages.plan import Task, explain_skips, plan_tasks, skipped_line
+from lossworks.transforms.catalog import STEP_BY_NAME
+from lossworks.transforms.findings import findings_of_flags, in_order
+from lossworks.transforms.gate.as_of import AsOf
+from lossworks.transforms.notes import Note
+from lossworks.transforms.settings import StepSettings
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.steps import Step
 
 
-def skip_reason(run: Run, analysis: Analysis) -> list[RunNote] | None:
-    """None if the analysis can run. Otherwise what it lacks; a derivation passes in silence."""
-    lacking = analysis.lacks(
-        list(filter(run.has, analysis.tables)), run.settings.sections[analysis.section]
-    )
-    # An analysis is wanted, however quiet, once its own setting or its first input is there.
-    first = next((name for name, needed in analysis.tables.items() if needed), "")
-    wanted = first in INPUTS and run.has(first) and not analysis.derives
-    if analysis.if_setting:
-        wanted = bool(getattr(run.settings.sections[analysis.section], analysis.if_setting))
-    if (analysis.derives and run.has(analysis.derives)) or (
-        lacking and not wanted and (analysis.derives or analysis.quiet)
-    ):
-        return []
-    if not lacking:
-        return None
-    needs = [f"{t} (or {DERIVED_FROM[t]})" if t in DERIVED_FROM else t for t in lacking]
-    return [RunNote(analysis.name, "skipped", f"needs {', '.join(needs)}.")]
+@dataclass(frozen=True)
+class Done:
+    """What a task made, in a folder of its own."""
+
+    paths: dict[str, Path]
+    notes: list[RunNote]
+    # From the flags on its tables.
+    findings: pl.DataFrame
 
 
-def check_segment_columns(run: Run) -> None:
-    present = {
-        c: None
-        for t in INPUTS.values()
-        if run.has(t.name) and t.segmented
-        for c in run.columns(t.name)
+@dataclass(frozen=True)
+class Analysed:
+    notes: list[RunNote]
+    findings: pl.DataFrame
+
+
+def analyse_book(run: Run, executor: Executor) -> Analysed:
+    """Runs every step that the inputs allow, and puts the results in the run's folder."""
+    supplied = [table.name for table in supplied_tables(run)]
+    tasks = plan_tasks(run, supplied)
+    books = {
+        as_of: executor.stage(
+            "cut the book" + (f" at {as_of.last_day}" if as_of else ""), cut_book, run, as_of
+        )
+        for as_of in dict.fromkeys(task.as_of for task in tasks)
     }
-    for name in run.settings.project.segment_by or ():
-        if name not in present:
-            raise SettingsError(
-                f"segment_by: no input table has a column '{name}'. {suggest(name, present)}"
-            )
+    done: dict[Task, Done] = {}
+    for task in tasks:
+        inputs = _inputs(task, books[task.as_of], done)
+        # A step upstream may have found nothing from which to derive its table.
+        if not task.step.lacks(inputs, run.settings.sections[task.step.settings.section]):
+            done[task] = executor.stage(task.label, run_task, run, task, inputs, executor)
+
+    published = {task: made for task, made in done.items() if task.is_published}
+    executor.stage("gather the results", gather_results, run, list(published.values()))
+    notes = [note for book in books.values() for note in book.notes]
+    notes += [note for made in published.values() for note in made.notes]
+    notes += _skips(run, supplied, books, published, notes)
+    return Analysed(list(dict.fromkeys(notes)), _first_reported(published))
 
 
-def analyse(run: Run, analysis: Analysis, executor: Executor) -> list[RunNote]:
-    tables = {name: run.scan(name) for name in analysis.tables if run.has(name)}
-    settings, notes = _settings_for(run, analysis, list(tables))
-    cut = _cut(run, tables, analysis)
-    folders = [run.scratch / f"{analysis.name}-{number}" for number in range(len(cut))]
-    calls = [
-        (run, analysis, part, settings, folder) for part, folder in zip(cut, folders, strict=True)
-    ]
-    made: dict[str, list[Path]] = defaultdict(list)
-    for paths, found in executor.map(_work, calls):
-        notes += found
-        for name, path in paths.items():
-            made[name].append(path)
-    for name, files in made.items():
-        if run.has(name) and name in RESULTS and RESULTS[name].key:
-            # Each rating plan adds its own rows. The key keeps a retry from adding them twice.
-            new = pl.concat(map(scan, files)).drop("run_id", strict=False)
-            kept = run.scan(name).join(new, on=RESULTS[name].key, how="anti", maintain_order="left")
-            run.write(name, pl.concat([kept, new]).collect())
-        elif len(files) == 1:
-            files[0].replace(run.path(name))
-        else:
-            run.write(name, pl.concat(map(scan, files), how="diagonal_relaxed"))
-    return [RunNote(analysis.name, *note) for note in dict.fromkeys(notes)]
+def _inputs(task: Task, book: DatedBook, done: Mapping[Task, Done]) -> dict[str, list[Path]]:
+    """Where each table that the step reads lies. Several steps may each write some of one."""
+    places = [book.paths, *(done[other].paths for other in task.upstream if other in done)]
+    found = {
+        t.name: [paths[t.name] for paths in places if t.name in paths] for t in task.step.reads
+    }
+    return {name: paths for name, paths in found.items() if paths}
+
+
+def _skips(
+    run: Run,
+    supplied: list[str],
+    books: Mapping[AsOf | None, DatedBook],
+    published: Mapping[Task, Done],
+    said: list[RunNote],
+) -> list[RunNote]:
+    ran = {task.step_name for task in published}
+    # A table that a cut emptied has its own warning.
+    known = [name for name in supplied if all(name in book.paths for book in books.values())]
+    present = {*known, *(name for made in published.values() for name in made.paths)}
+    notes = explain_skips(run.settings, known, present, ran)
+    return notes + skipped_line([*said, *notes], ran)
+
+
+def _first_reported(published: Mapping[Task, Done]) -> pl.DataFrame:
+    """A warning that a result inherits is on its rows, but is a finding only where it arose."""
+
+    def raised_before(task: Task) -> pl.DataFrame:
+        earlier = [published[t].findings for t in _ancestors(task) if t in published]
+        return pl.concat([FINDINGS.empty(), *earlier]).filter(severity="warning")
+
+    return in_order(
+        made.findings.join(
+            raised_before(task), on=["segment", "flag"], how="anti", nulls_equal=True
+        )
+        for task, made in published.items()
+    )
+
+
+def _ancestors(task: Task) -> set[Task]:
+    return {*task.upstream, *(earlier for other in task.upstream for earlier in _ancestors(other))}
+
+
+def run_task(run: Run, task: Task, inputs: Mapping[str, list[Path]], executor: Executor) -> Done:
+    step, folder = task.step, run.scratch / task.label.replace(" ", "-")
+    tables = {name: scan(paths) for name, paths in inputs.items()}
+    chosen, notes = _settings_for(run, task, tables)
+    parts = _split(run, step, inputs, tables)
+    calls = [(run, step.name, part, chosen, folder / str(n)) for n, part in enumerate(parts)]
+
+    pieces: dict[str, list[Path]] = defaultdict(list)
+    for written, said in executor.map(_work, calls):
+        notes += said
+        for name, path in written.items():
+            pieces[name].append(path)
+    paths = {name: _stack(files, folder / files[0].name) for name, files in pieces.items()}
+    notes += step.review(tables, chosen) if step.review else []
+    results = {RESULTS[name]: scan(path) for name, path in paths.items() if name in RESULTS}
+    return Done(
+        paths, [RunNote.of(step.name, n) for n in notes], findings_of_flags(step.name, results)
+    )
 
 
 def _work(
-    run: Run,
-    analysis: Analysis,
-    tables: dict[str, pl.LazyFrame],
-    settings: dict[str, Any],
-    folder: Path,
+    run: Run, step_name: str, tables: dict[str, pl.LazyFrame], chosen: StepSettings, folder: Path
 ) -> tuple[dict[str, Path], list[Note]]:
-    frames = {
-        name: Checked(rows) if name in INPUTS else rows.collect() for name, rows in tables.items()
-    }
-    results = analysis.function(**frames, **settings)
-    paths = {name: folder / run.path(name).name for name in results.tables()}
-    for name, frame in results.tables().items():
-        run.write_to(paths[name], name, frame)
+    step = STEP_BY_NAME[step_name]
+    results = step.run(tables, chosen)
+    paths = {}
+    for table in step.writes:
+        if (rows := getattr(results, table.name)) is not None:
+            paths[table.name] = folder / run.path(table.name).name
+            run.write_to(paths[table.name], table.name, rows)
     return paths, results.notes
 
 
+def _stack(files: list[Path], target: Path) -> Path:
+    """One file from several."""
+    if len(files) == 1:
+        return files[0]
+    sink(pl.concat(map(scan, files), how="diagonal_relaxed"), target)
+    return target
+
+
+def gather_results(run: Run, published: list[Done]) -> None:
+    """Moves each table that is kept into the run's folder. A retry finds some there already."""
+    for name in (*INPUTS, *RESULTS):
+        files = [made.paths[name] for made in published if name in made.paths]
+        if files and not run.has(name):
+            _stack(files, run.path(name)).replace(run.path(name))
+
+
 def _settings_for(
-    run: Run, analysis: Analysis, tables: list[str]
-) -> tuple[dict[str, Any], list[Note]]:
+    run: Run, task: Task, tables: Mapping[str, pl.LazyFrame]
+) -> tuple[StepSettings, list[Note]]:
     """The section's own settings, over those that it shares with the project."""
     project, sections = run.settings.project, run.settings.sections
-    section = sections[analysis.section]
+    section, claims = sections[task.step.settings.section], sections[ClaimSettings.section]
+    assert isinstance(claims, ClaimSettings)
+    segment_by, notes = _project_segments(run, task.step, tables)
     shared = {
-        "as_of": run.as_of,
         "seed": project.seed,
         "fiscal_year_start": project.fiscal_year_start,
-        "origin_basis": getattr(sections["claims"], "origin_basis", None),
+        "origin_basis": claims.origin_basis,
+        "segment_by": segment_by,
     }
+    unset = set(type(section).model_fields) - section.model_fields_set
+    changes = {name: value for name, value in shared.items() if name in unset}
+    as_of = task.as_of.day if task.as_of else None
+    return section.model_copy(
+        update=changes | {"as_of": as_of}
+    ), notes if "segment_by" in unset else []
+
+
+def _project_segments(
+    run: Run, step: Step[Any, Any], tables: Mapping[str, pl.LazyFrame]
+) -> tuple[list[str] | None, list[Note]]:
+    """The project's segment columns, as far as this step's data has them."""
+    wanted = run.settings.project.segment_by
+    source = next((table for table in step.segments_from if table.name in tables), None)
+    if wanted is None or source is None:
+        return wanted, []
+    columns = source.worked(tables[source.name], wanted).collect_schema()
+    absent = [name for name in wanted if own(name) not in columns]
     notes = []
-    if project.segment_by is not None and "segment_by" not in section.model_fields_set:
-        present = run.columns(tables[0]) if tables else []
-        shared["segment_by"] = [name for name in project.segment_by if name in present]
-        if tables and (absent := [name for name in project.segment_by if name not in present]):
-            notes = [Note("warning", f"{tables[0]} has no {' or '.join(absent)} to segment by.")]
-    fields = type(section).model_fields
-    settings = {name: value for name, value in shared.items() if name in fields}
-    quiet = analysis.derives or analysis.quiet or "segment_by" not in fields
-    return settings | section.model_dump(exclude_unset=True), [] if quiet else notes
+    # A derived table lacks a column because a supplied one does, and an assumption may serve all.
+    if absent and source.money and run.has(source.name):
+        notes.append(Note("warning", f"{source.name} has no {' or '.join(absent)} to segment by."))
+    return [name for name in wanted if name not in absent], notes
 
 
-def _cut(
-    run: Run, tables: dict[str, pl.LazyFrame], analysis: Analysis
+def _split(
+    run: Run,
+    step: Step[Any, Any],
+    inputs: Mapping[str, list[Path]],
+    tables: dict[str, pl.LazyFrame],
 ) -> list[dict[str, pl.LazyFrame]]:
-    """Tables that have the key are cut on it. The others go whole to every part."""
-    key = analysis.partition_by
-    keyed = {n: rows for n, rows in tables.items() if key in rows.collect_schema()}
-    if key is None or not keyed:
+    """The step's tables in parts. Those that it does not split go whole to every part."""
+    if (split := step.split) is None:
         return [tables]
-    parts = run.part_count(int(max(map(count_rows, keyed.values())) * analysis.held_share))
+    large = {table.name: tables[table.name] for table in split.tables if table.name in tables}
+    count = run.part_count(int(max(map(count_rows, large.values())) * split.held_share))
+    if count == 1 or any(split.key not in rows.collect_schema() for rows in large.values()):
+        return [tables]
+
+    key = pl.col(split.key)
+    if split.tied:
+        key = pl.when(~key.is_in(split.tied(tables).implode())).then(key)
     pieces = {
-        n: scatter(rows, key, parts, run.parts_folder(n, key, parts)) for n, rows in keyed.items()
+        name: scatter(rows, key, count, run.parts_folder(inputs[name][0], split.key, count))
+        for name, rows in large.items()
     }
-    return [tables | {name: cut[i] for name, cut in pieces.items()} for i in range(parts)]
+    return [tables | {name: parts[n] for name, parts in pieces.items()} for n in range(count)]

@@ -3,29 +3,26 @@
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.row_checks import check_rows
-from lossworks.data_contracts.table import LAST_YEAR, Table
-from lossworks.pipelines.readers import cumulative
+from lossworks.data_contracts.table import Table
+from lossworks.pipelines.readers.files import InputFile
 from lossworks.pipelines.readers.read import Reading, read_file
-from lossworks.pipelines.readers.source import InputFile
 from lossworks.pipelines.readers.totals import ControlTotal
-from lossworks.pipelines.run import Executor, Run, RunNote, scan, scatter, sink
+from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter, sink
 from lossworks.pipelines.stages.quarantine import (
     list_quarantine,
     list_warnings,
     stop_on_broken_rules,
 )
-from lossworks.transforms.sources.links import link_rows
-from lossworks.transforms.sources.terms import list_cover
+from lossworks.transforms.gate.checks import check_table, intake_of, review_segments, tidy_accepted
+from lossworks.transforms.gate.intake import Known
 
-BLANK = "(blank)"
 _PLACES = {
     "source_file": pl.String(),
     "source_row": pl.Int64(),
@@ -49,59 +46,72 @@ class Ingested:
 
 def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested | None:
     """Writes the table's accepted rows. None if its files hold only headers."""
-    table, project = INPUTS[files[0].table], run.settings.project
+    table, gate = INPUTS[files[0].table], run.settings.gate()
     scratch = run.scratch / f"read-{table.name}"
     shutil.rmtree(scratch, ignore_errors=True)
-    segment_by = run.settings.segment_columns()
-    calls = [
-        (file, table, segment_by, project.fiscal_year_start, scratch / str(number))
-        for number, file in enumerate(files)
-    ]
+    calls = [(file, table, gate, scratch / str(number)) for number, file in enumerate(files)]
     readings = [r for found in executor.map(read_file, calls) for r in found if r.row_count]
     if not readings:
         return None
-    rows = pl.concat([reading.rows for reading in readings], how="diagonal_relaxed")
     _refuse_files_read_twice(table, readings)
 
-    if table.name == "claims":
-        valued = pl.col("valuation_date")
-        plausible = valued <= (project.as_of or date(LAST_YEAR, 12, 31))
-        run.write("last_loss_run", rows.filter(plausible).select(valued.max()))
-    by_claim = "claim_id" in table.by_name
-    parts = run.part_count(sum(r.row_count for r in readings)) if by_claim else 1
-    folder = run.parts_folder(table.name, "claim_id", parts)
-    targets = [folder / f"part={i}" / "0.arrow" for i in range(parts)]
-    calls_by_part = zip(scatter(rows, "claim_id", parts, scratch / "parts"), targets, strict=True)
-    checked = executor.map(_check_part, [(run, table, *call) for call in calls_by_part])
-    broken, tallies = (
-        pl.concat(frames, how="diagonal_relaxed") for frames in zip(*checked, strict=True)
-    )
-    (folder / "done").touch()
+    accepted, broken, tallies = _check(run, table, readings, scratch, executor)
     stop_on_broken_rules(table, broken, readings)
-
-    accepted = scan(targets)
-    if table.name == "triangles":
-        by = getattr(run.settings.sections["reserving"], "segment_by", None) or project.segment_by
-        triangle = cumulative.assemble(
-            accepted.collect(), ["line"] if by is None else by, project.as_of
-        )
-        accepted = triangle.lazy()
-    if accepted.select(pl.len()).collect().item():
-        run.write(table.name, accepted)
-    if table.name == "policies" and run.has("policies"):
-        run.write("cover", list_cover(run.scan("policies").collect(), segment_by))
+    warnings = _keep(run, table, accepted)
 
     notes = [RunNote(r.grid.label, "guess", guess) for r in readings for guess in r.guesses]
+    notes += [RunNote(table.name, "warning", warning) for warning in warnings]
     ingested = Ingested(
-        table.name,
-        _reconcile(table, tallies, readings),
-        list_quarantine(table, broken, readings),
-        list_warnings(table, broken, readings),
-        [total for r in readings for total in r.totals] + _stated_totals(readings),
-        notes + _review_segments(run, table, segment_by) + _uneven_files(table, readings),
+        table=table.name,
+        files=_reconcile(table, tallies, readings),
+        quarantine=list_quarantine(table, broken, readings),
+        warnings=list_warnings(table, broken, readings),
+        totals=[total for r in readings for total in r.totals] + _stated_totals(readings),
+        notes=notes + _uneven_files(table, readings),
     )
     shutil.rmtree(scratch, ignore_errors=True)
     return ingested
+
+
+def _check(
+    run: Run, table: Table, readings: list[Reading], scratch: Path, executor: Executor
+) -> tuple[pl.LazyFrame, pl.DataFrame, pl.DataFrame]:
+    """The accepted rows, the broken rules, and the totals by file."""
+    rows = pl.concat([reading.rows for reading in readings], how="diagonal_relaxed")
+    _learn(run, intake_of(table).facts_before(rows, run.settings.gate()))
+    key = table.parted_by or "source_row"
+    count = run.part_count(sum(r.row_count for r in readings)) if table.parted_by else 1
+    folder = run.parts_folder(run.path(table.name), key, count)
+    targets = [folder / f"__part={number}" / "0.arrow" for number in range(count)]
+    parts = scatter(rows, pl.col(key), count, scratch / "parts")
+    calls = [(run, table, part, target) for part, target in zip(parts, targets, strict=True)]
+    broken, tallies = zip(*executor.map(_check_part, calls), strict=True)
+    (folder / "done").touch()
+    stacked = partial(pl.concat, how="diagonal_relaxed")
+    return scan(targets), stacked(broken), stacked(tallies)
+
+
+def _keep(run: Run, table: Table, accepted: pl.LazyFrame) -> list[str]:
+    """Writes the table, unless it is in doubt. Gives any warnings about its segments."""
+    intake, gate = intake_of(table), run.settings.gate()
+    whole = intake.assemble(accepted, gate)
+    if doubts := intake.doubts(accepted, gate, is_frame=False):
+        raise DataError(doubts[0])
+    if not count_rows(whole):
+        return []
+    run.write(table.name, whole)
+    _learn(run, intake.facts_after(run.scan(table.name), gate))
+    return list(review_segments(table, run.scan(table.name), gate))
+
+
+def _learn(run: Run, facts: Known) -> None:
+    """Facts go to disk, where every part can read them, on any worker."""
+    for name, rows in facts.items():
+        sink(rows, run.scratch / "facts" / f"{name}.arrow")
+
+
+def _known(run: Run) -> Known:
+    return {path.stem: scan(path) for path in (run.scratch / "facts").glob("*.arrow")}
 
 
 def _money(table: Table, columns: Sequence[str]) -> list[str]:
@@ -112,22 +122,15 @@ def _check_part(
     run: Run, table: Table, part: pl.LazyFrame, target: Path
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Writes the part's accepted rows. Returns its broken rules, and its totals by file."""
-    others = {n: run.scan(n) for n in ("cover", "wc_class_values", "last_loss_run") if run.has(n)}
-    rows = link_rows(table, part.collect(), others)
+    gate, rows = run.settings.gate(), part.collect()
     amount = pl.coalesce(*_money(table, rows.columns), pl.lit(None, pl.Float64))
-    rows = rows.with_columns(__amount=amount)
-    verdict = check_rows(rows, table, run.settings.project.rules.get(table.name, {}))
-
+    rows, verdict = check_table(table, rows.with_columns(__amount=amount), gate, _known(run))
     places = pl.concat(
         [pl.DataFrame(schema=_PLACES), rows[verdict.broken["__row"]]], how="diagonal"
     )
     broken = verdict.broken.hstack(places.select(*_PLACES))
     failed = rows[verdict.broken.filter(pl.col("action") != "warn")["__row"].unique()]
-    segments = [c for c in run.settings.segment_columns() if rows.schema.get(c) == pl.String]
-    accepted = verdict.accepted.select(pl.exclude("^__.*$"), pl.col("^__incremental$"))
-    if table.segmented:
-        accepted = accepted.with_columns(pl.col(column).fill_null(BLANK) for column in segments)
-    sink(accepted.lazy(), target)
+    sink(tidy_accepted(table, verdict.accepted, gate).lazy(), target)
     tallies = [
         frame.group_by("source_file").agg(
             pl.len().alias(f"rows_{stage}"),
@@ -158,7 +161,7 @@ def _reconcile(table: Table, tallies: pl.DataFrame, readings: list[Reading]) -> 
 def _refuse_files_read_twice(table: Table, readings: list[Reading]) -> None:
     seen = set()
     for reading in readings:
-        if (reading.grid.label in seen) and table.name != "triangles":
+        if (reading.grid.label in seen) and not table.is_triangle:
             raise DataError(
                 f"{reading.grid.label} is named by two entries of sources.{table.name}. Name "
                 f"it once."
@@ -183,36 +186,8 @@ def _stated_totals(readings: list[Reading]) -> list[ControlTotal]:
     return totals
 
 
-def _review_segments(run: Run, table: Table, segment_by: list[str]) -> list[RunNote]:
-    """Warns of blank segments, and of names that differ only in case."""
-    notes = []
-    present = run.columns(table.name) if run.has(table.name) and table.segmented else []
-    for column in (c for c in segment_by if c in present):
-        values = (
-            run.scan(table.name)
-            .select(pl.col(column).unique().cast(pl.String))
-            .collect()
-            .to_series()
-            .sort()
-        )
-        if BLANK in values:
-            notes.append(
-                RunNote(table.name, "warning", f"Rows with no {column} form the segment '{BLANK}'.")
-            )
-        if (twins := values.filter(values.str.to_lowercase().is_duplicated())).len():
-            names = " and ".join(f"'{name}'" for name in twins.head(4))
-            notes.append(
-                RunNote(
-                    table.name,
-                    "warning",
-                    f"{names} are separate values of {column}. If they are one, spell them alike.",
-                )
-            )
-    return notes
-
-
 def _uneven_files(table: Table, readings: list[Reading]) -> list[RunNote]:
-    if table.name == "triangles":
+    if table.is_triangle:
         return []
     have = {r.grid.label: set(r.rows.collect_schema()) & set(table.by_name) for r in readings}
     every = set().union(*have.values())

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, suggest
-from lossworks.pipelines.readers.grid import MAX_FILE_BYTES, check_size
-from lossworks.pipelines.readers.source import ENDINGS, InputFile, find_files, is_data
+from lossworks.pipelines.readers.files import ENDINGS, InputFile, find_files, is_data
+from lossworks.pipelines.readers.sheets import MAX_FILE_BYTES, check_size
 from lossworks.pipelines.run import RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.stages.judge import suite_files

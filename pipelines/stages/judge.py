@@ -9,14 +9,12 @@ import polars as pl
 from lossworks.data_contracts.batch_checks import Check, Suite, run_checkpoint
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.reserving.reserves import MEASURES
 from lossworks.pipelines.run import Run, RunNote, scan
 from lossworks.pipelines.stages.ingest import Ingested
 from lossworks.pipelines.stages.quarantine import describe_rows
-from lossworks.transforms.calendar import last_day, month_of
+from lossworks.transforms.gate.checks import intake_of
 from lossworks.transforms.settings import require_known
 
-_AGED = last_day(month_of(pl.col("origin")) + pl.col("age") - 1)
 _ACCEPT = "If that is right, run again with --accept-changes."
 
 
@@ -128,23 +126,16 @@ def _changes(run: Run, batch: Sequence[Ingested], last: Path, accepted: bool) ->
     return checks
 
 
-def _valued(table: str) -> pl.Expr | None:
-    dates = {
-        "claims": pl.col("valuation_date"),
-        "claim_transactions": pl.col("transaction_date"),
-        "triangles": _AGED,
-    }
-    return dates.get(table)
-
-
 def _restated(run: Run, table: str, before: pl.LazyFrame) -> tuple[float, date] | None:
     """How much the amounts at valuations already published have moved, and where most."""
-    if (valued := _valued(table)) is None:
+    intake = intake_of(INPUTS[table])
+    if (valued := intake.valued_on) is None:
         return None
+    is_triangle = intake.table.is_triangle
     shared = set(run.columns(table)) & set(before.collect_schema())
     amounts = [c for c in ("paid", "reported", "case_reserve") if c in shared]
-    origin = pl.col("origin") if table == "triangles" else pl.col("accident_date").dt.year()
-    by = [c for c in run.settings.segment_columns() if c in shared and table == "triangles"]
+    origin = pl.col("origin") if is_triangle else pl.col("accident_date").dt.year()
+    by = [c for c in run.settings.segment_columns() if c in shared and is_triangle]
     old, new = (
         rows.group_by(*by, __valued=valued, __origin=origin).agg(pl.col(amounts).sum()).collect()
         for rows in (before, run.scan(table))
@@ -154,7 +145,7 @@ def _restated(run: Run, table: str, before: pl.LazyFrame) -> tuple[float, date] 
         return None
     # A loss run that is new to the folder restates nothing; a backdated transaction does.
     known = pl.col("__valued") <= old["__valued"].max()
-    if table != "claim_transactions":
+    if intake.is_snapshot:
         known = pl.col("__valued").is_in(old["__valued"].unique().implode())
     both = pl.concat([old.with_columns(-pl.col(amounts)), new.filter(known)])
     moves = (
@@ -165,26 +156,3 @@ def _restated(run: Run, table: str, before: pl.LazyFrame) -> tuple[float, date] 
         .sort("moved", "__valued")
     )
     return float(moves["moved"].sum()) / size, moves["__valued"][-1]
-
-
-def latest_valuation(run: Run) -> date | None:
-    """The default as_of. One date far beyond all the others is refused as a likely slip."""
-    latest = []
-    for table in filter(run.has, INPUTS):
-        if (valued := _valued(table)) is None:
-            continue
-        rows = run.scan(table)
-        if table == "triangles":
-            measures = [m for m in MEASURES if m in run.columns(table)]
-            rows = rows.filter(pl.any_horizontal(False, pl.col(measures).is_not_null()))
-        days = rows.select(day=valued.unique()).sort("day").collect()["day"].tail(2).to_list()
-        if len(days) == 2 and days[1].year - days[0].year > 5:
-            file, row = (
-                rows.filter(valued == days[1]).select("source_file", "source_row").collect().row(0)
-            )
-            raise DataError(
-                f"{file}, row {row}: it is valued at {days[1]}, but the valuation before that is "
-                f"{days[0]}. Correct the year, or set as_of."
-            )
-        latest += days
-    return max(latest, default=None)

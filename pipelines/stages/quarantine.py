@@ -5,8 +5,8 @@ import polars as pl
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.runs import DATA_WARNINGS, QUARANTINE
 from lossworks.data_contracts.table import Table
-from lossworks.pipelines.readers.grid import cell
 from lossworks.pipelines.readers.read import Reading
+from lossworks.transforms.gate.grid import cell
 
 LISTED_WARNINGS = 1_000
 _PLACE = ["source_file", "source_row", "__header"]

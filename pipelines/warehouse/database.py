@@ -24,7 +24,6 @@ _ADDED = {
     "run_id": "The run that made the row.",
     "source_file": "The file that the row came from.",
     "source_row": SOURCE_ROW.doc,
-    "policy_effective_date": "Start of the policy term that covers the claim.",
     "risk_id": "The insured.",
 }
 
@@ -120,7 +119,7 @@ def _newer(db: Connection, path: Path) -> str:
 
 def _comment(db: Connection, kind: str, name: str) -> None:
     table = RESULTS.get(name) or INPUTS[name]
-    docs = _ADDED | {column.name: column.doc for column in table.columns}
+    docs = _ADDED | {column.name: column.doc for column in (*table.added, *table.columns)}
     other = "A column of your own." if name in INPUTS else "Part of the segment's key."
     statements = [f"COMMENT ON {kind} {identifier(name)} IS {literal(table.doc)}"]
     for column in db.table(name).columns:

@@ -5,9 +5,12 @@ from importlib.resources import files
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
-from lossworks.data_contracts.catalog import RESULTS
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.names import own_columns, plain
+from lossworks.data_contracts.reserving.reserves import DEVELOPMENT_FACTORS, SELECTED_RESERVES
 from lossworks.pipelines.warehouse.connection import Connection, identifier, literal
 
 
@@ -15,14 +18,28 @@ def user_views(project: Path) -> list[Path]:
     return sorted((project / "sql").glob("*.sql"))
 
 
-def segment_columns(db: Connection, table: str) -> list[str]:
-    declared = {*RESULTS[table].by_name, "run_id"}
-    return [column for column in db.table(table).columns if column not in declared]
+def _segments_of(db: Connection, table: str) -> list[str]:
+    """A result's segment columns as it names them. The triangles' are those of the reserves."""
+    if table in RESULTS:
+        return [identifier(c) for c in db.table(table).columns if c not in RESULTS[table].ours]
+    reserved = SELECTED_RESERVES.worked(
+        pl.LazyFrame(schema=db.table(SELECTED_RESERVES.name).columns)
+    )
+    held = db.table(table).columns
+    columns = []
+    for column in own_columns(reserved.collect_schema()):
+        names = [
+            name for name in (INPUTS[table].published_name(column), plain(column)) if name in held
+        ]
+        # A view of the triangles has the columns of the factors, such as measure, beside these.
+        shown = DEVELOPMENT_FACTORS.published_name(column)
+        columns += [f"{identifier(name)} AS {identifier(shown)}" for name in names[:1]]
+    return columns
 
 
 def create_views(db: Connection) -> None:
     def segments(found: re.Match[str]) -> str:
-        return "".join(f"{identifier(column)}, " for column in segment_columns(db, found[1]))
+        return "".join(f"{column}, " for column in _segments_of(db, found[1]))
 
     def ages(_: re.Match[str]) -> str:
         found = db.sql("SELECT DISTINCT age FROM triangles ORDER BY age").fetchall()

@@ -6,7 +6,12 @@ SECTIONS = (
     reserving.reserves,
     severity.severity,
     severity.charges,
+    severity.plan_quotes,
     experience.mods,
-    ratemaking.rates,
+    experience.worksheets,
+    ratemaking.credibility,
+    ratemaking.indication,
+    ratemaking.relativities,
+    ratemaking.catastrophes,
     quality.quality,
 )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from lossworks.data_contracts.experience.mods import MOD_CAUSES
 from lossworks.reports.panels import Group, axis, names, series, stacked
 from lossworks.reports.stored import Stored
 
@@ -49,7 +50,10 @@ def mods(run: Stored, most: int) -> Iterator[Group]:
         "flags",
     )
     yield group
-    ncci = rated.filter(plan="ncci")
+
+
+def worksheets(run: Stored, most: int) -> Iterator[Group]:
+    ncci = run["experience_mods"].filter(plan="ncci")
     sheet = Group.of("NCCI worksheet", "Risk", ncci, ["risk_id"], pl.max("expected_losses"), most)
     if not sheet.ran:
         return
@@ -68,7 +72,9 @@ def mods(run: Stored, most: int) -> Iterator[Group]:
         "flags",
     )
     sheet.table(
-        "Why it changed", run["mod_causes"], *run["mod_causes"].collect_schema().names()[1:]
+        "Why it changed",
+        run["mod_causes"],
+        *(column for column in MOD_CAUSES.by_name if column != "risk_id"),
     )
     sheet.table(
         "Payroll",

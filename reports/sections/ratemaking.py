@@ -8,7 +8,7 @@ from lossworks.reports.panels import Group, axis, by_segment, names, series, sta
 from lossworks.reports.stored import Stored
 
 
-def rates(run: Stored, most: int) -> Iterator[Group]:
+def credibility(run: Stored, most: int) -> Iterator[Group]:
     weighed = by_segment("Credibility", run, "credibility_estimates", pl.sum("exposure"), most)
     estimates = (
         run["credibility_estimates"]
@@ -28,6 +28,9 @@ def rates(run: Stored, most: int) -> Iterator[Group]:
         "flags",
     )
     yield weighed
+
+
+def indication(run: Stored, most: int) -> Iterator[Group]:
     group = by_segment("Rate indication", run, "indication_lines", pl.sum("ordinary_losses"), most)
     group.table(
         "Indication",
@@ -67,6 +70,9 @@ def rates(run: Stored, most: int) -> Iterator[Group]:
         "weight",
     )
     yield group
+
+
+def relativities(run: Stored, most: int) -> Iterator[Group]:
     models = Group.of(
         "Relativities", "Model", run["model_fits"], ["model"], pl.max("fitted_records"), most
     )
@@ -107,6 +113,9 @@ def rates(run: Stored, most: int) -> Iterator[Group]:
         "flags",
     )
     yield models
+
+
+def catastrophes(run: Stored, most: int) -> Iterator[Group]:
     events = Group.of(
         "Catastrophes",
         "Portfolio",

@@ -11,7 +11,7 @@ from lossworks.transforms.results import known_sum
 
 def reserves(run: Stored, most: int) -> Iterator[Group]:
     group = by_segment("Reserves", run, "selected_reserves", pl.sum("ultimate"), most)
-    by, selected = group.by, run["selected_reserves"]
+    selected = run["selected_reserves"]
     group.table(
         "Selected reserves",
         selected,
@@ -25,9 +25,17 @@ def reserves(run: Stored, most: int) -> Iterator[Group]:
         "basis",
         "flags",
     )
+    _compare_methods(group, run)
+    _show_development(group, run)
+    _show_link_ratios(group, run)
+    yield group
+
+
+def _compare_methods(group: Group, run: Stored) -> None:
+    selected = run["selected_reserves"]
     totals = (
         run["reserve_estimates"]
-        .group_by(*by, "measure", "method", maintain_order=True)
+        .group_by(*group.by, "measure", "method", maintain_order=True)
         .agg(
             pl.when(~pl.col("ultimate").has_nulls())
             .then(pl.coalesce(known_sum("unpaid"), known_sum("ibnr")))
@@ -46,6 +54,10 @@ def reserves(run: Stored, most: int) -> Iterator[Group]:
         x=axis("error", "Absolute error (lower is better)", ".1%"),
         **bars,
     )
+
+
+def _show_development(group: Group, run: Stored) -> None:
+    selected = run["selected_reserves"]
     developed = (
         run["development_factors"]
         .filter(pl.col("measure").is_in(["paid", "reported"]))
@@ -67,8 +79,11 @@ def reserves(run: Stored, most: int) -> Iterator[Group]:
         y=axis("amount", "Losses (currency)"),
         color=series("basis"),
     )
+
+
+def _show_link_ratios(group: Group, run: Stored) -> None:
     for measure in ("paid", "reported"):
-        ratio, column = pl.col("link_ratio"), [*by, "age"]
+        ratio, column = pl.col("link_ratio"), [*group.by, "age"]
         links = (
             run["link_ratios"]
             .filter(measure=measure)
@@ -86,4 +101,3 @@ def reserves(run: Stored, most: int) -> Iterator[Group]:
             },
         }
         group.heat_map(f"Link ratios, {measure}", links.drop_nulls("link_ratio"), shade)
-    yield group

@@ -90,6 +90,9 @@ def charges(run: Stored, most: int) -> Iterator[Group]:
         "flags",
     )
     yield group
+
+
+def plan_quotes(run: Stored, most: int) -> Iterator[Group]:
     quotes = Group("Loss-sensitive quotes")
     largest = run["retro_quotes"].sort("standard_premium", "plan_id", descending=True)
     quotes.table(

@@ -17,7 +17,11 @@ def test_one_triangle_needs_nothing_else(project):
     result = project.write("data/triangles.csv", TRIANGLE).run()
     assert project.unpaid() == approx(TRIANGLE_UNPAID)
     assert "unpaid 1,090" in result.stdout
-    assert "fit_severity: needs claim_sizes" in result.stderr
+    (skipped,) = (line for line in result.stderr.splitlines() if "skipped" in line.lower())
+    assert "severity curves and ILFs" in skipped and "NCCI mods" in skipped
+    reasons = dict(project.sql("select step, message from run_notes").rows())
+    assert reasons["fit_severity"] == "needs claim_sizes (or claims)."
+    assert reasons["build_table_m"] == "needs risk_losses (or policies and claims)."
 
 
 def test_the_demo_feeds_every_analysis(demo):

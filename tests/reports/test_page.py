@@ -90,16 +90,28 @@ def test_users_text_stays_text_and_the_change_is_shown(project, visit):
 
 
 def test_a_large_book_is_cut_to_fit_and_says_so(project, visit, monkeypatch):
-    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 120_000)
+    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 132_000)
     project.write("data/triangles.csv", hostile_book([f"s{n}" for n in range(200)])).run()
     assert (project.warehouse / "report.html").stat().st_size < report.MOST_BYTES
     assert "largest 12 of 200" in visit(project).inner_text("#reserves")
 
 
-def test_a_section_that_cannot_be_drawn_says_so_and_the_run_publishes(project, visit):
-    project.write("data/triangles.csv", hostile_book().rename({"line": "amount"}))
-    project.settings('segment_by = ["amount"]').run()
-    assert "could not be shown" in visit(project).inner_text("#reserves")
+@pytest.mark.parametrize("name", ["amount", "method"])
+def test_a_segment_may_share_its_name_with_a_charts_column(project, visit, name):
+    project.write("data/triangles.csv", hostile_book().rename({"line": name}))
+    project.settings(f'segment_by = ["{name}"]').run()
+    page = visit(project)
+    assert page.locator("#reserves option").count() == len(HOSTILE)
+    assert "Methods side by side" in page.inner_text("#reserves")
+
+
+def test_findings_come_first_and_flags_have_footnotes(project, visit):
+    project.write("data/triangles.csv", hostile_book(["marine"])).run()
+    page = visit(project)
+    assert page.locator("main h3").first.inner_text() == "Needs attention"
+    assert "Selected reserves for marine" in page.inner_text("#summary")
+    footnotes = page.locator("#reserves .footnote").all_inner_texts()
+    assert any(text.startswith("paid_only (note): Projected from paid") for text in footnotes)
 
 
 def test_a_book_with_only_its_own_plan_shows_its_mods(project, visit):

@@ -3,21 +3,22 @@
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.severity import SEVERITY_CURVES
+from lossworks.data_contracts.names import own_columns
 from lossworks.models.arrays import Array, extreme
 from lossworks.models.severity.curves import Tabulated
+from lossworks.transforms.flags import has_flag
 from lossworks.transforms.results import floats
-from lossworks.transforms.segments import count_segments, index_segments, join_on, segments_of
+from lossworks.transforms.segments import count_segments, index_segments, join_on
 
 
 def read_curves(rows: pl.DataFrame) -> tuple[pl.DataFrame, Tabulated, Array]:
     """The segments, their curves, and the largest loss that each one's data speaks for."""
-    keys, segment = index_segments(rows, segments_of(rows, SEVERITY_CURVES))
+    keys, segment = index_segments(rows, own_columns(rows.columns))
     loss = floats(rows, "loss")
     x, point = np.unique(np.append(0, loss), return_inverse=True)
     above = np.ones((count_segments(keys), len(x)))
     above[segment, point[1:]] = floats(rows, "survival")
-    within = ~rows["flags"].str.contains("beyond_data").fill_null(False).to_numpy()
+    within = ~rows.select(has_flag("beyond_data")).to_series().to_numpy()
     return keys, Tabulated(x, above), extreme(np.maximum, loss[within], segment[within], len(above))
 
 

@@ -1,6 +1,6 @@
 """Aggregate distributions, their risk measures, and the cost of reinsuring them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import aggregate as contracts
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
+from lossworks.data_contracts.aggregate import (
+    AGGREGATE_DISTRIBUTIONS,
+    AGGREGATE_MODELS,
+    AGGREGATE_QUANTILES,
+    AGGREGATE_SUMMARY,
+    REINSURANCE_COSTS,
+)
+from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.severity import SEVERITY_CURVES
 from lossworks.models.aggregate.compound import Compound, Lattice, approximate
-from lossworks.models.arrays import Array, in_blocks, known_or
-from lossworks.models.severity.curves import Discrete
+from lossworks.models.aggregate.sums import TAIL, Summands, Sums
+from lossworks.models.arrays import Array
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.aggregate.specs import read_models
-from lossworks.transforms.results import Flags, Results, flag_column, floats, gather
+from lossworks.transforms.flags import Flags, flag_column, inherit
+from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import index_segments, keyed
-
-_TAIL = 1e-4
+from lossworks.transforms.steps import Step
 
 
 @dataclass
@@ -26,119 +33,31 @@ class _Aggregates:
     """Arrays are (aggregate, ...). Each aggregate is the sum of its rows."""
 
     keys: pl.DataFrame
-    owner: Array
-    kinds: list[tuple[Array, Compound, Array]]
+    sums: Sums
     given_step: Array
     settings: AggregateSettings
-
-    def total(self, each: Callable[[Compound], Array]) -> Array:
-        found = np.zeros(self.keys.height)
-        for rows, model, bad in self.kinds:
-            found += np.bincount(
-                self.owner[rows], np.where(bad, np.nan, each(model)[:, 0]), len(found)
-            )
-        return found[:, None]
-
-    @cached_property
-    def moments(self) -> tuple[Array, Array]:
-        return self.total(lambda model: model.moments()[0]), self.total(
-            lambda model: model.moments()[1]
-        )
-
-    def first_step(self) -> Array:
-        """A grid that reaches well past the mean, and past a loss seen once in 100,000 years."""
-        size = np.zeros((self.keys.height, 1))
-        unit, whole = np.zeros(len(size), dtype=np.int64), np.ones(len(size), dtype=bool)
-        for rows, model, _ in self.kinds:
-            tries = model.limited(np.full((len(rows), 1), 1e12)) * 2.0 ** np.arange(-10, 40)
-            rare = model.claims() * model.severity.survival(model.deductible + tries) < _TAIL / 10
-            largest = np.minimum(
-                np.where(rare, tries, tries[:, -1:]).min(axis=1, keepdims=True), model.limit
-            )
-            np.maximum.at(size, self.owner[rows], known_or(largest, 0))
-            # Losses in whole multiples of one amount are kept exact.
-            values = (
-                model.severity.values
-                if isinstance(model.severity, Discrete)
-                else np.full((len(rows), 1), 0.5)
-            )
-            values = known_or(
-                np.hstack(
-                    [values, model.deductible, np.where(np.isinf(model.limit), 0, model.limit)]
-                ),
-                0.5,
-            )
-            np.logical_and.at(whole, self.owner[rows], (values % 1 == 0).all(axis=1))
-            np.gcd.at(unit, self.owner[rows], np.gcd.reduce(values.astype(np.int64), axis=1))
-        mean, variance = np.zeros((2, *size.shape))
-        for rows, model, _ in self.kinds:
-            for sums, part in zip(
-                (mean, variance), model.moments(size[self.owner[rows]]), strict=True
-            ):
-                np.add.at(sums, self.owner[rows], part)
-        step = (mean + 10 * np.sqrt(np.maximum(variance, 0)) + size) / self.settings.points
-        return np.where(
-            (whole & (unit >= step[:, 0]))[:, None],
-            np.maximum(unit, 1)[:, None],
-            np.where(step > 0, step, 1),
-        )
+    # The warnings of the selected curves that each aggregate uses.
+    inherited: pl.DataFrame
 
     @cached_property
     def lattice(self) -> Lattice:
         chosen = self.settings
-        step = known_or(self.given_step, self.first_step())
-        probability = np.full((len(step), chosen.points), np.nan)
-
-        def work(block: Array) -> None:
-            product = np.ones((len(block), chosen.points // 2 + 1), dtype=complex)
-            for rows, model, _ in self.kinds:
-                if len(own := np.flatnonzero(np.isin(self.owner[rows], block))):
-                    owners = self.owner[rows[own]]
-                    parts = model[own].transform(
-                        step[owners],
-                        chosen.points,
-                        chosen.discretisation == "rounding",
-                        chosen.method == "panjer",
-                    )
-                    place = np.searchsorted(block, owners)
-                    if len(np.unique(place)) == len(place):
-                        product[place] *= parts
-                    else:
-                        np.multiply.at(product, place, parts)
-            probability[block] = Lattice.from_transform(step[block], product).probability
-
-        pending = np.flatnonzero(~np.isnan(self.moments[0][:, 0]))
-        # The check on wrap-around: where too much lies beyond the grid, it is made wider.
-        for attempt in range(3):
-            step[pending] *= 4 if attempt else 1
-            in_blocks(work, pending, 2**17 // chosen.points)
-            short = (probability.sum(axis=1) < 1 - _TAIL) & np.isnan(self.given_step[:, 0])
-            if not len(pending := pending[short[pending]]):
-                break
-        return Lattice(step, probability)
+        rounding = chosen.discretisation == "rounding"
+        return self.sums.lattice(
+            self.given_step, chosen.points, rounding, chosen.method == "panjer"
+        )
 
     @cached_property
     def flags(self) -> Flags:
-        (mean, variance), step = self.moments, self.lattice.step
-        added = np.zeros_like(step)
-        for rows, model, _ in self.kinds:
-            own = step[self.owner[rows]]
-            exact = isinstance(model.severity, Discrete) and (model.severity.values % own == 0).all(
-                axis=1, keepdims=True
-            )
-            np.add.at(
-                added,
-                self.owner[rows],
-                np.where(exact, 0, model.claims() * own * np.minimum(own / 4, model.limited(own))),
-            )
-        found = self.lattice.probability.sum(axis=1, keepdims=True)
+        mean, variance = self.sums.moments
+        on_grid = self.lattice.probability.sum(axis=1, keepdims=True)
         return {
             "bad_parameters": np.isnan(mean),
-            "not_computable": np.isnan(found) & ~np.isnan(mean),
+            "not_computable": np.isnan(on_grid) & ~np.isnan(mean),
             "no_finite_mean": np.isinf(mean),
             "no_finite_variance": ~np.isfinite(variance) & ~np.isnan(mean),
-            "coarse_grid": added > 0.01 * np.where(np.isfinite(variance), variance, mean**2),
-            "beyond_grid": found < 1 - _TAIL,
+            "coarse_grid": self.sums.is_coarse(self.lattice.step),
+            "beyond_grid": on_grid < 1 - TAIL,
         }
 
     def rows(self, flags: Flags | None = None, **columns: Array | str) -> pl.DataFrame:
@@ -147,29 +66,20 @@ class _Aggregates:
             n: v if isinstance(v, str) else np.broadcast_to(v, shape) for n, v in columns.items()
         }
         owner = np.repeat(np.arange(shape[0]), shape[1])
-        return keyed(
-            self.keys, owner, **cells, flags=flag_column(self.flags | (flags or {}), shape)
-        )
+        marks = flag_column(self.flags | (flags or {}), shape)
+        return inherit(keyed(self.keys, owner, **cells, flags=marks), self.inherited, "model_id")
 
     def measures(self) -> Iterator[tuple[str, tuple[Array, ...]]]:
         """For each method: VaR, TVaR, and each retention's chance and stop-loss premium."""
-        mean, variance = self.moments
-        p, x = (
-            np.array(self.settings.probabilities),
-            np.array([self.settings.stop_loss_retentions]) + 0 * self.lattice.step,
-        )
-        value = self.lattice.quantiles(p)
-        above, limited = self.lattice.read(np.hstack([known_or(value, 0), x]))
-        excess = np.maximum(mean - limited, 0)
-        yield (
-            self.settings.method,
-            (value, value + excess[:, : len(p)] / (1 - p), above[:, len(p) :], excess[:, len(p) :]),
-        )
+        mean, variance = self.sums.moments
+        levels = np.array(self.settings.probabilities)
+        retentions = np.tile(self.settings.stop_loss_retentions, (self.keys.height, 1))
+        yield self.settings.method, self.lattice.risk_measures(mean, levels, retentions)
         for name in ("normal", "gamma", "lognormal"):
-            yield name, approximate(name, mean, variance, p, x)
+            yield name, approximate(name, mean, variance, levels, retentions)
 
     def treaties(self) -> Iterator[pl.DataFrame]:
-        chosen, mean = self.settings, self.moments[0]
+        chosen, mean = self.settings, self.sums.moments[0]
 
         def loaded(ceded: Array, **columns: Array | str) -> pl.DataFrame:
             load = ceded * chosen.reinsurance_loading
@@ -177,7 +87,7 @@ class _Aggregates:
                 None,
                 ceded_losses=ceded,
                 ceded_premium=ceded + load,
-                ceding_commission=0 * load,
+                ceding_commission=np.where(np.isnan(load), np.nan, 0),
                 net_cost=load,
                 **columns,
             )
@@ -191,7 +101,7 @@ class _Aggregates:
                 exceedance_probability=above,
             )
         for retention in chosen.excess_retentions:
-            kept = self.total(lambda model, cap=retention: model.moments(cap)[0])  # type: ignore[misc]
+            kept = self.sums.mean_within(retention)
             yield loaded(
                 mean - kept, treaty="excess_of_loss", method="exact", retention=np.array(retention)
             )
@@ -216,27 +126,18 @@ class AggregateLosses(Results):
 
     _found: _Aggregates
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        names = (
-            "aggregate_summary",
-            "aggregate_distributions",
-            "aggregate_quantiles",
-            "reinsurance_costs",
-        )
-        return {name: getattr(self, name) for name in names}
-
     @cached_property
     def aggregate_summary(self) -> pl.DataFrame:
         found = self._found
         with np.errstate(all="ignore"):
             rows = found.rows(
-                expected_claims=found.total(Compound.claims),
-                mean=found.moments[0],
-                standard_deviation=np.sqrt(found.moments[1]),
+                expected_claims=found.sums.total(Compound.claims),
+                mean=found.sums.moments[0],
+                standard_deviation=np.sqrt(found.sums.moments[1]),
                 step=found.lattice.step,
                 mass_beyond=np.maximum(1 - found.lattice.probability.sum(axis=1, keepdims=True), 0),
             )
-        return contracts.AGGREGATE_SUMMARY.shape(rows)
+        return AGGREGATE_SUMMARY.shape(rows)
 
     @cached_property
     def aggregate_distributions(self) -> pl.DataFrame:
@@ -251,7 +152,7 @@ class AggregateLosses(Results):
             probability=lattice.probability[owner, point],
             cumulative_probability=below,
         )
-        return contracts.AGGREGATE_DISTRIBUTIONS.shape(rows)
+        return AGGREGATE_DISTRIBUTIONS.shape(rows)
 
     @cached_property
     def aggregate_quantiles(self) -> pl.DataFrame:
@@ -265,24 +166,44 @@ class AggregateLosses(Results):
             )
             for method, (value, tail, _, _) in found.measures()
         )
-        return gather(contracts.AGGREGATE_QUANTILES, found.keys, parts)
+        return gather(AGGREGATE_QUANTILES, found.keys, parts)
 
     @cached_property
     def reinsurance_costs(self) -> pl.DataFrame:
-        return gather(contracts.REINSURANCE_COSTS, self._found.keys, self._found.treaties())
+        return gather(REINSURANCE_COSTS, self._found.keys, self._found.treaties())
+
+
+def _build(
+    aggregate_models: pl.DataFrame, severity_curves: pl.DataFrame | None, chosen: AggregateSettings
+) -> AggregateLosses:
+    rows = with_defaults(aggregate_models, AGGREGATE_MODELS)
+    keys, aggregate = index_segments(rows, ["model_id"])
+    step = np.full((keys.height, 1), np.nan)
+    np.fmin.at(step[:, 0], aggregate, floats(rows, "step"))
+    summands = [
+        Summands(aggregate[places], model, impossible)
+        for places, model, impossible in read_models(rows, severity_curves)
+    ]
+    on_selected = inherit(rows.filter(pl.col("severity_model").is_null()), severity_curves)
+    inherited = on_selected.select(pl.selectors.by_name("model_id", "flags", require_all=False))
+    return AggregateLosses(_Aggregates(keys, Sums(keys.height, summands), step, chosen, inherited))
+
+
+BUILD_AGGREGATES = Step(
+    name="build_aggregates",
+    title="aggregate distributions",
+    work=_build,
+    settings=AggregateSettings,
+    needs=(AGGREGATE_MODELS,),
+    uses=(SEVERITY_CURVES,),
+    writes=(AGGREGATE_SUMMARY, AGGREGATE_DISTRIBUTIONS, AGGREGATE_QUANTILES, REINSURANCE_COSTS),
+)
 
 
 def build_aggregates(
-    aggregate_models: Frame, severity_curves: pl.DataFrame | None = None, **settings: Any
+    aggregate_models: Frame, severity_curves: Frame | None = None, **settings: Any
 ) -> AggregateLosses:
     """The distribution of each model_id's total losses, with the settings of [aggregate]."""
-    chosen, table = AggregateSettings.parse(settings, "aggregate"), contracts.AGGREGATE_MODELS
-    rows = with_defaults(
-        conform(aggregate_models, table), table, *(name for name in table.by_name if name != "line")
-    )
-    keys, owner = index_segments(rows, ["model_id"])
-    step = np.full((keys.height, 1), np.nan)
-    np.fmin.at(step[:, 0], owner, floats(rows, "step"))
-    return AggregateLosses(
-        _Aggregates(keys, owner, list(read_models(rows, severity_curves)), step, chosen)
+    return BUILD_AGGREGATES.call(
+        settings, aggregate_models=aggregate_models, severity_curves=severity_curves
     )

@@ -7,16 +7,26 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import aggregate as contracts
+from lossworks.data_contracts.aggregate import (
+    LIMITED_TABLE_M,
+    RISK_LOSSES,
+    SIZE_GROUPS,
+    TABLE_L,
+    TABLE_M,
+)
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.frames import Frame
 from lossworks.data_contracts.table import Table
 from lossworks.models.aggregate.charges import table_lengths, tabulate_charges
 from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.aggregate.size_groups import Risks, group_risks
-from lossworks.transforms.results import Note, Results, flag_column, gather
+from lossworks.transforms.flags import flag_column
+from lossworks.transforms.notes import Note
+from lossworks.transforms.resolver import unmatched
+from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import keyed
+from lossworks.transforms.steps import Step
 
 MAX_ROWS = 20_000_000
 
@@ -29,57 +39,52 @@ class ChargeTables(Results):
     _unlimited: Risks
     _limited: dict[float, Risks]
     _settings: AggregateSettings
+    _risk_losses: pl.DataFrame
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {
-            name: getattr(self, name)
-            for name in ("size_groups", "table_m", "limited_table_m", "table_l")
-        }
+    @cached_property
+    def _inherited(self) -> pl.DataFrame:
+        """The distinct flags of each segment's risks."""
+        flags = pl.selectors.by_name("flags", require_all=False)
+        return self._risk_losses.select(*self._segments.columns, flags).unique()
 
     @cached_property
     def size_groups(self) -> pl.DataFrame:
-        return gather(
-            contracts.SIZE_GROUPS, self._segments, [self._unlimited.describe(self._settings)]
-        )
+        groups = self._unlimited.describe(self._settings)
+        return gather(SIZE_GROUPS, self._segments, [groups], self._inherited)
 
     @cached_property
     def table_m(self) -> pl.DataFrame:
-        risks = self._unlimited
-        return gather(
-            contracts.TABLE_M,
-            self._segments,
-            [_charges(risks, risks.unlimited, None, self._settings)],
-        )
+        charges = _charges(self._unlimited, self._unlimited.unlimited, None, self._settings)
+        return gather(TABLE_M, self._segments, [charges], self._inherited)
 
     @cached_property
     def limited_table_m(self) -> pl.DataFrame:
-        return self._at_limits(contracts.LIMITED_TABLE_M)
+        return self._at_limits(LIMITED_TABLE_M)
 
     @cached_property
     def table_l(self) -> pl.DataFrame:
-        return self._at_limits(contracts.TABLE_L)
+        return self._at_limits(TABLE_L)
 
     def _at_limits(self, table: Table) -> pl.DataFrame:
         parts = (
             _charges(
                 risks,
                 risks.limited,
-                risks.unlimited if table is contracts.TABLE_L else None,
+                risks.unlimited if table is TABLE_L else None,
                 self._settings,
             ).with_columns(loss_limit=limit)
             for limit, risks in self._limited.items()
         )
-        return gather(table, self._segments, parts)
+        return gather(table, self._segments, parts, self._inherited)
 
 
-def build_table_m(risk_losses: Frame, **settings: Any) -> ChargeTables:
-    """Charge tables by size group, with the settings of [aggregate] as keywords."""
-    chosen = AggregateSettings.parse(settings, "aggregate")
-    segments, unlimited, limited = group_risks(conform(risk_losses, contracts.RISK_LOSSES), chosen)
-    lacking = "table_l: needs the setting loss_limits, or the columns loss_limit and limited_loss."
-    return ChargeTables(
-        segments, unlimited, limited, chosen, notes=[] if limited else [Note("skipped", lacking)]
-    )
+def _build(risk_losses: pl.DataFrame, chosen: AggregateSettings) -> ChargeTables:
+    segments, unlimited, limited = group_risks(risk_losses, chosen)
+    notes = unmatched(segments, chosen.segments, "aggregate.segments")
+    if not limited:
+        lacking = "the setting loss_limits, or the columns loss_limit and limited_loss"
+        notes.append(Note("skipped", f"table_l: needs {lacking}."))
+    return ChargeTables(segments, unlimited, limited, chosen, risk_losses, notes=notes)
 
 
 def _charges(
@@ -97,7 +102,8 @@ def _charges(
     found = tabulate_charges(
         entry_ratio, entry_ratio if scaled_by is None else scaled_by * factor, risks.group, lengths
     )
-    row, known = found.group, np.where(scale > 0, 1, np.nan)
+    row = found.group
+    known = np.where(scale > 0, 1, np.nan)
     excess = found.excess_ratio
     if scaled_by is None and losses is not risks.unlimited:
         excess = np.maximum(1 - ratio(scale, risks.mean(risks.unlimited)), 0)
@@ -117,3 +123,19 @@ def _charges(
         risk_count=found.risks[row],
         flags=flag_column(flags, scale.shape, row),
     ).filter(pl.col("risk_count") > 0)
+
+
+BUILD_TABLE_M = Step(
+    name="build_table_m",
+    title="Tables M and L",
+    work=_build,
+    settings=AggregateSettings,
+    needs=(RISK_LOSSES,),
+    writes=(SIZE_GROUPS, TABLE_M, LIMITED_TABLE_M, TABLE_L),
+    segments_from=(RISK_LOSSES,),
+)
+
+
+def build_table_m(risk_losses: Frame, **settings: Any) -> ChargeTables:
+    """Charge tables by size group, with the settings of [aggregate] as keywords."""
+    return BUILD_TABLE_M.call(settings, risk_losses=risk_losses)

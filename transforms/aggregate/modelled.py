@@ -1,5 +1,6 @@
 """Charge tables, and ILFs with aggregate limits, from each segment's selected severity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,26 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.aggregate import AGGREGATE_LIMIT_FACTORS, MODELLED_CHARGES
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.severity import SEVERITY_CURVES
 from lossworks.models.aggregate.charges import STEPS
-from lossworks.models.aggregate.compound import Compound, Lattice
+from lossworks.models.aggregate.compound import Compound
 from lossworks.models.aggregate.counts import mixed_poisson
-from lossworks.models.arrays import Array, in_blocks, known_or
+from lossworks.models.aggregate.grid import limited_means
+from lossworks.models.arrays import Array, known_or
+from lossworks.models.severity.curves import Tabulated
 from lossworks.transforms.aggregate.curves import read_curves
+from lossworks.transforms.aggregate.empirical import MAX_ROWS
 from lossworks.transforms.aggregate.settings import AggregateSettings
-from lossworks.transforms.resolver import resolve
-from lossworks.transforms.results import Note, Results, flag_column, gather
+from lossworks.transforms.flags import flag_column
+from lossworks.transforms.notes import Note
+from lossworks.transforms.resolver import resolve, unmatched
+from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import keyed
+from lossworks.transforms.steps import Step
+
+_DEFAULT_ENTRY_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -24,111 +36,114 @@ class ModelledCharges(Results):
     aggregate_limit_factors: pl.DataFrame
 
 
-def model_charges(severity_curves: pl.DataFrame, **settings: Any) -> ModelledCharges:
-    """Negative binomial counts on the selected severities, with the settings of [aggregate]."""
-    chosen = AggregateSettings.parse(settings, "aggregate")
+@dataclass(frozen=True)
+class _Risks:
+    """What a modelled risk of each segment is like. Arrays are by segment."""
+
+    keys: pl.DataFrame
+    severity: Tabulated
+    contagion: Array
+    maximum_loss: Array
+    # True where that is only the largest loss seen.
+    is_capped_by_data: Array
+
+    def grid(self, *axes: Sequence[float]) -> list[Array]:
+        """Every segment that can be modelled, with every combination of these values."""
+        ready = np.flatnonzero(~np.isnan(self.contagion + self.maximum_loss))
+        return [axis.ravel() for axis in np.meshgrid(ready, *map(np.unique, axes), indexing="ij")]
+
+    def compound(self, segment: Array, claims: Array, limit: Array | float) -> Compound:
+        return Compound(
+            counts=[mixed_poisson(claims[:, None], self.contagion[segment, None])],
+            severity=self.severity[segment],
+            deductible=np.zeros((len(segment), 1)),
+            limit=np.minimum(limit, self.maximum_loss[segment])[:, None],
+        )
+
+
+def _model(severity_curves: pl.DataFrame, chosen: AggregateSettings) -> ModelledCharges:
     keys, curves, largest = read_curves(severity_curves)
     assumed = resolve(chosen, chosen.segments, keys) if severity_curves.height else None
+    notes = unmatched(keys, chosen.segments, "aggregate.segments") if assumed else []
+    charges, factors = [], []
     if assumed is None or not assumed.is_set(lambda s: s.contagion):
-        note = Note(
-            "skipped", "needs a selected severity curve, and the setting aggregate.contagion."
-        )
-        return ModelledCharges(
-            MODELLED_CHARGES.empty(keys), AGGREGATE_LIMIT_FACTORS.empty(keys), notes=[note]
-        )
-    contagion, typed = (
-        assumed.numbers(lambda s: s.contagion),
-        assumed.numbers(lambda s: s.maximum_loss),
-    )
-    cap = known_or(typed, largest)
-
-    def cross(*axes: Any) -> list[Array]:
-        ready = np.flatnonzero(~np.isnan(contagion + cap))
-        return [
-            axis.ravel()
-            for axis in np.meshgrid(ready, np.unique(chosen.claim_counts), *axes, indexing="ij")
-        ]
-
-    def compound(segment: Array, claims: Array, limit: Array) -> Compound:
-        count = mixed_poisson(claims[:, None], contagion[segment, None])
-        return Compound(
-            [count],
-            curves[segment],
-            np.zeros((len(segment), 1)),
-            np.minimum(limit, cap[segment])[:, None],
-        )
-
-    with np.errstate(all="ignore"):
-        segment, claims, limit = cross([*np.unique(chosen.loss_limits), np.inf])
-        model, whole = (
-            compound(segment, claims, limit),
-            compound(segment, claims, limit * np.inf).moments()[0],
-        )
-        r, mean = (
-            np.arange(round((chosen.maximum_entry_ratio or 10) * STEPS) + 1) / STEPS,
-            model.moments()[0],
-        )
-        limited, coarse = _limited_means(model, mean * r, chosen.points)
-        charge = np.clip(1 - limited / mean, np.maximum(1 - r, 0), 1)
-        row = np.repeat(np.arange(len(segment)), len(r))
-        flags = {"coarse_grid": coarse, "capped_at_largest_loss": np.isnan(typed)[segment]}
-        charges = keyed(
-            keys,
-            segment[row],
-            expected_claims=claims[row],
-            loss_limit=limit[row],
-            excess_ratio=(1 - mean / whole)[row],
-            expected_losses=whole[row],
-            entry_ratio=np.tile(r, len(segment)),
-            charge=charge,
-            savings=np.maximum(charge + r - 1, 0),
-            flags=flag_column(flags, segment.shape, row),
-        )
-
-        factors = []
+        lacking = "needs a selected severity curve, and the setting aggregate.contagion."
+        notes.append(Note("skipped", lacking))
+    else:
+        typed = assumed.numbers(lambda s: s.maximum_loss)
+        contagion = assumed.numbers(lambda s: s.contagion)
+        risks = _Risks(keys, curves, contagion, known_or(typed, largest), np.isnan(typed))
+        charges.append(_charges(risks, chosen))
         if chosen.loss_limits and chosen.aggregate_limits:
-            segment, claims, limit, aggregate = cross(
-                np.unique(chosen.loss_limits), np.unique(chosen.aggregate_limits)
-            )
-            cost, coarse = _limited_means(
-                compound(segment, claims, limit), aggregate[:, None], chosen.points
-            )
-            pairs = cost.reshape(
-                -1, len(set(chosen.loss_limits)) * len(set(chosen.aggregate_limits))
-            )
-            flags = {"coarse_grid": coarse, "beyond_data": limit > cap[segment]}
-            columns = {
-                "policy_limit": limit,
-                "aggregate_limit": aggregate,
-                "expected_losses": cost,
-                "ilf": pairs / pairs[:, :1],
-            }
-            factors = [
-                keyed(
-                    keys,
-                    segment,
-                    expected_claims=claims,
-                    **columns,
-                    flags=flag_column(flags, segment.shape),
-                )
-            ]
+            factors.append(_aggregate_limit_factors(risks, chosen))
     return ModelledCharges(
-        gather(MODELLED_CHARGES, keys, [charges]), gather(AGGREGATE_LIMIT_FACTORS, keys, factors)
+        gather(MODELLED_CHARGES, keys, charges, severity_curves),
+        gather(AGGREGATE_LIMIT_FACTORS, keys, factors, severity_curves),
+        notes=notes,
     )
 
 
-def _limited_means(model: Compound, at: Array, points: int) -> tuple[Array, Array]:
-    """E[min(S, x)], and where the grid is coarse. It need reach only as far as the largest x."""
-    mean, variance = model.moments()
-    step = np.minimum(at[:, -1:], mean + 40 * np.sqrt(variance) + 8 * model.limit) / (points - 2)
-
-    def work(rows: Array) -> Array:
-        lattice = Lattice.from_transform(
-            step[rows], model[rows].transform(step[rows], points, rounding=False)
+def _charges(risks: _Risks, chosen: AggregateSettings) -> pl.DataFrame:
+    segment, claims, limit = risks.grid(chosen.claim_counts, [*chosen.loss_limits, np.inf])
+    length = round((chosen.maximum_entry_ratio or _DEFAULT_ENTRY_RATIO) * STEPS) + 1
+    if len(segment) * length > MAX_ROWS:
+        raise SettingsError(
+            f"The modelled charges would have {len(segment) * length:,} rows. "
+            "Lower aggregate.maximum_entry_ratio, or give fewer claim_counts."
         )
-        return np.minimum(known_or(lattice.read(at[rows])[1], mean[rows]), mean[rows])
+    entry_ratio = np.arange(length) / STEPS
+    model = risks.compound(segment, claims, limit)
+    limited_mean = model.moments()[0]
+    unlimited_mean = risks.compound(segment, claims, np.inf).moments()[0]
+    retained, coarse = limited_means(model, limited_mean * entry_ratio, chosen.points)
+    charge = np.clip(1 - retained / limited_mean, np.maximum(1 - entry_ratio, 0), 1)
 
-    added = model.claims() * step * np.minimum(step / 4, model.limited(step))
-    return np.vstack(in_blocks(work, np.arange(len(step)), 2**18 // points)), (
-        added > 0.01 * variance
-    )[:, 0]
+    row = np.repeat(np.arange(len(segment)), length)
+    flags = {"coarse_grid": coarse, "capped_at_largest_loss": risks.is_capped_by_data[segment]}
+    return keyed(
+        risks.keys,
+        segment[row],
+        expected_claims=claims[row],
+        loss_limit=limit[row],
+        excess_ratio=(1 - limited_mean / unlimited_mean)[row],
+        expected_losses=unlimited_mean[row],
+        entry_ratio=np.tile(entry_ratio, len(segment)),
+        charge=charge,
+        savings=np.maximum(charge + entry_ratio - 1, 0),
+        flags=flag_column(flags, segment.shape, row),
+    )
+
+
+def _aggregate_limit_factors(risks: _Risks, chosen: AggregateSettings) -> pl.DataFrame:
+    segment, claims, limit, aggregate = risks.grid(
+        chosen.claim_counts, chosen.loss_limits, chosen.aggregate_limits
+    )
+    model = risks.compound(segment, claims, limit)
+    cost, coarse = limited_means(model, aggregate[:, None], chosen.points)
+    by_pair = cost.reshape(-1, len(set(chosen.loss_limits)) * len(set(chosen.aggregate_limits)))
+    flags = {"coarse_grid": coarse, "beyond_data": limit > risks.maximum_loss[segment]}
+    return keyed(
+        risks.keys,
+        segment,
+        expected_claims=claims,
+        policy_limit=limit,
+        aggregate_limit=aggregate,
+        expected_losses=cost,
+        ilf=by_pair / by_pair[:, :1],
+        flags=flag_column(flags, segment.shape),
+    )
+
+
+MODEL_CHARGES = Step(
+    name="model_charges",
+    title="modelled charges",
+    work=_model,
+    settings=AggregateSettings,
+    needs=(SEVERITY_CURVES,),
+    writes=(MODELLED_CHARGES, AGGREGATE_LIMIT_FACTORS),
+)
+
+
+def model_charges(severity_curves: Frame, **settings: Any) -> ModelledCharges:
+    """Negative binomial counts on the selected severities, with the settings of [aggregate]."""
+    return MODEL_CHARGES.call(settings, severity_curves=severity_curves)

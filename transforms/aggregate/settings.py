@@ -1,6 +1,5 @@
 """The [aggregate] settings."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -39,8 +38,8 @@ class SegmentAssumptions(AggregateAssumptions, Scoped):
 
 
 class AggregateSettings(AggregateAssumptions, AnalysisSection):
-    as_of: date | None = None
-    """Terms that had not expired by this date are left out. Default: the project's."""
+    section = "aggregate"
+
     loss_limits: Amounts = Field(default_factory=list)
     """Per-occurrence limits for the tables that are derived from claims, or modelled."""
     size_by: Literal["expected_losses", "expected_claims"] = "expected_losses"

@@ -7,10 +7,19 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.names import BLANK
+from lossworks.data_contracts.table import SOURCE_COLUMNS
 from lossworks.models.arrays import Array, extreme, ratio
 from lossworks.transforms.aggregate.settings import AggregateSettings
-from lossworks.transforms.results import Flags, flag_column, floats
-from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
+from lossworks.transforms.flags import Flags, flag_column
+from lossworks.transforms.results import floats
+from lossworks.transforms.segments import (
+    count_segments,
+    index_segments,
+    join_on,
+    keyed,
+    segment_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -53,30 +62,7 @@ def group_risks(
             f"aggregate.size_by is {chosen.size_by}, but risk_losses has no such column."
         )
     parts = _by_limit(rows)
-    same = [
-        c
-        for c in rows.columns
-        if c not in ("loss_limit", "limited_loss", "source_file", "source_row")
-    ]
-    first = next(iter(parts.values()))
-    alike = all(part.select(same).equals(first.select(same)) for part in list(parts.values())[1:])
-    if alike:
-        every, places = first, dict.fromkeys(parts, slice(None))
-    else:
-        # A risk that is listed at several limits counts once in Table M.
-        numbered = [
-            part.with_columns(__copy=pl.int_range(pl.len()).over(same)) for part in parts.values()
-        ]
-        stacked = pl.concat(numbered)
-        every = stacked.unique([*same, "__copy"], keep="first", maintain_order=True)
-        listed = every.select(*same, "__copy").with_row_index("__at")
-        places = {
-            limit: part.join(listed, on=[*same, "__copy"], nulls_equal=True, maintain_order="left")[
-                "__at"
-            ].to_numpy()  # type: ignore[misc]
-            for limit, part in zip(parts, numbered, strict=True)
-        }
-
+    every, places = _each_risk_once(parts)
     segments, segment = index_segments(every, by)
     count = count_segments(segments)
     expected = floats(every, "expected_losses")
@@ -111,6 +97,31 @@ def group_risks(
     return segments, risks(slice(None), unlimited), dict(sorted(at_limits.items()))
 
 
+def _each_risk_once(
+    parts: dict[float | None, pl.DataFrame],
+) -> tuple[pl.DataFrame, dict[float | None, slice | Array]]:
+    """A risk that is listed at several limits counts once in Table M.
+
+    Gives the risks, and for each limit the places of its rows among them.
+    """
+    first, *others = parts.values()
+    same = [c for c in first.columns if c not in ("loss_limit", "limited_loss", *SOURCE_COLUMNS)]
+    if all(part.select(same).equals(first.select(same)) for part in others):
+        return first, dict.fromkeys(parts, slice(None))
+
+    key = [*same, "__copy"]
+    numbered = {
+        limit: part.with_columns(__copy=pl.int_range(pl.len()).over(same))
+        for limit, part in parts.items()
+    }
+    every = pl.concat(numbered.values()).unique(key, keep="first", maintain_order=True)
+    listed = every.select(key).with_row_index("__at")
+    return every, {
+        limit: join_on(part.select(key), listed, key)["__at"].to_numpy()
+        for limit, part in numbered.items()
+    }
+
+
 def _by_limit(rows: pl.DataFrame) -> dict[float | None, pl.DataFrame]:
     if "loss_limit" not in rows.columns or not rows.height:
         return {None: rows}
@@ -133,7 +144,7 @@ def _bands(
     """The labels, and each risk's: the user's own, from the set bands, or by segment quantiles."""
     if "size_group" in rows.columns and rows["size_group"].count():
         labels, band = index_segments(
-            rows.select(pl.col("size_group").fill_null("(blank)")), ["size_group"]
+            rows.select(pl.col("size_group").fill_null(BLANK)), ["size_group"]
         )
         return labels.to_series(), band
     if np.isnan(size).all():

@@ -8,7 +8,7 @@ import polars as pl
 from lossworks.data_contracts.errors import DataError
 from lossworks.models.aggregate.compound import Compound, Severity
 from lossworks.models.aggregate.counts import PARAMETERS, Count, mixed_poisson
-from lossworks.models.arrays import Array, known_or, pad
+from lossworks.models.arrays import Array, known_or, pad, unknown_like
 from lossworks.models.severity.curves import FAMILIES, Discrete, MixedExponential, Parametric
 from lossworks.transforms.aggregate.curves import find_segments, read_curves
 from lossworks.transforms.results import floats
@@ -86,7 +86,7 @@ def _count(rows: pl.DataFrame, family: str | None, role: str) -> tuple[Count, Ar
             floats(rows, "expected_claims")[:, None],
             floats(rows, "contagion", 0)[:, None],
         )
-        plain = Count("poisson", {"mean": mean}, mean * np.nan)
+        plain = Count("poisson", {"mean": mean}, unknown_like(mean))
         return mixed_poisson(mean, contagion) if contagion.any() else plain, mean[:, 0] >= 0
     _known(family, list(PARAMETERS), f"{role}_model")
     given = _parameters(rows, f"{role}_parameters", [*PARAMETERS[family], "p0"])

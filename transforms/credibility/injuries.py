@@ -7,13 +7,15 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.credibility import INJURY_COUNTS, INJURY_RATIOS
-from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.frames import Frame
 from lossworks.models.arrays import known_or
 from lossworks.models.credibility.buhlmann import Groups, injury_weights
 from lossworks.transforms.credibility.settings import CredibilitySettings
-from lossworks.transforms.results import Results, flag_column, floats
+from lossworks.transforms.flags import flag_column
+from lossworks.transforms.results import Results, floats
 from lossworks.transforms.segments import index_segments, keyed
 from lossworks.transforms.settings import require_known
+from lossworks.transforms.steps import Step
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,8 @@ class InjuryRatios(Results):
     injury_ratios: pl.DataFrame
 
 
-def weigh_injury_types(injury_counts: Frame, **settings: Any) -> InjuryRatios:
-    """Rare types borrow from commoner ones, with the settings of [credibility] as keywords."""
-    chosen, rows = (
-        CredibilitySettings.parse(settings, "credibility"),
-        conform(injury_counts, INJURY_COUNTS),
-    )
+def _weigh(injury_counts: pl.DataFrame, chosen: CredibilitySettings) -> InjuryRatios:
+    rows = injury_counts
     kinds, kind = index_segments(rows, ["injury_type"])
     types = kinds["injury_type"].to_list()
     require_known([chosen.base_injury_type], types, "credibility.base_injury_type")
@@ -64,3 +62,18 @@ def weigh_injury_types(injury_counts: Frame, **settings: Any) -> InjuryRatios:
         flags=flag_column(flags, estimate.shape),
     )
     return InjuryRatios(INJURY_RATIOS.shape(found))
+
+
+WEIGH_INJURY_TYPES = Step(
+    name="weigh_injury_types",
+    title="injury ratios",
+    work=_weigh,
+    settings=CredibilitySettings,
+    needs=(INJURY_COUNTS,),
+    writes=(INJURY_RATIOS,),
+)
+
+
+def weigh_injury_types(injury_counts: Frame, **settings: Any) -> InjuryRatios:
+    """Rare types borrow from commoner ones, with the settings of [credibility] as keywords."""
+    return WEIGH_INJURY_TYPES.call(settings, injury_counts=injury_counts)

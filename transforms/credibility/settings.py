@@ -43,6 +43,8 @@ class Prior(Section):
 
 
 class CredibilitySettings(AnalysisSection):
+    section = "credibility"
+
     group_by: str | None = None
     """A column of policies, such as state or risk_id, by which to derive loss_experience."""
     complement: NotNegative | None = None

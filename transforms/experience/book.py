@@ -7,12 +7,11 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Checked, Frame, with_defaults
+from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.models.arrays import Array
-from lossworks.transforms.calendar import latest_date
 from lossworks.transforms.segments import index_segments
-from lossworks.transforms.sources.history import claim_history
+from lossworks.transforms.sources.history import claim_history, on_policies
 from lossworks.transforms.sources.terms import list_terms
 
 _READ = (
@@ -92,9 +91,13 @@ class Claims:
 
     @classmethod
     def of(
-        cls, claims: Frame | None, transactions: Frame | None, terms: Terms, as_of: date | None
+        cls,
+        claims: pl.LazyFrame | None,
+        transactions: pl.LazyFrame | None,
+        terms: Terms,
+        as_of: date | None,
     ) -> "Claims":
-        rows = read_claims(claims, transactions, terms.policies["policy_id"], as_of)
+        rows = read_claims(claims, transactions, terms.policies["policy_id"])
         latest = rows["is_latest"]
         # The latest row has any correction to a claim's policy or accident date.
         term, risk = terms.find(*rows.select("policy_id", "accident_date").filter(latest))
@@ -104,7 +107,7 @@ class Claims:
             rows.filter(pl.col("term") >= 0),
             terms.any_of(risk[term < 0]),
             claims is None,
-            as_of or latest_date(rows["valuation_date"]),
+            as_of,
         )
 
     def latest(self, period: pl.DataFrame) -> pl.DataFrame:
@@ -130,17 +133,15 @@ class Claims:
 
 
 def read_claims(
-    claims: Frame | None, transactions: Frame | None, policy_ids: pl.Series, as_of: date | None
+    claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None, policy_ids: pl.Series
 ) -> pl.DataFrame:
-    """Claim histories, with `loss`. A run reads only these policies' rows."""
+    """The histories of these policies' claims, with `loss`."""
 
-    def narrow(source: Frame | None) -> Frame | None:
-        if not isinstance(source, Checked) or "policy_id" not in source.rows.collect_schema():
-            return source
-        rows = source.rows.filter(pl.col("policy_id").is_in(policy_ids.implode()))
-        return Checked(rows.select(pl.selectors.by_name(_READ, require_all=False)))
+    def narrow(source: pl.LazyFrame | None) -> pl.LazyFrame | None:
+        rows = on_policies(source, policy_ids)
+        return None if rows is None else rows.select(pl.selectors.by_name(_READ, require_all=False))
 
-    rows = claim_history(narrow(claims), narrow(transactions), None, [], as_of)
+    rows = claim_history(narrow(claims), narrow(transactions))
     if "policy_id" not in rows.columns:
         raise DataError("claims has no column policy_id, which experience rating needs. Add it.")
     rows = with_defaults(rows, CLAIMS, "case_reserve")

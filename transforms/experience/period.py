@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array
+from lossworks.transforms.calendar import DAYS_IN_MONTH
 from lossworks.transforms.experience.book import Terms
 from lossworks.transforms.experience.settings import ExperienceSettings
 
@@ -24,6 +25,7 @@ def date_risks(terms: Terms, chosen: ExperienceSettings, years_ago: int = 0) -> 
     """Each risk's rating date: the one set, or else the end of its latest term."""
     days = pl.repeat(chosen.rating_date, len(terms.risk_ids), dtype=pl.Date, eager=True)
     if chosen.rating_date is None:
+        # A renewal that lies ahead is the one to be rated.
         begun = terms.rows.filter(chosen.as_of >= _START) if chosen.as_of else terms.rows
         ends = begun.group_by("risk").agg(pl.max("term_end"))
         days = days.scatter(ends["risk"], ends["term_end"])
@@ -81,7 +83,9 @@ def is_eligible(period: pl.DataFrame, terms: Terms, two_years: Array, average: A
     recent = period["policy_effective_date"] >= add_months(period["period_end"], -24)
     months = terms.total(
         risk,
-        ((period["term_end"] - period["policy_effective_date"]).dt.total_days() / 30.4375).round(),
+        (
+            (period["term_end"] - period["policy_effective_date"]).dt.total_days() / DAYS_IN_MONTH
+        ).round(),
     )
     longer = (months > 24) & (12 * terms.total(risk, premium) >= average * months)
     return np.asarray(

@@ -1,21 +1,42 @@
 """Rates every risk under NCCI's plan, and says why each mod is what it is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.experience import mods as contracts
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.data_contracts.sources import POLICIES
+from lossworks.data_contracts.experience.mods import (
+    EXPERIENCE_MODS,
+    MOD_CAUSES,
+    MOD_CLAIM_LINES,
+    MOD_PAYROLL_LINES,
+    MOD_TRIALS,
+    PAYROLLS,
+    WC_BALLASTS,
+    WC_CLASS_VALUES,
+    WC_SPLIT_POINTS,
+    WC_STATE_VALUES,
+    WC_WEIGHTS,
+)
+from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.runs import QUARANTINE
+from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
 from lossworks.models.arrays import ratio
 from lossworks.transforms.experience.book import Claims, Terms
 from lossworks.transforms.experience.period import date_risks
 from lossworks.transforms.experience.review import explain_changes, try_past_mods
 from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.experience.worksheet import NcciBook, Worksheets
-from lossworks.transforms.results import Flags, Results, flag_column, floats
+from lossworks.transforms.flags import Flags, flag_column
+from lossworks.transforms.notes import Note
+from lossworks.transforms.results import Results, floats
+from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.steps import Split, Step
+
+# Only compensation claims are read, and only some of their columns.
+_COMP_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -27,72 +48,61 @@ class Mods(Results):
     mod_trials: pl.DataFrame
 
 
-def rate_experience(
-    policies: Frame,
-    payrolls: Frame,
-    claims: Frame | None = None,
-    *,
-    wc_class_values: Frame,
-    wc_state_values: Frame,
-    wc_weights: Frame,
-    wc_ballasts: Frame,
-    wc_split_points: Frame | None = None,
-    claim_transactions: Frame | None = None,
-    quarantine: pl.DataFrame | None = None,
-    **settings: Any,
+def _rate(
+    policies: pl.DataFrame,
+    payrolls: pl.DataFrame,
+    claims: pl.LazyFrame | None,
+    claim_transactions: pl.LazyFrame | None,
+    wc_class_values: pl.DataFrame,
+    wc_state_values: pl.DataFrame,
+    wc_weights: pl.DataFrame,
+    wc_ballasts: pl.DataFrame,
+    wc_split_points: pl.DataFrame | None,
+    quarantine: pl.DataFrame | None,
+    chosen: ExperienceSettings,
 ) -> Mods:
-    """A mod for every risk with payroll, with the settings of [experience_rating] as keywords."""
-    chosen = ExperienceSettings.parse(settings, "experience_rating")
-    payroll = with_defaults(
-        conform(payrolls, contracts.PAYROLLS), contracts.PAYROLLS, "effective_date"
-    )
-    terms = Terms.of(_compensation_policies(conform(policies, POLICIES), payroll))
+    payroll = with_defaults(payrolls, PAYROLLS, "effective_date")
+    terms = Terms.of(_compensation_policies(policies, payroll))
     term, risk = terms.find(payroll["policy_id"], payroll["effective_date"])
     payroll = payroll.select("policy_id", "state", "class_code", "payroll", term=term, risk=risk)
-    bands = {
-        "weight": conform(wc_weights, contracts.WC_WEIGHTS),
-        "ballast": conform(wc_ballasts, contracts.WC_BALLASTS),
-    }
+    bands = {"weight": wc_weights, "ballast": wc_ballasts}
     if wc_split_points is not None:
-        bands["sized_split"] = conform(wc_split_points, contracts.WC_SPLIT_POINTS)
-    class_values = conform(wc_class_values, contracts.WC_CLASS_VALUES)
+        bands["sized_split"] = wc_split_points
     book = NcciBook(
-        terms,
-        Claims.of(claims, claim_transactions, terms, chosen.as_of),
-        payroll.filter(pl.col("risk") >= 0),
-        class_values.select(
-            c for c in class_values.columns if c in contracts.WC_CLASS_VALUES.by_name
+        terms=terms,
+        claims=Claims.of(claims, claim_transactions, terms, chosen.as_of),
+        payroll=payroll.filter(pl.col("risk") >= 0),
+        class_values=wc_class_values.select(
+            pl.selectors.by_name(*WC_CLASS_VALUES.by_name, require_all=False)
         ),
-        conform(wc_state_values, contracts.WC_STATE_VALUES),
-        bands,
-        chosen,
+        state_values=wc_state_values,
+        bands=bands,
+        settings=chosen,
     )
-    with np.errstate(all="ignore"):
-        sheets = book.rate(date_risks(terms, chosen))
-        flags = sheets.flags | quarantined_risks(quarantine, terms)
-        mods = sheets.risks.with_columns(
-            terms.risk_ids, flag_column(flags, (sheets.risks.height,)), plan=pl.lit("ncci")
-        )
-        lines = sheets.payroll.with_columns(
-            terms.risk_ids.gather(sheets.payroll["risk"]),
-            effective_date=terms.rows["policy_effective_date"].gather(sheets.payroll["term"]),
-        )
-        return Mods(
-            contracts.EXPERIENCE_MODS.shape(mods),
-            contracts.MOD_PAYROLL_LINES.shape(lines),
-            contracts.MOD_CLAIM_LINES.shape(_claim_lines(book, sheets)),
-            contracts.MOD_CAUSES.shape(explain_changes(book, sheets)),
-            contracts.MOD_TRIALS.shape(try_past_mods(book)),
-        )
+
+    sheets = book.rate(date_risks(terms, chosen))
+    flags = flag_column(sheets.flags | quarantined_risks(quarantine, terms), (sheets.risks.height,))
+    mods = sheets.risks.with_columns(terms.risk_ids, flags, plan=pl.lit("ncci"))
+    lines = sheets.payroll.with_columns(
+        terms.risk_ids.gather(sheets.payroll["risk"]),
+        effective_date=terms.rows["policy_effective_date"].gather(sheets.payroll["term"]),
+    )
+    return Mods(
+        EXPERIENCE_MODS.shape(mods),
+        MOD_PAYROLL_LINES.shape(lines),
+        MOD_CLAIM_LINES.shape(_claim_lines(book, sheets)),
+        MOD_CAUSES.shape(explain_changes(book, sheets)),
+        MOD_TRIALS.shape(try_past_mods(book)),
+    )
 
 
 def _compensation_policies(policies: pl.DataFrame, payroll: pl.DataFrame) -> pl.DataFrame:
     """Policies with payroll, and their risks' others of the same line, whose payroll is missing."""
     has_payroll = policies["policy_id"].is_in(payroll["policy_id"].implode())
-    if has_payroll.all() or "risk_id" not in policies.columns:
+    if has_payroll.all():
         return policies.filter(has_payroll)
     alike = [name for name in ("risk_id", "line") if name in policies.columns]
-    beside = pl.col("__paid").any().over(alike) & pl.col("risk_id").is_not_null()
+    beside = pl.col("__paid").any().over(alike)
     return policies.with_columns(__paid=has_payroll).filter(pl.col("__paid") | beside)
 
 
@@ -125,4 +135,90 @@ def _claim_lines(book: NcciBook, sheets: Worksheets) -> pl.DataFrame:
         flag_column(flags, risk.shape),
         mod_points=points,
         premium_cost=points * premium[risk],
+    )
+
+
+def _risks_that_share(tables: Mapping[str, pl.LazyFrame]) -> pl.Series:
+    """Risks that have a policy number in common, or a claim that moved from one to another."""
+    risk, claim = pl.col("risk_id"), pl.col("claim_id")
+    pairs = tables["policies"].select("policy_id", risk).unique()
+    shared = [pairs.filter(pl.len().over("policy_id") > 1).select(risk)]
+    for name in ("claims", "claim_transactions"):
+        if name in tables and "risk_id" in tables[name].collect_schema():
+            # The gate keeps each claim's rows together.
+            moves = tables[name].select(
+                claim, risk, before=risk.shift(), same=claim == claim.shift()
+            )
+            moved = moves.filter("same", risk.ne_missing(pl.col("before")))
+            shared.append(moved.select(pl.concat_list(risk, "before").explode()))
+    return pl.concat(shared).unique().collect().to_series()
+
+
+def _unknown_exclusions(
+    tables: Mapping[str, pl.LazyFrame], chosen: ExperienceSettings
+) -> list[Note]:
+    claims = tables.get("claims", tables.get("claim_transactions"))
+    if claims is None or not chosen.excluded_claims:
+        return []
+    # Excluded claims are matched whatever their case.
+    number = pl.col("claim_id").str.to_lowercase()
+    listed = [claim.lower() for claim in chosen.excluded_claims]
+    found = claims.select(number).filter(number.is_in(listed)).unique().collect().to_series()
+    return [
+        Note(
+            "warning", f"experience_rating.excluded_claims: '{claim}' matches no claim. Correct it."
+        )
+        for claim in chosen.excluded_claims
+        if claim.lower() not in found
+    ]
+
+
+RATE_EXPERIENCE = Step(
+    name="rate_experience",
+    title="NCCI mods",
+    work=_rate,
+    settings=ExperienceSettings,
+    needs=(
+        POLICIES,
+        PAYROLLS,
+        WC_CLASS_VALUES,
+        WC_STATE_VALUES,
+        WC_WEIGHTS,
+        WC_BALLASTS,
+        ANY_CLAIMS,
+    ),
+    uses=(WC_SPLIT_POINTS, QUARANTINE),
+    writes=(EXPERIENCE_MODS, MOD_PAYROLL_LINES, MOD_CLAIM_LINES, MOD_CAUSES, MOD_TRIALS),
+    split=Split("risk_id", (POLICIES, CLAIMS, CLAIM_TRANSACTIONS), _COMP_SHARE, _risks_that_share),
+    review=_unknown_exclusions,
+)
+
+
+def rate_experience(
+    policies: Frame,
+    payrolls: Frame,
+    claims: Frame | None = None,
+    *,
+    wc_class_values: Frame,
+    wc_state_values: Frame,
+    wc_weights: Frame,
+    wc_ballasts: Frame,
+    wc_split_points: Frame | None = None,
+    claim_transactions: Frame | None = None,
+    quarantine: Frame | None = None,
+    **settings: Any,
+) -> Mods:
+    """A mod for every risk with payroll, with the settings of [experience_rating] as keywords."""
+    return RATE_EXPERIENCE.call(
+        settings,
+        policies=policies,
+        payrolls=payrolls,
+        claims=claims,
+        wc_class_values=wc_class_values,
+        wc_state_values=wc_state_values,
+        wc_weights=wc_weights,
+        wc_ballasts=wc_ballasts,
+        wc_split_points=wc_split_points,
+        claim_transactions=claim_transactions,
+        quarantine=quarantine,
     )

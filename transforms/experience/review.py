@@ -1,12 +1,13 @@
 """Rates the book again at past dates: to explain each change, and to test the plan."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array, ratio
-from lossworks.models.experience.ncci import split_mod
 from lossworks.transforms.experience.period import date_risks, following_terms
-from lossworks.transforms.experience.worksheet import FORMULA, NcciBook, Worksheets
+from lossworks.transforms.experience.worksheet import NcciBook, Worksheets, formula_terms
 from lossworks.transforms.results import floats
 
 
@@ -16,29 +17,33 @@ def explain_changes(book: NcciBook, now: Worksheets) -> pl.DataFrame:
     if not book.settings.explain_changes:
         return terms.risk_ids.clear().to_frame()
     was = book.rate(date_risks(terms, book.settings, 1))
-    old, new = ([floats(sheets.risks, name) for name in FORMULA] for sheets in (was, now))
+    old, new = formula_terms(was.risks), formula_terms(now.risks)
 
-    def points(claims: pl.DataFrame) -> Array:
-        primary, excess = (
-            terms.total(claims["risk"], claims[c]) for c in ("primary_loss", "excess_loss")
-        )
-        return ratio(primary + old[4] * excess, old[2] + old[5])
+    def points(claims: pl.DataFrame, not_in: pl.DataFrame) -> Array:
+        """What these claims add to the mod, on last year's terms."""
+        own = claims.join(not_in, on="claim", how="anti", maintain_order="left")
+        primary = terms.total(own["risk"], own["primary_loss"])
+        excess = terms.total(own["risk"], own["excess_loss"])
+        return ratio(primary + old.weight * excess, old.expected_losses + old.ballast)
 
-    dropped = -points(was.claims.join(now.claims, on="claim", how="anti", maintain_order="left"))
-    added = points(now.claims.join(was.claims, on="claim", how="anti", maintain_order="left"))
-    steps = [split_mod(*new[:changed], *old[changed:]) for changed in (0, 2, 4, 6)]
-    previous, mod = floats(was.risks, "mod"), floats(now.risks, "mod")
+    dropped = -points(was.claims, not_in=now.claims)
+    added = points(now.claims, not_in=was.claims)
+    with_new_claims = replace(
+        old, actual_primary=new.actual_primary, actual_excess=new.actual_excess
+    )
+    with_new_payroll = replace(new, weight=old.weight, ballast=old.ballast)
+    previous_mod, mod = floats(was.risks, "mod"), floats(now.risks, "mod")
     causes = terms.risk_ids.to_frame().with_columns(
-        previous_mod=previous,
+        previous_mod=previous_mod,
         claims_dropped=dropped,
         claims_added=added,
-        claims_revalued=steps[1] - steps[0] - dropped - added,
-        expected_losses_change=steps[2] - steps[1],
-        weight_and_ballast=steps[3] - steps[2],
-        cap_and_rounding=mod - previous - steps[3] + steps[0],
+        claims_revalued=with_new_claims.mod - old.mod - dropped - added,
+        expected_losses_change=with_new_payroll.mod - with_new_claims.mod,
+        weight_and_ballast=new.mod - with_new_payroll.mod,
+        cap_and_rounding=(mod - new.mod) - (previous_mod - old.mod),
         mod=mod,
     )
-    return causes.filter(~np.isnan(previous + mod))
+    return causes.filter(~np.isnan(previous_mod + mod))
 
 
 def try_past_mods(book: NcciBook) -> pl.DataFrame:

@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.experience.mods import MOD_QUINTILES, MOD_TRIALS, PLAN_SCORES
-from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.frames import Frame
 from lossworks.models.validation import efficiency, quantile_groups
 from lossworks.transforms.experience.settings import ExperienceSettings
-from lossworks.transforms.results import Results, flag_rows, floats, gather
+from lossworks.transforms.flags import flag_rows
+from lossworks.transforms.results import Results, floats, gather
+from lossworks.transforms.steps import Step
 
 _FEW = 100
 
@@ -21,10 +23,8 @@ class PlanScores(Results):
     plan_scores: pl.DataFrame
 
 
-def score_plans(mod_trials: Frame, **settings: Any) -> PlanScores:
-    """From rows of plan, mod, expected_losses (or manual premium) and the losses that followed."""
-    chosen = ExperienceSettings.parse(settings, "experience_rating")
-    rows = conform(mod_trials, MOD_TRIALS).filter(pl.col("expected_losses") > 0, pl.col("mod") > 0)
+def _score(mod_trials: pl.DataFrame, chosen: ExperienceSettings) -> PlanScores:
+    rows = mod_trials.filter(pl.col("expected_losses") > 0, pl.col("mod") > 0)
     rows = rows.sort("plan", "mod", "expected_losses", "losses")
     manual, standard = pl.sum("expected_losses"), (pl.col("expected_losses") * pl.col("mod")).sum()
     sums = {
@@ -69,3 +69,18 @@ def score_plans(mod_trials: Frame, **settings: Any) -> PlanScores:
         gather(MOD_QUINTILES, pl.DataFrame(), quintiles),
         gather(PLAN_SCORES, pl.DataFrame(), scores),
     )
+
+
+SCORE_PLANS = Step(
+    name="score_plans",
+    title="tests of rating plans",
+    work=_score,
+    settings=ExperienceSettings,
+    needs=(MOD_TRIALS,),
+    writes=(MOD_QUINTILES, PLAN_SCORES),
+)
+
+
+def score_plans(mod_trials: Frame, **settings: Any) -> PlanScores:
+    """From rows of plan, mod, expected_losses (or manual premium) and the losses that followed."""
+    return SCORE_PLANS.call(settings, mod_trials=mod_trials)

@@ -5,7 +5,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from lossworks.transforms.settings import Amounts, NotNegative, Positive, Section, Share
+from lossworks.transforms.settings import (
+    Amounts,
+    NotNegative,
+    Positive,
+    Section,
+    Share,
+    StepSettings,
+)
 
 
 class CredibilityCurve(Section):
@@ -42,9 +49,9 @@ class OwnPlan(Section):
     """The credibility of excess losses. Default: estimated."""
 
 
-class ExperienceSettings(Section):
-    as_of: date | None = None
-    """Later valuations and policies are ignored. Default: the project's."""
+class ExperienceSettings(StepSettings):
+    section = "experience_rating"
+
     rating_date: date | None = None
     """When the mods take effect. Default: each risk's next renewal."""
     newest_months: int = Field(default=21, ge=0)

@@ -1,20 +1,34 @@
 """Ratemaking's inputs, from a run's own reserves, policies and claims."""
 
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import Any
+from datetime import date
 
 import polars as pl
 
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
-from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES, TRIANGLES
-from lossworks.data_contracts.sources import POLICIES
-from lossworks.transforms.calendar import latest_date
+from lossworks.data_contracts.frames import with_defaults
+from lossworks.data_contracts.names import own, own_columns
+from lossworks.data_contracts.ratemaking.indication import RATEMAKING_EXPERIENCE
+from lossworks.data_contracts.ratemaking.relativities import RATING_DATA
+from lossworks.data_contracts.reserving.reserves import (
+    DEVELOPMENT_FACTORS,
+    SELECTED_RESERVES,
+    TRIANGLES,
+)
+from lossworks.data_contracts.sources import LATEST_CLAIMS, POLICIES
+from lossworks.data_contracts.table import SOURCE_COLUMNS
+from lossworks.transforms.calendar import last_valuation
+from lossworks.transforms.flags import inherit
+from lossworks.transforms.gate.casts import cast_plainly
+from lossworks.transforms.notes import Note
+from lossworks.transforms.ratemaking.glms import WITH_MODELS
+from lossworks.transforms.ratemaking.one_way import WITH_VARIABLES
 from lossworks.transforms.ratemaking.periods import origin_spans
-from lossworks.transforms.results import Note, Results, known_sum
-from lossworks.transforms.segments import join_on, segments_of
-from lossworks.transforms.sources.premiums import book_premium
-from lossworks.transforms.sources.terms import TERM, over_repeats
+from lossworks.transforms.ratemaking.settings import RatemakingSettings
+from lossworks.transforms.results import Results
+from lossworks.transforms.segments import join_on
+from lossworks.transforms.sources.premiums import expired_rows
+from lossworks.transforms.sources.terms import TERM, has_repeats
+from lossworks.transforms.steps import AnyOf, Setting, Step
 
 
 @dataclass(frozen=True)
@@ -25,75 +39,115 @@ class Derived(Results):
 
 def derive_ratemaking_experience(
     selected_reserves: pl.DataFrame,
-    triangles: Frame,
+    triangles: pl.DataFrame,
     development_factors: pl.DataFrame,
-    **settings: Any,
+    chosen: RatemakingSettings,
 ) -> Derived:
     """Selected ultimates, with exposure and developed claim counts."""
-    by = segments_of(selected_reserves, SELECTED_RESERVES)
-    rows = with_defaults(conform(triangles, TRIANGLES), TRIANGLES, "exposure", "reported_count")
-    if as_of := settings.get("as_of"):
-        rows = (
-            rows.filter(pl.col("valuation_date") <= as_of)
-            if "valuation_date" in rows.columns
-            else rows
-        )
-    age = "age" if "age" in rows.columns else "valuation_date"
-    # A file may be finer than the segments, and may give exposure at one age only.
-    cells = rows.group_by(*by, "origin", age).agg(
-        known_sum(c) for c in ("exposure", "reported_count")
+    by = own_columns(selected_reserves.columns)
+    cells = with_defaults(triangles, TRIANGLES, "exposure", "reported_count")
+    # The reserves may be of an earlier date than the triangles, and the counts must match them.
+    reserved = join_on(
+        cells, selected_reserves.select(*by, "origin", __reserved_at="age"), [*by, "origin"]
     )
+    # A file may give exposure at one age only.
     latest = (
-        cells.sort(age)
+        reserved.sort("age")
         .group_by(*by, "origin")
-        .agg(pl.col("exposure").drop_nulls().last(), pl.last("reported_count"))
+        .agg(
+            pl.col("exposure").drop_nulls().last(),
+            pl.col("reported_count").filter(pl.col("age") == pl.col("__reserved_at")).last(),
+        )
     )
-    counts = development_factors.filter(measure="reported_count").select(
+    factors = development_factors.filter(measure="reported_count").select(
         *by, "age", "cumulative_factor"
     )
-    found = join_on(join_on(selected_reserves, latest, [*by, "origin"]), counts, [*by, "age"])
+    rows = join_on(join_on(selected_reserves, latest, [*by, "origin"]), factors, [*by, "age"])
+    if not rows["earned_premium"].count() and not rows["exposure"].count():
+        message = "An indication needs earned_premium or exposure in triangles, or policies."
+        return Derived(notes=[Note("warning", message)])
+
     # The ultimate of an origin still under way is for its part to date, so its claims must be too.
-    start, end = origin_spans(found["origin"], as_of)
-    elapsed = (end - start) / (origin_spans(found["origin"], None)[1] - start)
-    found = found.with_columns(pl.col("reported_count") * pl.Series(elapsed)).select(
+    start, end = origin_spans(rows["origin"], chosen.valuation)
+    elapsed = (end - start) / (origin_spans(rows["origin"], None)[1] - start)
+    developed = pl.col("reported_count") * pl.col("cumulative_factor").fill_null(1)
+    experience = rows.select(
         *by,
         "origin",
         "ultimate",
         "earned_premium",
         "exposure",
-        claim_count=pl.col("reported_count") * pl.col("cumulative_factor").fill_null(1),
+        claim_count=developed * pl.Series(elapsed),
     )
-    return Derived(found if found["earned_premium"].count() or found["exposure"].count() else None)
+    return Derived(
+        RATEMAKING_EXPERIENCE.published(inherit(experience, selected_reserves, "origin"))
+    )
 
 
-def derive_rating_data(policies: Frame, latest_claims: pl.DataFrame, **settings: Any) -> Derived:
+def derive_rating_data(
+    policies: pl.DataFrame, latest_claims: pl.DataFrame, chosen: RatemakingSettings
+) -> Derived:
     """Each expired term with its own columns, and its claims as last valued, undeveloped."""
-    valued = latest_date(latest_claims["valuation_date"])
+    valued = last_valuation(latest_claims)
     if "policy_effective_date" not in latest_claims.columns or valued is None:
         return Derived(notes=[Note("skipped", "needs policy_id on claims.")])
-    given = conform(policies, POLICIES)
-    rows, sums = book_premium(given), ["written_premium", "exposure"]
-    own = [
-        c
-        for c in dict.fromkeys([*given.columns, "risk_id"])
-        if c not in (*TERM, *sums, "source_row", "source_file") and not c.endswith("_date")
-    ]
-    terms = (
-        rows.filter(
-            over_repeats(rows, pl.col("__until"), "max", TERM) <= valued + timedelta(days=1)
-        )
-        .sort("__from", maintain_order=True)
-        .group_by(TERM, maintain_order=True)
-        .agg(pl.col(own).first(), pl.col(sums).sum())
-    )
     claims = latest_claims.group_by(TERM, maintain_order=True).agg(
         losses=pl.sum("loss"), claim_count=(pl.col("loss") > 0).sum().cast(pl.Float64)
     )
     start = pl.col("policy_effective_date")
-    found = terms.join(claims, on=TERM, how="left", maintain_order="left").with_columns(
+    records = join_on(_terms_at_inception(policies, valued), claims, TERM).with_columns(
         pl.col("losses", "claim_count").fill_null(0),
         policy_year=start.dt.year(),
         record_id=pl.format("{} {}", "policy_id", start),
     )
-    found = found.rename({"written_premium": "premium"}).drop(TERM)
-    return Derived(rating_data=found if "exposure" in given.columns else found.drop("exposure"))
+    records = records.rename({"written_premium": "premium"}).drop(TERM)
+    if (holdout := own("holdout")) in records.columns:
+        typed = cast_plainly(
+            pl.col(holdout), records.schema[holdout], RATING_DATA.by_name["holdout"]
+        )
+        records = records.with_columns(holdout=typed).drop(holdout)
+    if "exposure" not in policies.columns:
+        records = records.drop("exposure")
+    return Derived(rating_data=RATING_DATA.published(records))
+
+
+def _terms_at_inception(policies: pl.DataFrame, valued: date) -> pl.DataFrame:
+    """A row for each expired term: its amounts in all, and its first row's other columns."""
+    amounts = ["written_premium", "exposure"]
+    described = [
+        column
+        for column in policies.columns
+        if column not in (*TERM, *amounts, *SOURCE_COLUMNS) and not column.endswith("_date")
+    ]
+    rows = expired_rows(policies, valued)
+    # Of rows that start together the largest speaks, so that their order in the file does not.
+    ties = [-pl.col("written_premium"), *map(pl.col, described)] if has_repeats(rows, TERM) else []
+    return (
+        rows.sort("__from", *ties, maintain_order=True)
+        .group_by(TERM, maintain_order=True)
+        .agg(pl.col(described).first(), pl.col(amounts).sum())
+    )
+
+
+DERIVE_RATEMAKING_EXPERIENCE = Step(
+    name="derive_ratemaking_experience",
+    title="ratemaking experience",
+    work=derive_ratemaking_experience,
+    settings=RatemakingSettings,
+    needs=(
+        SELECTED_RESERVES,
+        TRIANGLES,
+        DEVELOPMENT_FACTORS,
+        Setting("effective_date", lambda s: s.effective_date),
+    ),
+    writes=(RATEMAKING_EXPERIENCE,),
+)
+
+DERIVE_RATING_DATA = Step(
+    name="derive_rating_data",
+    title="rating data",
+    work=derive_rating_data,
+    settings=RatemakingSettings,
+    needs=(POLICIES, LATEST_CLAIMS, AnyOf((WITH_VARIABLES, WITH_MODELS))),
+    writes=(RATING_DATA,),
+)

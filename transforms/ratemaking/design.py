@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from lossworks.data_contracts.names import column_named
 from lossworks.models.arrays import Array, known_or, log, ratio
+from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.ratemaking.settings import Model
-from lossworks.transforms.settings import require_known
+from lossworks.transforms.settings import require_column, require_known
 
 
 def levels_of(column: pl.Series) -> pl.Series:
-    """As text. A whole number reads the same however it was stored."""
-    text = column.cast(pl.String)
-    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+    return pl.select(as_text(pl.lit(column), column.dtype)).to_series()
 
 
 def looked_up(column: pl.Series, table: dict[str, float]) -> pl.Series:
@@ -59,10 +59,14 @@ class Records:
             # Your own coefficients can score records whose outcome is not yet known.
             rows = rows.with_columns(
                 pl.lit(None, pl.Float64).alias(c)
-                for c in {target, weighed or target} - set(rows.columns)
+                for c in {target, weighed or target}
+                if not column_named(c, rows.columns)
             )
-        require_known(
-            [*named, target, weighed or target], rows.columns, f"column for model '{model.name}'"
+        # From here on, each column goes by the name that the model has for it.
+        what = f"column for model '{model.name}'"
+        rows = rows.with_columns(
+            pl.col(require_column(name, rows.columns, what)).alias(name)
+            for name in dict.fromkeys([*named, target, weighed or target])
         )
         weight, amount = (
             numbers(rows[weighed]) if weighed else np.ones(rows.height),
@@ -73,7 +77,8 @@ class Records:
             *(looked_up(rows[c], t) for c, t in model.offset_tables.items()),
         ]
         offset = sum((log(numbers(factor)) for factor in factors), np.zeros(rows.height))
-        outcome = (amount > 0) + 0 * amount if model.family == "logistic" else ratio(amount, weight)
+        happened = np.where(np.isnan(amount), np.nan, amount > 0)
+        outcome = happened if model.family == "logistic" else ratio(amount, weight)
         return cls(rows, outcome, weight, offset, (target, weighed))
 
 
@@ -90,7 +95,9 @@ class Design:
     described: Array
 
 
-def lay_out(records: Records, model: Model, fitting: Array, base_levels: dict[str, str]) -> Design:
+def design_matrix(
+    records: Records, model: Model, fitting: Array, base_levels: dict[str, str]
+) -> Design:
     rows, y = records.rows, records.outcome
     values = np.stack([np.ones(rows.height), *(numbers(rows[c]) for c in model.numeric)], axis=1)
     described = np.asarray(~np.isnan(values.sum(axis=1) + records.offset))

@@ -1,5 +1,6 @@
 """Fits or reads each model, scores the book with it, and tests it."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -8,17 +9,29 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.data_contracts.frames import Frame, conform
-from lossworks.data_contracts.ratemaking import relativities as contracts
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.names import column_named
+from lossworks.data_contracts.ratemaking.relativities import (
+    LIFT_CHARTS,
+    LORENZ_CURVES,
+    MODEL_FITS,
+    MODEL_SCORES,
+    RATING_DATA,
+    RATING_TABLES,
+    ROC_CURVES,
+)
+from lossworks.data_contracts.table import SOURCE_COLUMNS, Table
 from lossworks.models.arrays import Array, known_or
 from lossworks.models.ratemaking.glm import fit_glm, inverse_link
-from lossworks.transforms.ratemaking.design import Records, lay_out, looked_up, numbers
+from lossworks.transforms.flags import Flags, flag_column
+from lossworks.transforms.notes import Note
+from lossworks.transforms.ratemaking.design import Records, design_matrix, looked_up, numbers
 from lossworks.transforms.ratemaking.lift import Tested, lift_charts, lorenz_curve, roc_curve
 from lossworks.transforms.ratemaking.settings import Model, RatemakingSettings
-from lossworks.transforms.resolver import matches
-from lossworks.transforms.results import Flags, Note, Results, flag_column, floats, gather
+from lossworks.transforms.resolver import matches, unmatched
+from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import index_segments
-from lossworks.transforms.settings import require_known
+from lossworks.transforms.steps import Setting, Step
 
 _TABLE = {
     "variable": pl.String,
@@ -27,6 +40,7 @@ _TABLE = {
     "standard_error": pl.Float64,
     "flags": pl.String,
 }
+_WRITTEN = (RATING_TABLES, MODEL_FITS, MODEL_SCORES, LIFT_CHARTS, LORENZ_CURVES, ROC_CURVES)
 
 
 @dataclass(frozen=True)
@@ -48,109 +62,106 @@ class _Scored:
     dispersion: float = np.nan
 
 
-def fit_models(rating_data: Frame, **settings: Any) -> Models:
-    """Each of `models`, with the settings of [ratemaking] as keywords."""
-    chosen = RatemakingSettings.parse(settings, "ratemaking")
-    book = _held_out(conform(rating_data, contracts.RATING_DATA), chosen)
+def _fit_models(rating_data: pl.DataFrame, chosen: RatemakingSettings) -> Models:
     if len({model.name for model in chosen.models}) < len(chosen.models):
         raise SettingsError("ratemaking.models: give each model its own name.")
-    parts: dict[str, list[pl.DataFrame]] = {table.name: [] for table in contracts.RESULTS[1:]}
-    rivals: dict[str, list[Tested]] = {}
+    book = _held_out(rating_data, chosen)
+    parts: dict[Table, list[pl.DataFrame]] = defaultdict(list)
+    # Models of the same outcome on the same records, which a double lift can compare.
+    rivals: dict[str, list[Tested]] = defaultdict(list)
     notes = []
     for model in chosen.models:
         if not (model.prediction or model.coefficients or find_spec("glum")):
-            notes.append(
-                Note("skipped", f"model '{model.name}' needs glum: pip install 'lossworks[glm]'.")
-            )
+            message = f"model '{model.name}' needs glum: pip install 'lossworks[glm]'."
+            notes.append(Note("skipped", message))
             continue
-        require_known(list(model.where), book.columns, f"column for model '{model.name}'")
         records = Records.of(
             book.filter(matches(book, model.where)) if model.where else book, model
         )
-        y, held = records.outcome, records.rows["holdout"].to_numpy()
-        usable = (records.weight > 0) & (y > 0 if model.family == "gamma" else y >= 0)
-        with np.errstate(all="ignore"):
-            scored = _score(records, model, usable & ~held, chosen)
-        # A claim-free record has no severity, and that is no fault.
-        faulty = ~usable & ~(
-            (records.weight == 0) & (floats(records.rows, records.measures[0]) == 0)
-        )
-        flags = {"unscored": np.isnan(scored.predicted), "unusable_record": faulty}
-        tested = Tested(
-            model.name,
-            np.where(usable & (held | ~held.any()), scored.predicted, np.nan),
-            y,
-            records.weight,
-            floats(records.rows, "premium")
-            if records.measures in (("losses", "exposure"), ("losses", None))
-            else np.nan * y,
-        )
-        in_sample = {"not_held_out": np.array(bool(scored.fitted) and not held.any())}
-        kin = rivals.setdefault(
-            repr((records.measures, model.where, model.family == "logistic")), []
-        )
-        curve, gini = lorenz_curve(tested)
-        roc, area = roc_curve(tested) if model.family == "logistic" else (pl.DataFrame(), np.nan)
-        overall = {name: mask.any() for name, mask in flags.items()} | scored.flags | in_sample
-        found = {
-            "rating_tables": [
-                pl.DataFrame(scored.table, _TABLE, orient="row").with_columns(
-                    relativity=pl.col("coefficient").exp()
-                )
-            ],
-            "model_fits": [
-                pl.select(
-                    flag_column(overall, (1,)),
-                    fitted_records=scored.fitted,
-                    tested_records=int(tested.known.sum()),
-                    dispersion=scored.dispersion,
-                    gini=gini,
-                    roc_area=area,
-                )
-            ],
-            "model_scores": [
-                records.rows.select(
-                    "record_id",
-                    "holdout",
-                    flag_column(flags, y.shape),
-                    weight=records.weight,
-                    predicted=scored.predicted,
-                    actual=y,
-                )
-            ],
-            "lift_charts": [
-                c.with_columns(flag_column(in_sample, (c.height,)))
-                for c in lift_charts(tested, kin, chosen.quantiles)
-            ],
-            "lorenz_curves": [curve],
-            "roc_curves": [roc],
-        }
-        kin.append(tested)
-        for name, frames in found.items():
-            parts[name] += [
-                frame.with_columns(model=pl.lit(model.name)) for frame in frames if frame.height
-            ]
-    return Models(
-        **{t.name: gather(t, pl.DataFrame(), parts[t.name]) for t in contracts.RESULTS[1:]},
-        notes=notes,
+        notes += unmatched(book, [model], f"ratemaking.models, '{model.name}'")
+        alike = rivals[repr((records.measures, model.where, model.family == "logistic"))]
+        tested, tables = _fit_and_test(records, model, alike, chosen)
+        alike.append(tested)
+        for table, rows in tables:
+            if rows.height:
+                parts[table].append(rows.with_columns(model=pl.lit(model.name)))
+    stacked: dict[str, Any] = {t.name: gather(t, pl.DataFrame(), parts[t]) for t in _WRITTEN}
+    return Models(**stacked, notes=notes)
+
+
+def _fit_and_test(
+    records: Records, model: Model, rivals: list[Tested], chosen: RatemakingSettings
+) -> tuple[Tested, list[tuple[Table, pl.DataFrame]]]:
+    outcome, held_out = records.outcome, records.rows["holdout"].to_numpy()
+    usable = (records.weight > 0) & (outcome > 0 if model.family == "gamma" else outcome >= 0)
+    scored = _score(records, model, usable & ~held_out, chosen)
+    tested = _testing(records, model, scored.predicted, usable & (held_out | ~held_out.any()))
+
+    # A claim-free record has no severity, and that is no fault.
+    claim_free = (records.weight == 0) & (numbers(records.rows[records.measures[0]]) == 0)
+    of_records = {"unscored": np.isnan(scored.predicted), "unusable_record": ~usable & ~claim_free}
+    in_sample = {"not_held_out": np.array(bool(scored.fitted) and not held_out.any())}
+    of_model = {name: mask.any() for name, mask in of_records.items()} | scored.flags | in_sample
+
+    lorenz, gini = lorenz_curve(tested)
+    roc, roc_area = roc_curve(tested) if model.family == "logistic" else (pl.DataFrame(), np.nan)
+    coefficients = pl.DataFrame(scored.table, _TABLE, orient="row")
+    fit = pl.select(
+        flag_column(of_model, (1,)),
+        fitted_records=scored.fitted,
+        tested_records=int(tested.known.sum()),
+        dispersion=scored.dispersion,
+        gini=gini,
+        roc_area=roc_area,
     )
+    scores = records.rows.select(
+        "record_id",
+        "holdout",
+        flag_column(of_records, outcome.shape),
+        weight=records.weight,
+        predicted=scored.predicted,
+        actual=outcome,
+    )
+    charts = lift_charts(tested, rivals, chosen.quantiles)
+    return tested, [
+        (RATING_TABLES, coefficients.with_columns(relativity=pl.col("coefficient").exp())),
+        (MODEL_FITS, fit),
+        (MODEL_SCORES, scores),
+        *((LIFT_CHARTS, c.with_columns(flag_column(in_sample, (c.height,)))) for c in charts),
+        (LORENZ_CURVES, lorenz),
+        (ROC_CURVES, roc),
+    ]
+
+
+def _testing(records: Records, model: Model, predicted: Array, tests_it: Array) -> Tested:
+    premium = np.full(len(predicted), np.nan)
+    if records.measures in (("losses", "exposure"), ("losses", None)):
+        premium = floats(records.rows, "premium")
+    tested = np.where(tests_it, predicted, np.nan)
+    return Tested(model.name, tested, records.outcome, records.weight, premium)
 
 
 def _held_out(rows: pl.DataFrame, chosen: RatemakingSettings) -> pl.DataFrame:
     """Whole risks are held out, so that a renewal cannot vouch for its own past."""
-    if "record_id" not in rows.columns:
-        rows = rows.with_columns(
-            record_id=pl.col("source_row")
-            if "source_row" in rows.columns
-            else pl.int_range(1, pl.len() + 1)
-        )
     if "holdout" in rows.columns:
-        return rows.with_columns(pl.col("holdout").fill_null(False))
-    risks, risk = index_segments(rows, ["risk_id" if "risk_id" in rows.columns else "record_id"])
-    share = chosen.holdout_share * any(not (m.prediction or m.coefficients) for m in chosen.models)
-    return rows.with_columns(
-        holdout=(np.random.default_rng(chosen.seed).random(risks.height) < share)[risk]
-    )
+        held_out = rows["holdout"].fill_null(False)
+    else:
+        count, risk = _number_risks(rows)
+        is_fitted = any(not (model.prediction or model.coefficients) for model in chosen.models)
+        share = chosen.holdout_share if is_fitted else 0
+        held_out = pl.Series((np.random.default_rng(chosen.seed).random(count) < share)[risk])
+    record_id = "record_id" if "record_id" in rows.columns else "source_row"
+    return rows.with_columns(holdout=held_out, record_id=record_id)
+
+
+def _number_risks(rows: pl.DataFrame) -> tuple[int, Array]:
+    """With no names, records are numbered by their content, so that their order does not matter."""
+    if name := column_named("risk_id", rows.columns) or column_named("record_id", rows.columns):
+        risks, risk = index_segments(rows, [name])
+        return risks.height, risk
+    content = sorted(column for column in rows.columns if column not in SOURCE_COLUMNS)
+    order = rows.select(pl.arg_sort_by(content or "source_row")).to_series().to_numpy()
+    return rows.height, np.argsort(order)
 
 
 def _score(records: Records, model: Model, fitting: Array, chosen: RatemakingSettings) -> _Scored:
@@ -166,7 +177,7 @@ def _score(records: Records, model: Model, fitting: Array, chosen: RatemakingSet
                 linear = linear + own * (1 if name == "intercept" else numbers(records.rows[name]))
                 table.append((name, None, own, None, None))
         return _Scored(inverse_link(model.family, linear), table, {})
-    design = lay_out(records, model, fitting, chosen.base_levels)
+    design = design_matrix(records, model, fitting, chosen.base_levels)
     used, x = fitting & design.described, design.matrix
     table = [(*label, None, None, "no_finite_estimate") for label in design.endless]
     failed = _Scored(np.full(len(used), np.nan), table, {"fit_failed": np.array(True)})
@@ -199,3 +210,20 @@ def _score(records: Records, model: Model, fitting: Array, chosen: RatemakingSet
         int(used.sum()),
         fit.dispersion,
     )
+
+
+WITH_MODELS = Setting[RatemakingSettings]("models", lambda s: s.models)
+
+FIT_MODELS = Step(
+    name="fit_models",
+    title="GLMs",
+    work=_fit_models,
+    settings=RatemakingSettings,
+    needs=(RATING_DATA, WITH_MODELS),
+    writes=_WRITTEN,
+)
+
+
+def fit_models(rating_data: Frame, **settings: Any) -> Models:
+    """Each of `models`, with the settings of [ratemaking] as keywords."""
+    return FIT_MODELS.call(settings, rating_data=rating_data)

@@ -1,5 +1,6 @@
 """Trends and the rate indication, after Werner and Modlin's Basic Ratemaking."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,39 +8,35 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.data_contracts.frames import Frame, conform
-from lossworks.data_contracts.ratemaking import indication as contracts
-from lossworks.models.arrays import Array, known_or, last_true, pick, ratio, total
-from lossworks.models.credibility.weighting import square_root_rule, weigh
-from lossworks.models.ratemaking.trend import fit_trend, trend_factor
-from lossworks.transforms.ratemaking.periods import month_point, origin_spans
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.ratemaking.indication import (
+    INDICATION_LINES,
+    ON_LEVEL_FACTORS,
+    RATE_INDICATIONS,
+    RATEMAKING_EXPERIENCE,
+    TREND_FITS,
+)
+from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
+from lossworks.models.credibility.weighting import square_root_rule
+from lossworks.models.ratemaking.indication import Indication, credibility_weighted, long_run_load
+from lossworks.transforms.flags import flag_column, inherit
+from lossworks.transforms.notes import Note
+from lossworks.transforms.ratemaking.experience import (
+    OriginExperience,
+    Projected,
+    TrendFits,
+    fit_trends,
+    lay_out_experience,
+    project,
+)
 from lossworks.transforms.ratemaking.settings import RatemakingAssumptions, RatemakingSettings
-from lossworks.transforms.resolver import BySegment, resolve
-from lossworks.transforms.results import (
-    Flags,
-    Note,
-    Results,
-    flag_column,
-    floats,
-    gather,
-    whole_sum,
-)
-from lossworks.transforms.segments import (
-    count_segments,
-    index_segments,
-    join_on,
-    keyed,
-    segment_columns,
-)
+from lossworks.transforms.resolver import BySegment, resolve, unmatched
+from lossworks.transforms.results import Results, gather
+from lossworks.transforms.segments import count_segments, keyed
+from lossworks.transforms.steps import Step
 
-_AMOUNTS = (
-    "ultimate",
-    "earned_premium",
-    "exposure",
-    "claim_count",
-    "catastrophe_losses",
-    "large_losses",
-)
+# A line through fewer points leaves too little with which to judge its error.
+_LEAST_TREND_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -49,263 +46,233 @@ class Indications(Results):
     rate_indications: pl.DataFrame
 
 
-def indicate_rates(
-    ratemaking_experience: Frame, on_level_factors: pl.DataFrame | None = None, **settings: Any
+@dataclass(frozen=True)
+class _Method:
+    """One of the two ways to state the indication: for a unit of premium, or of exposure."""
+
+    name: str
+    # (origin, segment)
+    volume: Array
+    usable: Array
+    weight: Array
+    # By segment: the latest premium for a unit of exposure, and what a unit of premium and a unit
+    # of exposure are worth in this method's own units.
+    current_rate: Array
+    of_premium: Array | float
+    of_exposure: Array | float
+
+
+def _indicate(
+    ratemaking_experience: pl.DataFrame,
+    on_level_factors: pl.DataFrame | None,
+    chosen: RatemakingSettings,
 ) -> Indications:
-    """Both methods for every segment, with the settings of [ratemaking] as keywords."""
-    chosen, rows = (
-        RatemakingSettings.parse(settings, "ratemaking"),
-        conform(ratemaking_experience, contracts.RATEMAKING_EXPERIENCE),
-    )
-    by = segment_columns(chosen.segment_by, rows.columns)
-    rows = rows.group_by(*by, "origin", maintain_order=True).agg(
-        whole_sum(c) for c in _AMOUNTS if c in rows.columns
-    )
-    if on_level_factors is not None:
-        on = [
-            c
-            for c in on_level_factors.columns
-            if c not in (*contracts.ON_LEVEL_FACTORS.by_name, "run_id")
-        ] + ["origin"]
-        if not set(on) <= set(rows.columns):
-            raise SettingsError(
-                "ratemaking.segment_by must hold the columns that segment on_level_factors."
-            )
-        levels = on_level_factors.select(
-            *on, "on_level_factor", unchanged=pl.col("flags").str.contains("no_rate_changes")
-        )
-        rows = join_on(rows, levels, on)
-    keys, segment = index_segments(rows, by)
-    origins, origin = index_segments(rows, ["origin"])
+    experience = lay_out_experience(ratemaking_experience, on_level_factors, chosen)
+    keys = experience.keys
+    assumed: BySegment[RatemakingAssumptions] = resolve(chosen, chosen.segments, keys)
+    notes = unmatched(keys, chosen.segments, "ratemaking.segments")
+    fits = fit_trends(experience, chosen)
 
-    def laid_out(column: str, default: float = np.nan) -> Array:
-        cells = np.full((origins.height, count_segments(keys)), np.nan)
-        cells[origin, segment] = floats(rows, column, default)
-        return cells
-
-    cells = {name: laid_out(name, 0 if name.endswith("_losses") else np.nan) for name in _AMOUNTS}
-    cells["on_level_factor"] = laid_out(
-        "on_level_factor", 1 if on_level_factors is None else np.nan
-    )
-    cells["ordinary_losses"] = (
-        cells["ultimate"] - cells["catastrophe_losses"] - cells["large_losses"]
-    )
-    start, end = (v[:, None] / 12 for v in origin_spans(origins["origin"], chosen.as_of))
-    assumed, every = resolve(chosen, chosen.segments, keys), np.arange(count_segments(keys))
-    with np.errstate(all="ignore"):
-        fits = _fit_trends(
-            cells,
-            np.where(
-                start >= end.max() - (chosen.trend_years or np.inf) - 1e-9,
-                (start + end) / 2,
-                np.nan,
-            ),
+    lines, indications = [], []
+    if chosen.effective_date is None:
+        notes.append(Note("skipped", "an indication needs the setting ratemaking.effective_date."))
+    else:
+        projected = project(experience, fits, chosen.effective_date, assumed, chosen)
+        counted = _origin_weights(experience, chosen)
+        methods = list(_methods(experience, projected, counted, typed=bool(chosen.origin_weights)))
+        for method in methods:
+            rows = _by_method(method, experience, projected, counted, assumed)
+            indications.append(inherit(rows, on_level_factors))
+        # The exhibit shows the loss ratio method's weights, where there is premium.
+        lines.append(
+            _lines(experience, projected, methods[-1].weight if methods else np.array(np.nan))
         )
-        trends = [
-            keyed(
-                keys,
-                every,
-                measure=measure,
-                curve=curve,
-                **fit,
-                flags=flag_column({"too_little_history": fit["points"] < 4}, every.shape),
-            ).filter(pl.col("points") > 0)
-            for (measure, curve), fit in fits.items()
-        ]
-        lines, indications, notes = [], [], []
-        if chosen.effective_date is None:
-            notes.append(
-                Note("skipped", "an indication needs the setting ratemaking.effective_date.")
-            )
-        else:
-            cells |= _project(
-                cells, start, end, month_point(chosen.effective_date) / 12, fits, assumed, chosen
-            )
-            weight = _weights(start, end, chosen)
-            flags = {
-                "no_rate_changes": total(laid_out("unchanged", int(on_level_factors is None)), 0)
-                > 0
-            }
-            for method, volume in (
-                ("pure_premium", "exposure"),
-                ("loss_ratio", "projected_premium"),
-            ):
-                if not np.isnan(
-                    cells["earned_premium" if method == "loss_ratio" else volume]
-                ).all():
-                    found, more, share = _indicate(
-                        cells, volume, weight, bool(chosen.origin_weights), assumed
-                    )
-                    indications.append(
-                        keyed(
-                            keys,
-                            every,
-                            method=method,
-                            **found,
-                            flags=flag_column(flags | more, every.shape),
-                        )
-                    )
-                    cells["weight"] = share
-            order = np.lexsort((origin, segment))
-            shown = {name: values[origin, segment][order] for name, values in cells.items()}
-            lines.append(keyed(keys, segment[order], origin=rows["origin"][order], **shown))
     return Indications(
-        gather(contracts.TREND_FITS, keys, trends),
-        gather(contracts.INDICATION_LINES, keys, lines),
-        gather(contracts.RATE_INDICATIONS, keys, indications),
+        gather(TREND_FITS, keys, _tabulate_trends(keys, fits), ratemaking_experience),
+        gather(INDICATION_LINES, keys, lines),
+        gather(
+            RATE_INDICATIONS,
+            keys,
+            indications,
+            _counted_rows(ratemaking_experience, experience, chosen),
+        ),
         notes=notes,
     )
 
 
-def _fit_trends(cells: dict[str, Array], time: Array) -> dict[tuple[str, str], dict[str, Array]]:
-    losses, exposure, claims = cells["ordinary_losses"], cells["exposure"], cells["claim_count"]
-    series = {
-        "frequency": ratio(claims, exposure),
-        "severity": ratio(losses, claims),
-        "pure_premium": ratio(losses, exposure),
-        "premium": ratio(cells["earned_premium"] * cells["on_level_factor"], exposure),
-    }
-    return {
-        (name, curve): fit_trend(time - np.nanmax(time), values, curve == "exponential")
-        for name, values in series.items()
-        for curve in ("exponential", "linear")
-    }
-
-
-def _project(
-    cells: dict[str, Array],
-    start: Array,
-    end: Array,
-    effective: float,
-    fits: dict[tuple[str, str], dict[str, Array]],
-    assumed: BySegment[RatemakingAssumptions],
-    chosen: RatemakingSettings,
-) -> dict[str, Array]:
-    """Brings premium to the future average written date, and losses to the accident date."""
-    lag = assumed.numbers(lambda s: s.term_months) / 24
-    written = (start + end) / 2 - lag * (chosen.origin_basis != "policy")
-    future = effective + chosen.months_in_effect / 24 + 0 * lag
-    if chosen.trend_step_date is None and (
-        assumed.is_set(lambda s: s.future_loss_trend)
-        or assumed.is_set(lambda s: s.future_premium_trend)
-    ):
-        raise SettingsError("ratemaking: a future trend needs trend_step_date. Set it.")
-    step = np.array(month_point(chosen.trend_step_date) / 12 if chosen.trend_step_date else np.inf)
-
-    def factor(past: Array, later: Array, delay: Array) -> Array:
-        trended = trend_factor(written + delay, future + delay, past, known_or(later, past), step)
-        return np.where(np.isnan(past), np.nan, trended)
-
-    premium_trend = np.where(
-        assumed.where(lambda s: s.premium_trend == "fitted"),
-        fits["premium", "exponential"]["trend"],
-        assumed.numbers(lambda s: s.premium_trend),
-    )
-    loss_trend = np.where(
-        assumed.where(lambda s: s.loss_trend == "fitted"),
-        fits["pure_premium", "exponential"]["trend"],
-        assumed.numbers(lambda s: s.loss_trend),
-    )
-    on_premium = factor(premium_trend, assumed.numbers(lambda s: s.future_premium_trend), 0 * lag)
-    on_loss = factor(loss_trend, assumed.numbers(lambda s: s.future_loss_trend), lag)
-    premium, losses = (
-        cells["earned_premium"] * cells["on_level_factor"] * on_premium,
-        cells["ordinary_losses"] * on_loss,
-    )
-    return {
-        "premium_trend_factor": on_premium,
-        "loss_trend_factor": on_loss,
-        "trend_years": future - written,
-        "projected_premium": premium,
-        "projected_losses": losses,
-        "loss_ratio": ratio(losses, premium),
-        "pure_premium": ratio(losses, cells["exposure"]),
-    }
-
-
-def _weights(start: Array, end: Array, chosen: RatemakingSettings) -> Array:
-    if len(chosen.origin_weights) > len(start):
-        raise SettingsError(
-            f"ratemaking.origin_weights: there are only {len(start)} origins. Give fewer."
+def _tabulate_trends(keys: pl.DataFrame, fits: TrendFits) -> Iterator[pl.DataFrame]:
+    every = np.arange(count_segments(keys))
+    for (measure, curve), fit in fits.items():
+        unfitted, few = np.isnan(fit["trend"]), fit["points"] < _LEAST_TREND_POINTS
+        flags = flag_column(
+            {"too_little_history": unfitted, "few_points": few & ~unfitted}, every.shape
         )
-    if chosen.origin_weights:
-        return np.pad(chosen.origin_weights, (len(start) - len(chosen.origin_weights), 0))[:, None]
-    return np.asarray(start >= end.max() - chosen.years - 1e-9, dtype=float)
+        rows = keyed(keys, every, measure=measure, curve=curve, **fit, flags=flags)
+        yield rows.filter(pl.col("points") > 0)
 
 
-def _indicate(
-    cells: dict[str, Array],
-    base: str,
-    weight: Array,
-    typed: bool,
+def _origin_weights(experience: OriginExperience, chosen: RatemakingSettings) -> Array:
+    """(origin, 1): those that are set, or else 1 for each of the latest years."""
+    typed, origins = chosen.origin_weights, len(experience.origins)
+    if len(typed) > origins:
+        raise SettingsError(
+            f"ratemaking.origin_weights: there are only {origins} origins. Give fewer."
+        )
+    if typed:
+        return np.pad(typed, (origins - len(typed), 0))[:, None]
+    return experience.within_latest(chosen.years).astype(float)
+
+
+def _counted_rows(
+    rows: pl.DataFrame, experience: OriginExperience, chosen: RatemakingSettings
+) -> pl.DataFrame | None:
+    """The origins that the indication rests on, whose warnings it inherits."""
+    if chosen.effective_date is None:
+        return None
+    counted = experience.origins.filter(_origin_weights(experience, chosen)[:, 0] > 0)
+    return rows.filter(pl.col("origin").is_in(counted.implode()))
+
+
+def _methods(
+    experience: OriginExperience, projected: Projected, counted: Array, typed: bool
+) -> Iterator[_Method]:
+    """The pure premium method if there is exposure, and the loss ratio method if premium."""
+    for name, given, volume in (
+        ("pure_premium", experience.exposure, experience.exposure),
+        ("loss_ratio", experience.earned_premium, projected.premium),
+    ):
+        if np.isnan(given).all():
+            continue
+        usable = (volume > 0) & ~np.isnan(experience.ultimate)
+        weight = np.where(usable, counted * (1 if typed else volume), 0)
+        rate = pick(ratio(projected.premium, experience.exposure), last_true(usable, 0), 0)
+        units = (rate, 1.0) if name == "pure_premium" else (1.0, ratio(1, rate))
+        yield _Method(name, volume, usable, ratio(weight, weight.sum(axis=0)), rate, *units)
+
+
+def _converted(amount: Array, unit: Array | float) -> Array:
+    """Nothing is nothing, even in a unit that is not known."""
+    return np.where(amount == 0, 0, amount * unit)
+
+
+def _equation(
+    method: _Method,
+    experience: OriginExperience,
+    projected: Projected,
     assumed: BySegment[RatemakingAssumptions],
-) -> tuple[dict[str, Array], Flags, Array]:
-    """(Loss and LAE + fixed expense) / (1 - variable expense - profit), for a unit of `base`."""
-    volume, on_loss, by_exposure = cells[base], cells["loss_trend_factor"], base == "exposure"
-    usable = (volume > 0) & ~np.isnan(cells["ultimate"])
-    share = np.where(usable, weight * (1 if typed else volume), 0)
-    share = ratio(share, share.sum(axis=0))
-    experience = np.where(share == 0, 0, share * ratio(cells["projected_losses"], volume)).sum(
-        axis=0
+) -> Indication:
+    catastrophes = experience.catastrophe_losses * projected.loss_trend_factor
+    seen_catastrophes = known_or(
+        _converted(long_run_load(catastrophes, experience.exposure), method.of_exposure),
+        _converted(long_run_load(catastrophes, projected.premium), method.of_premium),
     )
-    rates = ratio(cells["projected_premium"], cells["exposure"])
-    current = pick(rates, last_true(usable, 0), 0)
-    # What a unit of premium, and a unit of exposure, are worth in this method's units.
-    premium, exposure = (current, 1.0) if by_exposure else (1.0, ratio(1, current))
+    typed_catastrophes = assumed.numbers(lambda s: s.catastrophe_load)
+    large_losses = experience.large_losses * projected.loss_trend_factor
+    seen_large_losses = known_or(long_run_load(large_losses, projected.losses), 0)
+    fixed_of_premium = _converted(
+        assumed.numbers(lambda s: s.fixed_expense_ratio), method.of_premium
+    )
+    fixed_of_exposure = _converted(assumed.numbers(lambda s: s.fixed_expense), method.of_exposure)
+    return Indication(
+        experience=_converted(method.weight, ratio(projected.losses, method.volume)).sum(axis=0),
+        large_loss_load=known_or(assumed.numbers(lambda s: s.large_loss_load), seen_large_losses),
+        catastrophe_load=np.where(
+            np.isnan(typed_catastrophes),
+            seen_catastrophes,
+            _converted(typed_catastrophes, method.of_premium),
+        ),
+        ulae_ratio=assumed.numbers(lambda s: s.ulae_ratio),
+        fixed_expense=fixed_of_premium + fixed_of_exposure,
+        variable_expense_ratio=assumed.numbers(lambda s: s.variable_expense_ratio),
+        profit_ratio=assumed.numbers(lambda s: s.profit_ratio),
+    )
 
-    def converted(amount: Array, unit: Array | float) -> Array:
-        return np.where(amount == 0, 0, amount * unit)
 
-    def long_run(name: str, over: Array) -> Array:
-        return ratio(total(cells[name] * on_loss, 0, over > 0), total(over, 0, over > 0))
+def _by_method(
+    method: _Method,
+    experience: OriginExperience,
+    projected: Projected,
+    counted: Array,
+    assumed: BySegment[RatemakingAssumptions],
+) -> pl.DataFrame:
+    indication = _equation(method, experience, projected, assumed)
+    needed = indication.premium_needed
+    standard = assumed.numbers(lambda s: s.full_credibility_claims)
+    claims = np.where(method.weight > 0, experience.claim_count, 0).sum(axis=0)
+    z = np.where(np.isnan(claims), np.nan, square_root_rule(claims, standard))
+    z = np.where(np.isnan(standard), 1, z)
+    complement_change = assumed.numbers(lambda s: s.complement_change)
+    weighted = credibility_weighted(needed, (1 + complement_change) * method.of_premium, z)
 
-    seen = known_or(
-        converted(long_run("catastrophe_losses", cells["exposure"]), exposure),
-        converted(long_run("catastrophe_losses", cells["projected_premium"]), premium),
-    )
-    typed_load = assumed.numbers(lambda s: s.catastrophe_load)
-    catastrophe = np.where(np.isnan(typed_load), seen, converted(typed_load, premium))
-    large = known_or(
-        assumed.numbers(lambda s: s.large_loss_load),
-        known_or(long_run("large_losses", cells["projected_losses"]), 0),
-    )
-    loss = (experience * (1 + large) + catastrophe) * (1 + assumed.numbers(lambda s: s.ulae_ratio))
-    fixed = converted(assumed.numbers(lambda s: s.fixed_expense_ratio), premium) + converted(
-        assumed.numbers(lambda s: s.fixed_expense), exposure
-    )
-    permissible = (
-        1
-        - assumed.numbers(lambda s: s.variable_expense_ratio)
-        - assumed.numbers(lambda s: s.profit_ratio)
-    )
-    needed, standard = (
-        ratio(loss + fixed, permissible),
-        assumed.numbers(lambda s: s.full_credibility_claims),
-    )
-    claims = np.where(share > 0, cells["claim_count"], 0).sum(axis=0)
-    z = np.where(np.isnan(standard), 1, square_root_rule(claims, standard) + 0 * claims)
-    complement = (1 + assumed.numbers(lambda s: s.complement_change)) * premium
-    weighted = np.where(
-        z == 1, needed, weigh(needed, complement, z) + 0 * (needed + complement + z)
-    )
-    found = {
-        "experience": experience,
-        "large_loss_load": large,
-        "catastrophe_load": catastrophe,
-        "ulae_ratio": assumed.numbers(lambda s: s.ulae_ratio),
-        "loss_and_lae": loss,
-        "fixed_expense": fixed,
-        "permissible_ratio": permissible,
-        "current_rate": current,
-        "indicated_rate": needed / exposure,
-        "indicated_change": needed / premium - 1,
-        "credibility": z,
-        "complement_change": assumed.numbers(lambda s: s.complement_change),
-        "weighted_rate": weighted / exposure,
-        "weighted_change": weighted / premium - 1,
-    }
+    has_experience = any_along(method.usable, 0)
     flags = {
-        "no_assumption": np.isnan(weighted) & usable.any(axis=0),
-        "missing_experience": np.asarray((~usable & (weight > 0)).any(axis=0)),
+        "no_assumption": np.isnan(weighted) & has_experience,
+        "not_computable": ~has_experience,
+        "missing_experience": any_along(~method.usable & (counted > 0), 0),
+        "no_rate_changes": experience.no_rate_changes,
     }
-    return found, flags, share
+    return keyed(
+        experience.keys,
+        np.arange(len(needed)),
+        method=method.name,
+        experience=indication.experience,
+        large_loss_load=indication.large_loss_load,
+        catastrophe_load=indication.catastrophe_load,
+        ulae_ratio=indication.ulae_ratio,
+        loss_and_lae=indication.loss_and_lae,
+        fixed_expense=indication.fixed_expense,
+        permissible_ratio=indication.permissible_ratio,
+        current_rate=method.current_rate,
+        indicated_rate=needed / method.of_exposure,
+        indicated_change=needed / method.of_premium - 1,
+        credibility=z,
+        complement_change=complement_change,
+        weighted_rate=weighted / method.of_exposure,
+        weighted_change=weighted / method.of_premium - 1,
+        flags=flag_column(flags, needed.shape),
+    )
+
+
+def _lines(experience: OriginExperience, projected: Projected, weight: Array) -> pl.DataFrame:
+    columns = {
+        "exposure": experience.exposure,
+        "earned_premium": experience.earned_premium,
+        "on_level_factor": experience.on_level_factor,
+        "premium_trend_factor": projected.premium_trend_factor,
+        "projected_premium": projected.premium,
+        "ordinary_losses": experience.ordinary_losses,
+        "trend_years": projected.trend_years,
+        "loss_trend_factor": projected.loss_trend_factor,
+        "projected_losses": projected.losses,
+        "loss_ratio": ratio(projected.losses, projected.premium),
+        "pure_premium": ratio(projected.losses, experience.exposure),
+        "weight": weight,
+    }
+    listed = experience.listed
+    segment, origin = np.nonzero(listed.T)
+    cells = {
+        name: np.broadcast_to(values, listed.shape)[origin, segment]
+        for name, values in columns.items()
+    }
+    return keyed(experience.keys, segment, origin=experience.origins.gather(origin), **cells)
+
+
+INDICATE_RATES = Step(
+    name="indicate_rates",
+    title="rate indications",
+    work=_indicate,
+    settings=RatemakingSettings,
+    needs=(RATEMAKING_EXPERIENCE,),
+    uses=(ON_LEVEL_FACTORS,),
+    writes=(TREND_FITS, INDICATION_LINES, RATE_INDICATIONS),
+    segments_from=(RATEMAKING_EXPERIENCE,),
+)
+
+
+def indicate_rates(
+    ratemaking_experience: Frame, on_level_factors: Frame | None = None, **settings: Any
+) -> Indications:
+    """Both methods for every segment, with the settings of [ratemaking] as keywords."""
+    return INDICATE_RATES.call(
+        settings, ratemaking_experience=ratemaking_experience, on_level_factors=on_level_factors
+    )

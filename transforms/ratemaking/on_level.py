@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError, SettingsError
-from lossworks.data_contracts.frames import Frame, conform, conform_optional, with_defaults
+from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.names import own, own_columns
 from lossworks.data_contracts.ratemaking.indication import (
     ON_LEVEL_FACTORS,
     RATE_CHANGES,
@@ -18,12 +19,16 @@ from lossworks.data_contracts.reserving.reserves import TRIANGLES
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.ratemaking.on_level import average_level, level_at
+from lossworks.transforms.calendar import latest_date
+from lossworks.transforms.flags import flag_column
+from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.periods import in_months, origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
-from lossworks.transforms.results import Note, Results, flag_column, floats, gather
+from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
 from lossworks.transforms.sources.premiums import earn_by_month
 from lossworks.transforms.sources.terms import date_policy_rows
+from lossworks.transforms.steps import AnyOf, Step
 
 
 @dataclass(frozen=True)
@@ -31,118 +36,126 @@ class OnLevel(Results):
     on_level_factors: pl.DataFrame
 
 
-def level_premiums(
-    triangles: Frame | None = None,
-    ratemaking_experience: Frame | None = None,
-    policies: Frame | None = None,
-    *,
-    rate_changes: Frame,
-    **settings: Any,
+def _level(
+    triangles: pl.DataFrame | None,
+    ratemaking_experience: pl.DataFrame | None,
+    rate_changes: pl.DataFrame,
+    policies: pl.DataFrame | None,
+    chosen: RatemakingSettings,
 ) -> OnLevel:
-    """Factors for the origins of the triangles, or of the experience."""
-    chosen = RatemakingSettings.parse(settings, "ratemaking")
-    given = [
-        t
-        for t in (
-            conform_optional(triangles, TRIANGLES),
-            conform_optional(ratemaking_experience, RATEMAKING_EXPERIENCE),
+    origins = _origins([t for t in (triangles, ratemaking_experience) if t is not None], chosen)
+    by = own_columns(origins.columns)
+    keys, segment = index_segments(origins, by)
+    changes = with_defaults(rate_changes, RATE_CHANGES).sort("effective_date", "change")
+    if finer := _finer_than(changes, by):
+        message = f"rate_changes differ by {finer}, so none was applied. Add {finer} to segment_by."
+        return OnLevel(ON_LEVEL_FACTORS.empty(keys), notes=[Note("warning", message)])
+
+    terms = None
+    if policies is not None and set(by) <= set(policies.columns):
+        terms = date_policy_rows(policies)
+    elif chosen.on_level == "rerating":
+        raise SettingsError(
+            "ratemaking.on_level: re-rating needs policies, with the segment columns."
         )
-        if t is not None
-    ]
-    if not given:
+
+    parts = []
+    used = np.zeros(changes.height, dtype=bool)
+    for number in range(count_segments(keys)):
+        key = keys.row(number, named=True) if by else {}
+        applies = _applies(changes, key)
+        used |= applies
+        own_terms = None if terms is None else terms.filter(_is_in(terms, key))
+        factors = _factors(
+            origins["origin"].filter(segment == number), changes.filter(applies), own_terms, chosen
+        )
+        parts.append(keyed(keys, np.full(factors.height, number), **factors.to_dict()))
+    notes = []
+    if unused := int((~used).sum()):
+        message = (
+            f"{unused:,} rows of rate_changes match no segment. Check their spelling and case."
+        )
+        notes.append(Note("warning", message))
+    return OnLevel(gather(ON_LEVEL_FACTORS, keys, parts), notes=notes)
+
+
+def _origins(tables: list[pl.DataFrame], chosen: RatemakingSettings) -> pl.DataFrame:
+    """Each segment and origin that needs a factor. The triangles' segments come first."""
+    if not tables:
         raise DataError("Give triangles or ratemaking_experience, whose origins need the factors.")
-    if len({np.ptp(origin_spans(t["origin"].unique(), None), axis=0)[0] for t in given}) > 1:
+    if len({np.ptp(origin_spans(t["origin"].unique(), None), axis=0)[0] for t in tables}) > 1:
         raise DataError(
             "triangles and ratemaking_experience have origins of different lengths, so one set "
             "of on-level factors cannot serve both. Use the same periods in each."
         )
-    by = segment_columns(chosen.segment_by, given[0].columns)
-    origins = (
-        pl.concat(
-            [t.select(*by, "origin") for t in given if set(by) <= set(t.columns)],
-            how="vertical_relaxed",
-        )
-        .unique()
-        .sort(pl.all())
+    by = segment_columns(chosen.segment_by, tables[0].columns)
+    listed = [table.select(*by, "origin") for table in tables if set(by) <= set(table.columns)]
+    return pl.concat(listed, how="vertical_relaxed").unique().sort(pl.all())
+
+
+def _finer_than(changes: pl.DataFrame, by: list[str]) -> str | None:
+    """A column by which the changes differ within a segment, so that they cannot be compounded."""
+    for name in ("line", "state"):
+        column = own(name)
+        if (
+            column in changes.columns
+            and column not in by
+            and changes[column].drop_nulls().n_unique() > 1
+        ):
+            return name
+    return None
+
+
+def _applies(changes: pl.DataFrame, key: dict[str, Any]) -> Array:
+    """A change with no value for a segment column is for every segment."""
+    tests = [
+        pl.col(column).is_null() | (pl.col(column).cast(pl.String) == str(value))
+        for column, value in key.items()
+        if column in changes.columns
+    ]
+    return changes.with_columns(__applies=pl.all_horizontal(True, *tests))["__applies"].to_numpy()
+
+
+def _is_in(rows: pl.DataFrame, key: dict[str, Any]) -> pl.Expr:
+    values = {c: pl.lit(value).cast(rows.schema[c], strict=False) for c, value in key.items()}
+    return pl.all_horizontal(True, *(pl.col(c).eq_missing(value) for c, value in values.items()))
+
+
+def _factors(
+    origins: pl.Series,
+    changes: pl.DataFrame,
+    terms: pl.DataFrame | None,
+    chosen: RatemakingSettings,
+) -> pl.DataFrame:
+    """One segment's rate levels, and the factors that follow from them."""
+    start, end = origin_spans(origins, chosen.valuation)
+    by_policy = chosen.origin_basis == "policy"
+    change = floats(changes, "change")
+    average = average_level(
+        start,
+        end,
+        day=in_months(changes["effective_date"]),
+        change=change,
+        term=floats(changes, "term_months", 12),
+        in_force=floats(changes, "in_force", 0) > 0,
+        policy_year=by_policy,
     )
-    keys, segment = index_segments(origins, by)
-    changes = with_defaults(
-        conform(rate_changes, RATE_CHANGES), RATE_CHANGES, "in_force", "term_months"
-    ).sort("effective_date", "change")
-    for name in set(changes.columns) & ({"line", "state", *by} - set(by)):
-        if changes[name].drop_nulls().n_unique() > 1:
-            note = Note(
-                "warning",
-                f"rate_changes differ by {name}, so none was applied. Add {name} to segment_by.",
-            )
-            return OnLevel(ON_LEVEL_FACTORS.empty(keys), notes=[note])
-    book = conform_optional(policies, POLICIES)
-    if book is not None:
-        book = date_policy_rows(book) if set(by) <= set(book.columns) else None
-    if chosen.on_level == "rerating" and book is None:
-        raise SettingsError(
-            "ratemaking.on_level: re-rating needs policies, with the segment columns."
-        )
-    parts, by_policy, used = (
-        [],
-        chosen.origin_basis == "policy",
-        np.zeros(changes.height, dtype=bool),
+    rerated = np.full(len(start), np.nan)
+    if terms is not None:
+        all_earned = latest_date(terms["__until"]) or date.min
+        rerated = _rerate(terms, changes, start, end, chosen.valuation or all_earned, by_policy)
+
+    level = rerated if chosen.on_level == "rerating" else average
+    current = np.prod(1 + change)
+    flags = {"no_rate_changes": np.array(not changes.height), "missing_experience": np.isnan(level)}
+    return origins.to_frame().with_columns(
+        flag_column(flags, start.shape),
+        average_level=average,
+        rerated_level=rerated,
+        current_level=current,
+        on_level_factor=current / level,
+        reserving_factor=level[-1] / level,
     )
-    for n in range(count_segments(keys)):
-        wanted = changes.with_columns(
-            __fits=pl.all_horizontal(
-                True,
-                *(
-                    pl.col(c).is_null()
-                    | pl.col(c).cast(pl.String).eq_missing(keys[c].cast(pl.String)[n])
-                    for c in by
-                    if c in changes.columns
-                ),
-            )
-        )["__fits"]
-        used |= wanted.to_numpy()
-        own, days = changes.filter(wanted), origins["origin"].filter(segment == n)
-        start, end = origin_spans(days, chosen.as_of)
-        change = floats(own, "change")
-        level = average = average_level(
-            start,
-            end,
-            in_months(own["effective_date"]),
-            change,
-            floats(own, "term_months", 12),
-            floats(own, "in_force", 0) > 0,
-            by_policy,
-        )
-        rerated = np.full(len(start), np.nan)
-        if book is not None:
-            rows = book.filter(
-                True, *(pl.col(c).cast(keys[c].dtype).eq_missing(keys[c][n]) for c in by)
-            )
-            rerated = _rerate(
-                rows, own, start, end, chosen.as_of or date.max.replace(year=9000), by_policy
-            )
-            level = rerated if chosen.on_level == "rerating" else average
-        current = np.prod(1 + change)
-        flags = {"no_rate_changes": np.array(not own.height), "missing_experience": np.isnan(level)}
-        parts.append(
-            keyed(
-                keys,
-                np.full(len(start), n),
-                origin=days,
-                average_level=average,
-                rerated_level=rerated,
-                current_level=current,
-                on_level_factor=current / level,
-                reserving_factor=level[-1] / level,
-                flags=flag_column(flags, start.shape),
-            )
-        )
-    notes = (
-        []
-        if used.all()
-        else [Note("warning", f"{(~used).sum():,} rows of rate_changes match no segment.")]
-    )
-    return OnLevel(gather(ON_LEVEL_FACTORS, keys, parts), notes=notes)
 
 
 def _rerate(
@@ -174,4 +187,35 @@ def _rerate(
     return ratio(
         inside @ floats(earned, "earned_premium"),
         inside @ (floats(earned, "earned_exposure") / level(floats(earned, "month") + 0.5, True)),
+    )
+
+
+LEVEL_PREMIUMS = Step(
+    name="level_premiums",
+    title="on-level factors",
+    work=_level,
+    settings=RatemakingSettings,
+    needs=(RATE_CHANGES, AnyOf((TRIANGLES, RATEMAKING_EXPERIENCE))),
+    uses=(POLICIES,),
+    writes=(ON_LEVEL_FACTORS,),
+    supplied_only=(RATEMAKING_EXPERIENCE,),
+    segments_from=(TRIANGLES, RATEMAKING_EXPERIENCE),
+)
+
+
+def level_premiums(
+    triangles: Frame | None = None,
+    ratemaking_experience: Frame | None = None,
+    policies: Frame | None = None,
+    *,
+    rate_changes: Frame,
+    **settings: Any,
+) -> OnLevel:
+    """Factors for the origins of the triangles, or of the experience."""
+    return LEVEL_PREMIUMS.call(
+        settings,
+        triangles=triangles,
+        ratemaking_experience=ratemaking_experience,
+        policies=policies,
+        rate_changes=rate_changes,
     )

@@ -88,8 +88,8 @@ class Model(Scoped):
 
 
 class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
-    as_of: date | None = None
-    """The end of the experience. Default: the project's."""
+    section = "ratemaking"
+
     seed: int = 0
     """Chooses the held-out risks. Default: the project's."""
     origin_basis: Literal[Basis, "calendar"] | None = None
@@ -136,10 +136,6 @@ class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
     """The groups in a lift chart."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
-
-    @property
-    def classifies(self) -> bool:
-        return bool(self.variables or self.models)
 
     @property
     def patterns(self) -> dict[str, list[float]]:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.names import plain
 from lossworks.data_contracts.reserving.reserves import MEASURES
 from lossworks.models.arrays import Array
 from lossworks.models.reserving.development import latest_diagonal
@@ -80,7 +81,9 @@ class Book:
         on = [*(c for c in self.keys.columns if c in rows.columns), "origin"]
         typed = rows.select(*on, column).cast({c: self._origin_keys.schema[c] for c in on})
         if typed.select(on).is_duplicated().any():
-            raise DataError(f"{column} is given twice for one {' and '.join(on)}. Keep one.")
+            raise DataError(
+                f"{column} is given twice for one {' and '.join(map(plain, on))}. Keep one."
+            )
         found = np.full(self.shape, np.nan)
         found.ravel()[self.rows] = floats(join_on(self._origin_keys, typed, on), column)
         return found

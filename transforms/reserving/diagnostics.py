@@ -10,9 +10,9 @@ from lossworks.models.reserving import diagnostics
 from lossworks.models.reserving.closure import closure_rates
 from lossworks.models.reserving.development import link_ratios
 from lossworks.transforms.calendar import first_days
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import LOSSES, Review, once
-from lossworks.transforms.results import Flags
 
 # Several diagonals are tried, so the bar is well above the usual 2; and a small shift is no news.
 _SHIFT_SCORE, _SHIFT_SIZE, _SHIFT_YEARS = 4.0, 0.10, 5
@@ -21,7 +21,7 @@ _SCORE = 1.96
 
 @once
 def shifts(review: Review) -> dict[str, tuple[Array, Array, Array]]:
-    """For each kind: the change, its t statistic, and the month of the first diagonal with it."""
+    """By flag: the change, its t statistic, and the month of the first diagonal with it."""
     book, found = review.book, {}
     cells, valued = book.triangles, book.valued
     months = np.unique(
@@ -36,7 +36,7 @@ def shifts(review: Review) -> dict[str, tuple[Array, Array, Array]]:
         # Within an origin, strengthening shows as one jump, free of trend and of large claims.
         count = book.open_count
         jumps = np.diff(log(ratio(cells["reported"] - cells["paid"], count)), axis=1)
-        found["case_adequacy"] = test(
+        found["case_adequacy_shift"] = test(
             jumps, np.minimum(count[:, 1:], count[:, :-1]), valued[:, 1:] == months[:, None, None]
         )
     if {"reported_count", "closed_count"} <= book.columns:
@@ -44,7 +44,7 @@ def shifts(review: Review) -> dict[str, tuple[Array, Array, Array]]:
             cells["closed_count"], chain_ladder(review, "reported_count").ultimate
         )
         speed = log(-log(1 - ratio(closing, unclosed) - 1e-12))
-        found["settlement"] = test(
+        found["settlement_shift"] = test(
             speed, closing * (1 - ratio(closing, unclosed)), valued >= months[:, None, None]
         )
     return found
@@ -56,8 +56,7 @@ def _has_shifted(change: Array, score: Array) -> Array:
 
 def shift_flags(review: Review) -> Flags:
     return {
-        f"{kind}_shift": _has_shifted(change, score)
-        for kind, (change, score, _) in shifts(review).items()
+        kind: _has_shifted(change, score) for kind, (change, score, _) in shifts(review).items()
     }
 
 
@@ -84,9 +83,7 @@ def tabulate_tests(review: Review) -> Iterator[pl.DataFrame]:
             yield rows(test, statistic, score, np.abs(score) > _SCORE, measure=measure)
     for kind, (change, score, month) in shifts(review).items():
         since = np.where(month >= 0, first_days(month + 1) - 1, np.datetime64("NaT"))
-        yield rows(
-            f"{kind}_shift", change, score, _has_shifted(change, score), valuation_date=since
-        )
+        yield rows(kind, change, score, _has_shifted(change, score), valuation_date=since)
 
 
 def tabulate_diagnostics(review: Review) -> Iterator[pl.DataFrame]:

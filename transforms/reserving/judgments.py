@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
 from lossworks.transforms.reserving.pattern import excluded_links
@@ -12,7 +13,6 @@ from lossworks.transforms.reserving.review import Review, whole_book_keys
 from lossworks.transforms.reserving.selection import overridden, select
 from lossworks.transforms.reserving.settings import Development, ReservingAssumptions
 from lossworks.transforms.resolver import labelled, unmatched
-from lossworks.transforms.results import Note
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:

@@ -1,7 +1,8 @@
 """From a long frame of triangles to dense arrays on calendar axes."""
 
 from collections.abc import Sequence
-from datetime import date
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,11 +12,9 @@ from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES
 from lossworks.models.arrays import Array, known_or
 from lossworks.transforms.calendar import (
     first_days,
-    last_whole_month,
-    month_of,
     months_of,
-    valuation_month,
 )
+from lossworks.transforms.gate.cumulative import merge_cells
 from lossworks.transforms.reserving.book import Book, latest_with_age
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import count_segments, index_segments
@@ -36,31 +35,70 @@ def check_grid_size(origins: Array, ages: int, segments: int, table: str) -> Non
         )
 
 
-def with_ages(triangles: pl.DataFrame) -> pl.DataFrame:
-    """Fills in age from valuation_date."""
-    if "valuation_date" not in triangles.columns:
-        return triangles
-    age = (valuation_month(pl.col("valuation_date")) + 1 - month_of(pl.col("origin"))).cast(
-        pl.Int64
-    )
-    return triangles.with_columns(
-        age=pl.coalesce("age", age) if "age" in triangles.columns else age
-    )
+class _Calendar(NamedTuple):
+    """The length of an origin and the step between ages, and where in the year each starts."""
+
+    origin_months: int
+    origin_phase: int
+    age_months: int
+    age_phase: int
 
 
-def lay_out(triangles: pl.DataFrame, by: Sequence[str], as_of: date | None) -> list[Book]:
+@dataclass(frozen=True)
+class _Cells:
+    """Every segment on the axes of all: arrays are (origin, age, segment)."""
+
+    keys: pl.DataFrame
+    origins: Array
+    ages: Array
+    values: dict[str, Array]
+    # Cells with a row, and those of them with a loss or a count.
+    listed: Array
+    has_loss: Array
+
+    def of_segments(self, members: Array | slice) -> "_Cells":
+        return replace(
+            self,
+            keys=self.keys[members] if self.keys.width else self.keys,
+            values={name: dense[..., members] for name, dense in self.values.items()},
+            listed=self.listed[..., members],
+            has_loss=self.has_loss[..., members],
+        )
+
+
+def lay_out(triangles: pl.DataFrame, by: Sequence[str]) -> list[Book]:
     """One book for each calendar in the frame; nearly always there is just one."""
-    rows = _known_at(with_ages(triangles), as_of)
+    cells = _densify(triangles, by)
+    valued = (cells.origins[:, None] + cells.ages - 1).astype(np.int16)
+    valuation = int(valued[cells.has_loss.any(axis=2)].max())
+
+    listed_origins = np.asarray(cells.listed.any(axis=1))
+    calendars = _calendars(cells.origins, cells.ages, valued, cells.has_loss, listed_origins)
+    # Each part of a calendar is a number of months from 0 to 12.
+    code = np.ravel_multi_index(calendars, (13,) * len(calendars))
+    _, examples, group = np.unique(code, return_index=True, return_inverse=True)
+    books = []
+    for number, example in enumerate(examples):
+        members = np.flatnonzero(group == number) if len(examples) > 1 else slice(None)
+        calendar = _Calendar(*(int(part[example]) for part in calendars))
+        books.append(_on_calendar(cells.of_segments(members), calendar, valuation))
+    return books
+
+
+def _densify(rows: pl.DataFrame, by: Sequence[str]) -> _Cells:
+    if not rows.height:
+        raise DataError("triangles has no rows.")
     keys, segment = index_segments(rows, by)
     origins, origin = _distinct(months_of(rows["origin"]))
     ages, age = _distinct(rows["age"].to_numpy())
     shape = (len(origins), len(ages), count_segments(keys))
     check_grid_size(origins, *shape[1:], "triangles")
+
     cell = (origin * shape[1] + age) * shape[2] + segment
     listed = np.zeros(shape, dtype=bool)
     listed.ravel()[cell] = True
     if np.count_nonzero(listed) < rows.height:
-        raise DataError(describe_repeats(rows, by))
+        return _densify(merge_cells(rows, by), by)
 
     values = {}
     for name in (*MEASURES, *EXPOSURES):
@@ -71,75 +109,7 @@ def lay_out(triangles: pl.DataFrame, by: Sequence[str], as_of: date | None) -> l
     losses = [~np.isnan(values[name]) for name in MEASURES if name in values]
     if not losses:
         raise DataError("triangles has no amounts or counts. Add a paid or a reported column.")
-    has_loss = np.logical_or.reduce(losses)
-    valued = (origins[:, None] + ages - 1).astype(np.int16)
-    valuation = int(valued[has_loss.any(axis=2)].max())
-    calendars = _calendars(origins, ages, valued, has_loss, np.asarray(listed.any(axis=1)))
-    _, first, group = np.unique(
-        np.ravel_multi_index(calendars, (13,) * 4), return_index=True, return_inverse=True
-    )
-    books = []
-    for number, example in enumerate(first):
-        members = np.flatnonzero(group == number) if len(first) > 1 else slice(None)
-        books.append(
-            _on_calendar(
-                keys[members] if keys.width else keys,
-                origins,
-                ages,
-                {name: dense[..., members] for name, dense in values.items()},
-                listed[..., members],
-                has_loss[..., members],
-                [int(part[example]) for part in calendars],
-                valuation,
-            )
-        )
-    return books
-
-
-def describe_repeats(rows: pl.DataFrame, by: Sequence[str]) -> str:
-    """Says which cell is repeated, and which column would tell its rows apart."""
-    key = [*by, "origin", "age"]
-    repeated = rows.filter(pl.len().over(list(key)) > 1)
-    spare = [
-        column
-        for column in rows.columns
-        if column not in (*key, *MEASURES, *EXPOSURES, "source_file", "source_row")
-        and not column.startswith("__")
-    ]
-    cells = {c: repeated.select([*key, c]).n_unique() for c in spare}
-    best = max(cells, key=lambda c: cells[c], default=None)
-    example = repeated.row(0, named=True)
-    place = ", ".join(f"{column} {example[column]}" for column in key)
-    if "source_row" in rows.columns:
-        twins = repeated.join(repeated.head(1), on=key, how="semi", nulls_equal=True).head(2)
-        spots = twins.select("source_file", "source_row").rows()
-        place += " (" + " and ".join(f"{file} row {row}" for file, row in spots) + ")"
-    if best is not None and cells[best] > repeated.select(key).n_unique():
-        fix = f"They differ in '{best}', which looks like a segment key: add it to segment_by."
-    else:
-        fix = "Remove the repeats, or add the column that tells them apart to segment_by."
-    return f"triangles: {repeated.height:,} rows repeat a cell, such as {place}. {fix}"
-
-
-def _known_at(rows: pl.DataFrame, as_of: date | None) -> pl.DataFrame:
-    if rows["age"].null_count() or (rows["age"] < 1).any():
-        bad = rows.filter(pl.col("age").fill_null(0) < 1)
-        raise DataError(
-            f"triangles: origin {bad['origin'][0]} has a row with no age of a month or more. "
-            "Give its age, or the last day of its valuation period as valuation_date."
-        )
-    if as_of is not None:
-        known = month_of(pl.col("origin")) + pl.col("age") - 1 <= last_whole_month(as_of)
-        if "valuation_date" in rows.columns:
-            known = pl.coalesce(pl.col("valuation_date") <= as_of, known)
-        rows = rows.filter(known)
-    if not rows.height:
-        raise DataError(
-            f"triangles has no rows valued by {as_of}. Set a later as_of."
-            if as_of
-            else "triangles has no rows."
-        )
-    return rows
+    return _Cells(keys, origins, ages, values, listed, np.logical_or.reduce(losses))
 
 
 def _distinct(values: Array) -> tuple[Array, Array]:
@@ -186,16 +156,9 @@ def _calendars(
     return *cycle(origins, listed), *cycle(ages, present)
 
 
-def _on_calendar(
-    keys: pl.DataFrame,
-    origins: Array,
-    ages: Array,
-    values: dict[str, Array],
-    listed: Array,
-    has_loss: Array,
-    calendar: list[int],
-    valuation: int,
-) -> Book:
+def _on_calendar(cells: _Cells, calendar: _Calendar, valuation: int) -> Book:
+    """The cells on evenly spaced axes of their own."""
+    origins, ages, listed, has_loss = cells.origins, cells.ages, cells.listed, cells.has_loss
     origin_months, _, age_months, age_phase = calendar
     begun = (origins <= valuation)[:, None]
     in_use = np.asarray(listed.any(axis=1) & begun | has_loss.any(axis=1))
@@ -215,7 +178,7 @@ def _on_calendar(
         return full
 
     triangles, latest = {}, {}
-    for name, dense in values.items():
+    for name, dense in cells.values.items():
         value, age = latest_with_age(dense, ages)
         latest[name] = spread(value, np.nan), spread(age, 0)
         if np.array_equal(full_origins, origins) and np.array_equal(full_ages, ages):
@@ -226,7 +189,7 @@ def _on_calendar(
     used = spread(in_use, False)
     shown = np.logical_or.accumulate(used) & np.logical_or.accumulate(used[::-1])[::-1]
     return Book(
-        keys,
+        cells.keys,
         full_origins,
         full_ages,
         origin_months,

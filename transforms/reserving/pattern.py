@@ -6,10 +6,10 @@ import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick
 from lossworks.models.reserving import development, tails
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.settings import Development, Exclusion
 from lossworks.transforms.resolver import BySegment, labelled
-from lossworks.transforms.results import Flags
 
 # A last factor this close to 1 moves a reserve by less than its rounding in most exhibits.
 SETTLED = 0.001

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.frames import Frame, conform, conform_optional
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.ratemaking.indication import ON_LEVEL_FACTORS
 from lossworks.data_contracts.reserving import reserves as contracts
 from lossworks.data_contracts.reserving import review as review_tables
+from lossworks.data_contracts.reserving.reserves import PRIOR_RESERVES, TRIANGLES
+from lossworks.data_contracts.sources import PREMIUMS
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import first_days, last_whole_month
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving import diagnostics
 from lossworks.transforms.reserving.blend import weights as blend
 from lossworks.transforms.reserving.hindsight import backtest, movement
@@ -27,10 +31,11 @@ from lossworks.transforms.reserving.methods import estimates
 from lossworks.transforms.reserving.methods.catalog import runnable, skipped_methods
 from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.selection import tabulate_selection
+from lossworks.transforms.reserving.selection import left_out_of_totals, tabulate_selection
 from lossworks.transforms.reserving.settings import ReservingSettings
-from lossworks.transforms.results import Note, Results, gather
+from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import segment_columns
+from lossworks.transforms.steps import Step
 
 
 @dataclass(frozen=True)
@@ -40,9 +45,6 @@ class Reserves(Results):
     _reviews: list[Review]
     _prior_reserves: pl.DataFrame | None
     _premiums: pl.DataFrame | None
-
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {t.name: getattr(self, t.name) for t in (*contracts.RESULTS, *review_tables.RESULTS)}
 
     @property
     def _keys(self) -> pl.DataFrame:
@@ -158,17 +160,14 @@ def _blended(
     return [rows for m, name in runnable(review) if name == "blend" for rows in tabulate(review, m)]
 
 
-def reserve(
-    triangles: Frame,
-    prior_reserves: Frame | None = None,
-    premiums: pl.DataFrame | None = None,
-    on_level_factors: pl.DataFrame | None = None,
-    **settings: Any,
+def _review(
+    triangles: pl.DataFrame,
+    prior_reserves: pl.DataFrame | None,
+    premiums: pl.DataFrame | None,
+    on_level_factors: pl.DataFrame | None,
+    chosen: ReservingSettings,
 ) -> Reserves:
-    """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
-    chosen = ReservingSettings.parse(settings, "reserving")
-    rows = conform(triangles, contracts.TRIANGLES)
-    books = lay_out(rows, segment_columns(chosen.segment_by, rows.columns), chosen.as_of)
+    books = lay_out(triangles, segment_columns(chosen.segment_by, triangles.columns))
     segment_columns(chosen.pool_by, books[0].keys.columns)
     reviews = [
         Review(
@@ -178,10 +177,14 @@ def reserve(
         )
         for book in books
     ]
-    notes = risk_tables.check_draws(reviews) + skipped_methods(reviews)
-    notes += check_judgments(reviews) + _earlier_diagonal(reviews[0])
-    booked = conform_optional(prior_reserves, contracts.PRIOR_RESERVES)
-    return Reserves(reviews, booked, premiums, notes=notes)
+    notes = [
+        *risk_tables.check_draws(reviews),
+        *skipped_methods(reviews),
+        *check_judgments(reviews),
+        *_earlier_diagonal(reviews[0]),
+        *left_out_of_totals(reviews),
+    ]
+    return Reserves(reviews, prior_reserves, premiums, notes=notes)
 
 
 def _earlier_diagonal(review: Review) -> list[Note]:
@@ -191,3 +194,32 @@ def _earlier_diagonal(review: Review) -> list[Note]:
     valued = first_days(np.array(valuation + 1)) - 1
     message = f"Reserves are as of {valued}, the latest diagonal by {as_of}."
     return [Note("warning", f"{message} Add the later diagonal, or set as_of to that date.")]
+
+
+RESERVE = Step(
+    name="reserve",
+    title="reserves",
+    work=_review,
+    settings=ReservingSettings,
+    needs=(TRIANGLES,),
+    uses=(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS),
+    writes=(*contracts.RESULTS, *review_tables.RESULTS),
+    segments_from=(TRIANGLES,),
+)
+
+
+def reserve(
+    triangles: Frame,
+    prior_reserves: Frame | None = None,
+    premiums: Frame | None = None,
+    on_level_factors: Frame | None = None,
+    **settings: Any,
+) -> Reserves:
+    """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
+    return RESERVE.call(
+        settings,
+        triangles=triangles,
+        prior_reserves=prior_reserves,
+        premiums=premiums,
+        on_level_factors=on_level_factors,
+    )

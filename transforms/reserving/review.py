@@ -11,6 +11,7 @@ import polars as pl
 from lossworks.models.arrays import Array, any_along, last_true, pick, ratio
 from lossworks.models.reserving.exposure import share_earned
 from lossworks.models.reserving.mack import Variances, estimate_variances
+from lossworks.transforms.flags import Flags, merge_flags
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
 from lossworks.transforms.reserving.settings import (
@@ -20,7 +21,6 @@ from lossworks.transforms.reserving.settings import (
     ReservingSettings,
 )
 from lossworks.transforms.resolver import BySegment, resolve
-from lossworks.transforms.results import Flags, merge_flags
 
 LOSSES = ("paid", "reported")
 OriginSetting = Callable[[ReservingAssumptions], float | str | Mapping[str, float] | None]

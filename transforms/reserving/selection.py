@@ -1,18 +1,22 @@
 """One ultimate for each segment and origin: the default, then weights, then overrides."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.flags import ERRORS
 from lossworks.data_contracts.reserving.reserves import MEASURES
-from lossworks.models.arrays import Array, ratio
+from lossworks.models.arrays import Array, any_along, ratio, total
+from lossworks.transforms.findings import segment_name
+from lossworks.transforms.flags import Flags, flag_column, merge_flags, warnings_of
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.methods.catalog import estimate, runnable
 from lossworks.transforms.reserving.review import LOSSES, Review, once
 from lossworks.transforms.reserving.settings import Override, Weighting
 from lossworks.transforms.resolver import labelled, matches
-from lossworks.transforms.results import Flags, flag_column, merge_flags
 
 
 @dataclass
@@ -54,8 +58,13 @@ def select(review: Review) -> Selection:
         selection.take(
             cells, override.ultimate, f"override: {override.reason}", {"overridden": cells}
         )
+    # An estimate that was not needed, such as a prior for a settled origin, is no error.
+    blank = np.isnan(selection.ultimate)
     selection.flags |= {
-        "not_computable": np.isnan(selection.ultimate),
+        name: selection.flags[name] & blank for name in ERRORS & set(selection.flags)
+    }
+    selection.flags |= {
+        "not_computable": blank,
         "below_paid": selection.ultimate < paid - 1e-9 * np.abs(paid),
     }
     return selection
@@ -147,3 +156,29 @@ def tabulate_selection(review: Review) -> pl.DataFrame:
         basis=pl.Series(selection.bases, dtype=pl.String).gather(book.column(selection.source)),
         flags=flag_column(selection.flags, book.shape, book.rows),
     )
+
+
+def inherited_flags(review: Review) -> Flags:
+    """The selection's warnings, for the results that are built on it."""
+    return warnings_of(select(review).flags)
+
+
+def left_out_of_totals(reviews: list[Review]) -> Iterator[Note]:
+    """A segment that lacks a measure which others have is in one of the book's totals only."""
+    for measure, other, amount in (("paid", "reported", "unpaid"), ("reported", "paid", "IBNR")):
+        has = [any_along(~np.isnan(r.book.latest_value(measure)), 0) for r in reviews]
+        if not np.concatenate(has).any():
+            continue
+        for review, has_measure in zip(reviews, has, strict=True):
+            book = review.book
+            if has_measure.all():
+                continue
+            rows = book.by_segment(__amount=total(book.latest_value(other), 0)).filter(~has_measure)
+            for segment, at_stake in rows.select(
+                segment_name(book.keys.columns), "__amount"
+            ).rows():
+                message = (
+                    f"{segment} has no {measure} amounts, so the total {amount} leaves it out. "
+                    f"Add {measure} to its triangles."
+                )
+                yield Note("warning", message, segment, at_stake)

@@ -1,6 +1,5 @@
 """The [reserving] settings."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -182,8 +181,8 @@ class Override(Scoped):
 
 
 class ReservingSettings(ReservingAssumptions, AnalysisSection):
-    as_of: date | None = None
-    """Later valuations are ignored. Default: the project's."""
+    section = "reserving"
+
     methods: Annotated[list[Literal[MethodName, RangeName]], BeforeValidator(listed)] | None = None
     """The methods and ranges to run. Default: all that the data allows."""
     origin_basis: Basis = "accident"

@@ -1,23 +1,32 @@
 """Finds each plan's charge table, and puts them all on one scale."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from lossworks.data_contracts import aggregate
-from lossworks.data_contracts.retro import BASES
+from lossworks.data_contracts.names import own_columns
+from lossworks.data_contracts.retro import BASES, OWN_BASES, SUPPLIED_BASES
 from lossworks.models.aggregate.charges import STEPS
 from lossworks.models.arrays import Array, known_or, ragged_range, round_half_up, search_groups
 from lossworks.models.retro.balance import ChargeCurves, icrll
 from lossworks.transforms.aggregate.curves import find_segments, read_curves
-from lossworks.transforms.results import Flags, floats
-from lossworks.transforms.segments import count_segments, index_segments, join_on, segments_of
+from lossworks.transforms.flags import Flags
+from lossworks.transforms.results import floats
+from lossworks.transforms.segments import count_segments, index_segments, join_on
+
+_DESCRIBED = ("charge_basis", "size_group", "flags")
+# A plan under this share of its table's smallest risk is too small for the table.
+_TOO_SMALL = 0.5
 
 
 @dataclass(frozen=True)
-class Shelf:
-    """Tables of one kind, end to end at even steps, with a row of `keys` for each."""
+class ChargeColumns:
+    """The columns of one kind of charge table, end to end at even steps of entry ratio.
+
+    `keys` has a row for each column.
+    """
 
     keys: pl.DataFrame
     values: Array
@@ -25,7 +34,7 @@ class Shelf:
     step: Array
 
 
-def shelve(rows: pl.DataFrame, by: list[str], table_l: bool = False) -> Shelf:
+def even_columns(rows: pl.DataFrame, by: list[str], table_l: bool = False) -> ChargeColumns:
     rows = rows.drop_nulls("charge").sort(*by, "entry_ratio", nulls_last=True)
     _, table = index_segments(rows, by)
     r, charge = floats(rows, "entry_ratio"), floats(rows, "charge")
@@ -42,16 +51,20 @@ def shelve(rows: pl.DataFrame, by: list[str], table_l: bool = False) -> Shelf:
     low, start = np.where(opens, 0, r[after - 1]), np.where(opens, 1, charge[after - 1])
     values = start + (charge[after] - start) * (at - low) / np.maximum(r[after] - low, 1e-12)
     excess = floats(keys, "excess_ratio") if table_l else np.zeros(len(first))
-    return Shelf(
+    return ChargeColumns(
         keys, (values - excess[owner]) / (1 - excess[owner]), length, 1 / STEPS / (1 - excess)
     )
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What one kind of table can do for each plan. `table` is (2, plan), and -1 for none."""
+class TableMatch:
+    """Each plan's place in one kind of table.
 
-    shelf: Shelf
+    `table` is (2, plan): the two columns between which it lies, and -1 for none. `mix` is the
+    weight on the second.
+    """
+
+    columns: ChargeColumns
     table: Array
     excess_ratio: Array
     mix: Array | float = 0.0
@@ -67,8 +80,8 @@ def _band(starts: Array, family: Array, wanted: Array, size: Array) -> Array:
     return np.where((found >= first) & (wanted >= 0), found, -1)
 
 
-def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFrame) -> Offer:
-    by = segments_of(groups, aggregate.SIZE_GROUPS)
+def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFrame) -> TableMatch:
+    by = own_columns(groups.columns)
     groups = groups.sort(*by, "size_from", nulls_last=True)
     keys, family = index_segments(groups, by)
     segment, size = find_segments(plans, keys), floats(plans, groups["size_by"][0])
@@ -82,10 +95,10 @@ def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFra
     named = plans["size_group"].is_not_null().to_numpy()
     label = plans["size_group"].fill_null(groups["size_group"].gather(np.maximum(group, 0)))
     on = ["__segment", "size_group", *(["loss_limit"] if basis != "table_m" else [])]
-    shelf = shelve(rows, [*by, *on[1:]], basis == "table_l")
-    listed = shelf.keys.select(*on[1:], __segment=find_segments(shelf.keys, keys)).with_row_index(
-        "__at"
-    )
+    columns = even_columns(rows, [*by, *on[1:]], basis == "table_l")
+    listed = columns.keys.select(
+        *on[1:], __segment=find_segments(columns.keys, keys)
+    ).with_row_index("__at")
     wanted = pl.DataFrame(
         {"__segment": segment, "size_group": label, "loss_limit": plans["loss_limit"]}
     )
@@ -96,24 +109,27 @@ def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFra
         "table_l": np.isnan(given) | (plans["charge_basis"] == basis).fill_null(False).to_numpy(),
     }
     table = np.where((named | (group >= 0)) & fits.get(basis, True), table, -1)
-    theirs = np.append(floats(shelf.keys, "excess_ratio", 0), np.nan)[table]
+    theirs = np.append(floats(columns.keys, "excess_ratio", 0), np.nan)[table]
     excess = theirs if basis == "table_l" else known_or(given, theirs)
-    return Offer(
-        shelf, np.stack([table, table]), excess, too_small=(size < 0.5 * starts[first]) & ~named
+    return TableMatch(
+        columns,
+        np.stack([table, table]),
+        excess,
+        too_small=(size < _TOO_SMALL * starts[first]) & ~named,
     )
 
 
-def _supplied(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, excess: Array) -> Offer:
+def _supplied(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, excess: Array) -> TableMatch:
     if basis == "aggregate_loss_factors":
-        shelf = shelve(rows, ["excess_ratio_from", "expected_claims_from"])
-        ranges, family = np.unique(floats(shelf.keys, "excess_ratio_from"), return_inverse=True)
+        columns = even_columns(rows, ["excess_ratio_from", "expected_claims_from"])
+        ranges, family = np.unique(floats(columns.keys, "excess_ratio_from"), return_inverse=True)
         wanted = np.searchsorted(ranges, round_half_up(known_or(excess, -1), 3), "right") - 1
         claims = round_half_up(floats(plans, "expected_claims"), 1)
-        table = _band(floats(shelf.keys, "expected_claims_from"), family, wanted, claims)
-        return Offer(shelf, np.stack([table, table]), excess, by_row=True)
+        table = _band(floats(columns.keys, "expected_claims_from"), family, wanted, claims)
+        return TableMatch(columns, np.stack([table, table]), excess, by_row=True)
     limited = basis == "supplied_limited_table_m"
-    shelf = shelve(rows, ["loss_limit", "expected_losses_from"])
-    limits, family = np.unique(floats(shelf.keys, "loss_limit", 0), return_inverse=True)
+    columns = even_columns(rows, ["loss_limit", "expected_losses_from"])
+    limits, family = np.unique(floats(columns.keys, "loss_limit", 0), return_inverse=True)
     limit = floats(plans, "loss_limit", 0) * limited
     wanted = np.where(np.isin(limit, limits), np.searchsorted(limits, limit), -1)
     size = (
@@ -122,22 +138,24 @@ def _supplied(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, excess: Array
         * (1 if limited else icrll(excess))
     )
     table = _band(
-        floats(shelf.keys, "expected_losses_from", 0), family, wanted, round_half_up(size, 0)
+        floats(columns.keys, "expected_losses_from", 0), family, wanted, round_half_up(size, 0)
     )
-    return Offer(shelf, np.stack([table, table]), excess, by_row=not limited, lookup_losses=size)
+    return TableMatch(
+        columns, np.stack([table, table]), excess, by_row=not limited, lookup_losses=size
+    )
 
 
-def _modelled(plans: pl.DataFrame, rows: pl.DataFrame, curves: pl.DataFrame | None) -> Offer:
-    by = segments_of(rows, aggregate.MODELLED_CHARGES)
-    shelf = shelve(rows, [*by, "loss_limit", "expected_claims"])
-    keys, _ = index_segments(shelf.keys, by)
-    segment, counts = find_segments(plans, keys), np.unique(floats(shelf.keys, "expected_claims"))
+def _modelled(plans: pl.DataFrame, rows: pl.DataFrame, curves: pl.DataFrame | None) -> TableMatch:
+    by = own_columns(rows.columns)
+    columns = even_columns(rows, [*by, "loss_limit", "expected_claims"])
+    keys, _ = index_segments(columns.keys, by)
+    segment, counts = find_segments(plans, keys), np.unique(floats(columns.keys, "expected_claims"))
     grid = (count_segments(keys), -1, len(counts))
     ratios, limits = (
-        floats(shelf.keys, c, np.inf).reshape(grid)[segment, :, 0]
+        floats(columns.keys, c, np.inf).reshape(grid)[segment, :, 0]
         for c in ("excess_ratio", "loss_limit")
     )
-    severity = floats(shelf.keys, "expected_losses").reshape(grid)[segment, 0, 0] / counts[0]
+    severity = floats(columns.keys, "expected_losses").reshape(grid)[segment, 0, 0] / counts[0]
     limit = floats(plans, "loss_limit", np.inf)
     excess = np.where(limits == limit[:, None], ratios, 0).sum(axis=1)
     between = ~(limits == limit[:, None]).any(axis=1)
@@ -156,79 +174,79 @@ def _modelled(plans: pl.DataFrame, rows: pl.DataFrame, curves: pl.DataFrame | No
     ) * len(counts)
     table = base + np.stack([np.floor(place), np.ceil(place)]).astype(np.intp)
     fits = (segment >= 0) & (claims <= counts[-1]) & ~np.isnan(excess)
-    return Offer(shelf, np.where(fits, table, -1), excess, place % 1, too_small=claims < counts[0])
+    return TableMatch(
+        columns, np.where(fits, table, -1), excess, place % 1, too_small=claims < counts[0]
+    )
 
 
 @dataclass(frozen=True)
-class Found:
+class PlanCharges:
     curves: ChargeCurves
     # By plan: charge_basis, size_group, excess_ratio, lookup_losses and __table_flags.
     details: pl.DataFrame
     flags: Flags
 
 
-def find_tables(plans: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> Found:
+def find_tables(plans: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> PlanCharges:
     """Each plan takes the basis that it names, or else the first that fits."""
-    n, has = plans.height, {name for name, rows in tables.items() if rows.height}
-    excess = known_or(
-        floats(plans, "excess_ratio"), np.where(np.isnan(floats(plans, "loss_limit")), 0, np.nan)
-    )
-    offers = {}
-    for basis in BASES:
-        if basis in BASES[:3] and {basis, "size_groups"} <= has:
-            offers[basis] = _own(plans, basis, tables[basis], tables["size_groups"])
-        elif basis == "modelled" and "modelled_charges" in has:
-            offers[basis] = _modelled(
-                plans, tables["modelled_charges"], tables.get("severity_curves")
-            )
-        elif basis in BASES[3:] and basis in has:
-            offers[basis] = _supplied(plans, basis, tables[basis], excess)
+    has_limit = ~np.isnan(floats(plans, "loss_limit"))
+    excess = known_or(floats(plans, "excess_ratio"), np.where(has_limit, np.nan, 0))
+    matches = dict(_matches(plans, tables, excess))
 
-    values, source, size = [np.full(1, np.nan)], np.zeros(n, dtype=np.intp), np.full(n, np.nan)
-    first, length, step = (
-        np.zeros((2, n), dtype=np.intp),
-        np.ones((2, n), dtype=np.intp),
-        np.ones((2, n)),
-    )
-    mix, by_row, small = np.zeros(n), np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
-    about = [
-        pl.DataFrame(
-            schema=dict.fromkeys(("charge_basis", "size_group", "flags"), pl.String)
-        ).clear(1)
-    ]
-    for basis, offer in offers.items():
-        take = (
-            (source == 0)
-            & (offer.table[0] >= 0)
-            & (plans["charge_basis"].fill_null(basis) == basis).to_numpy()
-        )
-        if not take.any():
+    count = plans.height
+    # Row 0 of `described`, and the first charge, stand for no table at all.
+    described = [pl.DataFrame(schema=dict.fromkeys(_DESCRIBED, pl.String)).clear(1)]
+    charges = [np.full(1, np.nan)]
+    described_by = np.zeros(count, dtype=np.intp)
+    first = np.zeros((2, count), dtype=np.intp)
+    length = np.ones((2, count), dtype=np.intp)
+    step = np.ones((2, count))
+    mix = np.zeros(count)
+    lookup_losses = np.full(count, np.nan)
+    by_row, too_small = np.zeros((2, count), dtype=bool)
+    for basis, match in matches.items():
+        allowed = (plans["charge_basis"].fill_null(basis) == basis).to_numpy()
+        taken = (described_by == 0) & (match.table[0] >= 0) & allowed
+        if not taken.any():
             continue
-        shelf, table = offer.shelf, offer.table[:, take]
-        first[:, take] = (sum(map(len, values)) + shelf.length.cumsum() - shelf.length)[table]
-        length[:, take], step[:, take] = shelf.length[table], shelf.step[table]
-        source[take] = sum(part.height for part in about) + table[0]
-        for target, own in (
-            (mix, offer.mix),
-            (by_row, offer.by_row),
-            (small, offer.too_small),
-            (excess, offer.excess_ratio),
-            (size, offer.lookup_losses),
-        ):
-            np.copyto(target, own, where=take)
-        values.append(shelf.values)
-        about.append(
-            shelf.keys.with_columns(charge_basis=pl.lit(basis)).select(
-                "^(charge_basis|size_group|flags)$"
-            )
-        )
-    details = pl.concat(about, how="diagonal")[source].rename({"flags": "__table_flags"})
-    details = details.with_columns(excess_ratio=excess, lookup_losses=size)
+        columns, table = match.columns, match.table[:, taken]
+        starts = sum(map(len, charges)) + columns.length.cumsum() - columns.length
+        first[:, taken] = starts[table]
+        length[:, taken] = columns.length[table]
+        step[:, taken] = columns.step[table]
+        described_by[taken] = sum(part.height for part in described) + table[0]
+        np.copyto(mix, match.mix, where=taken)
+        np.copyto(by_row, match.by_row, where=taken)
+        np.copyto(too_small, match.too_small, where=taken)
+        np.copyto(excess, match.excess_ratio, where=taken)
+        np.copyto(lookup_losses, match.lookup_losses, where=taken)
+        charges.append(columns.values)
+        named = columns.keys.with_columns(charge_basis=pl.lit(basis))
+        described.append(named.select(pl.selectors.by_name(_DESCRIBED, require_all=False)))
+
+    details = pl.concat(described, how="diagonal")[described_by].rename({"flags": "__table_flags"})
     flags = {
-        "no_charge_table": source == 0,
+        "no_charge_table": described_by == 0,
         "no_excess_ratio": np.isnan(excess),
-        "smaller_than_table": small,
+        "smaller_than_table": too_small,
     }
-    return Found(
-        ChargeCurves(np.concatenate(values), first, length, step, mix, by_row), details, flags
+    return PlanCharges(
+        ChargeCurves(np.concatenate(charges), first, length, step, mix, by_row),
+        details.with_columns(excess_ratio=excess, lookup_losses=lookup_losses),
+        flags,
     )
+
+
+def _matches(
+    plans: pl.DataFrame, tables: dict[str, pl.DataFrame], excess: Array
+) -> Iterator[tuple[str, TableMatch]]:
+    """Each basis that has a table, in the order of preference."""
+    filled = {name: rows for name, rows in tables.items() if rows.height}
+    for basis in BASES:
+        if basis in OWN_BASES and basis in filled and "size_groups" in filled:
+            yield basis, _own(plans, basis, filled[basis], filled["size_groups"])
+        elif basis in SUPPLIED_BASES and basis in filled:
+            yield basis, _supplied(plans, basis, filled[basis], excess)
+        elif basis == "modelled" and "modelled_charges" in filled:
+            curves = filled.get("severity_curves")
+            yield basis, _modelled(plans, filled["modelled_charges"], curves)

@@ -1,15 +1,13 @@
 """The [retro] settings."""
 
-from datetime import date
-
 from pydantic import Field
 
 from lossworks.transforms.settings import AnalysisSection, NotNegative, Share
 
 
 class RetroSettings(AnalysisSection):
-    as_of: date | None = None
-    """Later valuations are ignored. Default: the project's."""
+    section = "retro"
+
     premium_discounts: dict[NotNegative, Share] = Field(default_factory=dict)
     """The discount on standard premium from each amount up, for plans with no expense_ratio."""
     first_adjustment_months: int = Field(default=18, ge=0)

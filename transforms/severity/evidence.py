@@ -9,7 +9,7 @@ from scipy import special
 
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.severity import goodness
-from lossworks.transforms.results import Flags, flag_column
+from lossworks.transforms.flags import Flags, flag_column
 from lossworks.transforms.segments import keyed
 from lossworks.transforms.severity.study import Candidate, Study
 

@@ -1,23 +1,25 @@
 """Fits severity curves to every segment, and prices limits and deductibles from them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from lossworks.data_contracts import severity as contracts
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.severity import CLAIM_SIZES, LIMITED_LOSSES, LOSS_LAYERS, SIZE_BANDS
 from lossworks.data_contracts.table import Table
+from lossworks.transforms.notes import Note
 from lossworks.transforms.resolver import unmatched
-from lossworks.transforms.results import Note, Results, gather
+from lossworks.transforms.results import Results, gather
 from lossworks.transforms.severity import evidence, prepare, price
 from lossworks.transforms.severity.settings import SeveritySettings
 from lossworks.transforms.severity.study import Study
 from lossworks.transforms.severity.tables import chain_limited_losses
+from lossworks.transforms.steps import AnyOf, Setting, Step
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,6 @@ class Severities(Results):
 
     _study: Study
     _chained: pl.DataFrame | None
-
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {
-            t.name: getattr(self, t.name)
-            for t in contracts.RESULTS
-            if t is not contracts.ILF_CONSISTENCY
-        }
 
     def _gather(
         self, table: Table, tabulate: Callable[[Study], Iterable[pl.DataFrame]]
@@ -74,6 +69,76 @@ class Severities(Results):
         return self._gather(contracts.COINSURANCE_FACTORS, price.tabulate_coinsurance)
 
 
+def _fit(
+    size_bands: pl.DataFrame | None,
+    loss_layers: pl.DataFrame | None,
+    limited_losses: pl.DataFrame | None,
+    claim_sizes: pl.DataFrame | None,
+    chosen: SeveritySettings,
+) -> Severities:
+    sample, chained = prepare.no_sample(), None
+    if size_bands is not None:
+        sample = prepare.sample_bands(size_bands, chosen)
+    elif loss_layers is not None:
+        sample = prepare.sample_bands(prepare.bands_from_layers(loss_layers, chosen), chosen)
+    elif limited_losses is not None:
+        chained = chain_limited_losses(limited_losses, chosen)
+    elif claim_sizes is not None:
+        sample = prepare.sample_claims(claim_sizes, chosen)
+    elif chosen.curve is None:
+        known = f" with rows known by {chosen.as_of}" if chosen.as_of else ""
+        raise DataError(
+            f"Give claim_sizes, size_bands, loss_layers or limited_losses{known}, or a curve."
+        )
+
+    study = Study(sample, chosen)
+    # A load that lacks a setting is refused now, not when its table is first read.
+    price.loads_for(study)
+    given = {
+        SIZE_BANDS: size_bands,
+        LOSS_LAYERS: loss_layers,
+        LIMITED_LOSSES: limited_losses,
+        CLAIM_SIZES: claim_sizes,
+    }
+    notes = list(_unused([table for table, rows in given.items() if rows is not None], chosen))
+    notes += unmatched(sample.keys, chosen.segments, "severity.segments")
+    return Severities(study, chained, notes=notes)
+
+
+def _unused(given: list[Table], chosen: SeveritySettings) -> Iterator[Note]:
+    """The tables that the first displaces, and the settings that grouped data cannot follow."""
+    if not given:
+        return
+    used, *displaced = given
+    for table in displaced:
+        yield Note("warning", f"{table.name} is not used, since {used.name} is given.")
+    if used is not CLAIM_SIZES and (
+        chosen.trend or chosen.lag_weights or chosen.open_claim_factors
+    ):
+        yield Note("warning", f"{used.name} is used as it stands: it is not trended or developed.")
+
+
+FIT_SEVERITY = Step(
+    name="fit_severity",
+    title="severity curves and ILFs",
+    work=_fit,
+    settings=SeveritySettings,
+    needs=(
+        AnyOf[SeveritySettings](
+            (
+                CLAIM_SIZES,
+                SIZE_BANDS,
+                LOSS_LAYERS,
+                LIMITED_LOSSES,
+                Setting("curve", lambda s: s.curve),
+            )
+        ),
+    ),
+    writes=tuple(table for table in contracts.RESULTS if table is not contracts.ILF_CONSISTENCY),
+    segments_from=(SIZE_BANDS, LOSS_LAYERS, LIMITED_LOSSES, CLAIM_SIZES),
+)
+
+
 def fit_severity(
     claim_sizes: Frame | None = None,
     size_bands: Frame | None = None,
@@ -85,43 +150,10 @@ def fit_severity(
 
     Grouped data is used in place of claims where it is given, as it is never derived.
     """
-    chosen = SeveritySettings.parse(settings, "severity")
-    frames = (size_bands, loss_layers, limited_losses, claim_sizes)
-    tables = (
-        contracts.SIZE_BANDS,
-        contracts.LOSS_LAYERS,
-        contracts.LIMITED_LOSSES,
-        contracts.CLAIM_SIZES,
-    )
-    given = [
-        (table, frame) for table, frame in zip(tables, frames, strict=True) if frame is not None
-    ]
-    if not given and chosen.curve is None:
-        raise DataError("Give claim_sizes, size_bands, loss_layers or limited_losses, or a curve.")
-    notes = [
-        Note("warning", f"{t.name} is not used, since {given[0][0].name} is given.")
-        for t, _ in given[1:]
-    ]
-    sample, chained = prepare.no_sample(), None
-    for table, frame in given[:1]:
-        rows = conform(frame, table)
-        with np.errstate(all="ignore"):
-            if table is contracts.CLAIM_SIZES:
-                sample = prepare.sample_claims(rows, chosen)
-            elif table is contracts.LIMITED_LOSSES:
-                chained = chain_limited_losses(rows, chosen)
-            else:
-                sample = prepare.sample_bands(rows, chosen, table.name)
-        if table is not contracts.CLAIM_SIZES and (
-            chosen.trend or chosen.lag_weights or chosen.open_claim_factors
-        ):
-            notes.append(
-                Note(
-                    "warning", f"{table.name} is used as it stands: it is not trended or developed."
-                )
-            )
-    study = Study(sample, chosen)
-    price.loads_for(study)
-    return Severities(
-        study, chained, notes=notes + unmatched(sample.keys, chosen.segments, "severity.segments")
+    return FIT_SEVERITY.call(
+        settings,
+        claim_sizes=claim_sizes,
+        size_bands=size_bands,
+        loss_layers=loss_layers,
+        limited_losses=limited_losses,
     )

@@ -122,65 +122,34 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
 
 
 def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:
-    chosen, loads = study.settings, loads_for(study)
+    if not (offered := _deductibles(study)):
+        return
+    loads = loads_for(study)
+    limit = known_or(_column(study, lambda s: s.insured_value), study.settings.basic_limit)
+    limit = known_or(_column(study, lambda s: s.deductible_limit), limit)
+    multiple = _column(study, lambda s: s.disappearing_multiple)
+    base = _column(study, lambda s: s.base_deductible)
+    credited = _column(study, lambda s: s.safety_factor * (1 - s.fixed_expense_share))
 
-    def value(setting: Callable[[SeverityAssumptions], float | None]) -> Array:
-        return study.assumptions.numbers(setting)[:, None]
-
-    limit = known_or(
-        known_or(value(lambda s: s.deductible_limit), value(lambda s: s.insured_value)),
-        chosen.basic_limit,
-    )
-    amounts = np.unique(chosen.deductibles)[None] * np.ones((study.size, 1))
-    kinds = dict.fromkeys(chosen.deductible_types, amounts) if chosen.deductibles else {}
-    offers = [(str(kind), own) for kind, own in kinds.items()]
-    if chosen.percentage_deductibles:
-        if not study.assumptions.is_set(lambda s: s.insured_value):
-            raise SettingsError("severity.percentage_deductibles needs insured_value.")
-        offers.append(
-            (
-                "percentage",
-                np.unique(chosen.percentage_deductibles) * value(lambda s: s.insured_value),
-            )
-        )
-
-    def cost(curve: Curve, kind: str, deductible: Array) -> Array:
-        """Per ground-up loss. ALAE is saved only on the claims that are never made."""
-        saved = pricing.eliminated(
-            curve, deductible, limit, kind, value(lambda s: s.disappearing_multiple)
-        )
-        return np.asarray(
-            (
-                curve.limited(limit)
-                - saved
-                + loads.alae_per_claim * curve.survival(deductible) * (deductible < limit)
-            )
-            * (1 + loads.alae_ratio)
-        )
-
-    for name, candidate, selected, flags in _priced(study, limit) if offers else ():
-        curve, base = candidate.curve, value(lambda s: s.base_deductible)
-        whole = (curve.limited(limit) + loads.alae_per_claim) * (1 + loads.alae_ratio)
-        for kind, deductible in offers:
-            own, frequency = cost(curve, kind, deductible), curve.survival(deductible)
-            relativity = ratio(own, cost(curve, "straight", base))
-            credit = (
-                value(lambda s: s.safety_factor)
-                * (1 - value(lambda s: s.fixed_expense_share))
-                * (1 - relativity)
-            )
+    for name, candidate, selected, flags in _priced(study, limit):
+        curve = candidate.curve
+        full_cost = (curve.limited(limit) + loads.alae_per_claim) * (1 + loads.alae_ratio)
+        base_cost = pricing.cost_after_deductible(curve, base, limit, "straight", multiple, loads)
+        for kind, deductible in offered.items():
+            cost = pricing.cost_after_deductible(curve, deductible, limit, kind, multiple, loads)
+            frequency = curve.survival(deductible)
+            relativity = ratio(cost, base_cost)
             values = {
-                "loss_elimination_ratio": 1 - ratio(own, whole),
+                "loss_elimination_ratio": 1 - ratio(cost, full_cost),
                 "relativity": relativity,
-                "premium_factor": 1 - credit,
+                "premium_factor": 1 - credited * (1 - relativity),
                 "frequency_ratio": frequency,
-                "severity": ratio(own, frequency),
+                "severity": ratio(cost, frequency),
             }
-            marks = flags | {"not_computable": np.isnan(relativity)}
             yield by_point(
                 study,
                 candidate.shown,
-                marks,
+                flags | {"not_computable": np.isnan(relativity)},
                 model=name,
                 deductible_type=kind,
                 deductible=deductible,
@@ -189,13 +158,33 @@ def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:
             )
 
 
+def _column(study: Study, setting: Callable[[SeverityAssumptions], float | None]) -> Array:
+    """A setting as (segment, 1)."""
+    return study.assumptions.numbers(setting)[:, None]
+
+
+def _deductibles(study: Study) -> dict[str, Array]:
+    """The amounts of each kind of deductible: (segment, amount)."""
+    chosen = study.settings
+    offered: dict[str, Array] = {}
+    if chosen.deductibles:
+        amounts = np.unique(chosen.deductibles)[None] * np.ones((study.size, 1))
+        offered |= dict.fromkeys(chosen.deductible_types, amounts)
+    if chosen.percentage_deductibles:
+        if not study.assumptions.is_set(lambda s: s.insured_value):
+            raise SettingsError("severity.percentage_deductibles needs insured_value.")
+        insured_value = _column(study, lambda s: s.insured_value)
+        offered["percentage"] = np.unique(chosen.percentage_deductibles) * insured_value
+    return offered
+
+
 def tabulate_coinsurance(study: Study) -> Iterator[pl.DataFrame]:
     if not study.assumptions.is_set(lambda s: s.coinsurance_requirement):
         return
     if not study.assumptions.is_set(lambda s: s.insured_value):
         raise SettingsError("severity.coinsurance_requirement needs insured_value.")
-    value = study.assumptions.numbers(lambda s: s.insured_value)[:, None]
-    required = study.assumptions.numbers(lambda s: s.coinsurance_requirement)[:, None]
+    value = _column(study, lambda s: s.insured_value)
+    required = _column(study, lambda s: s.coinsurance_requirement)
     shares = np.unique(study.settings.insured_shares)[None]
     for name, candidate, selected, flags in _priced(study, value):
         paid, payment = pricing.coinsured_payment(candidate.curve, value, shares * value, required)

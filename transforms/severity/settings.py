@@ -9,6 +9,7 @@ from lossworks.models.severity.curves import FAMILIES
 from lossworks.transforms.settings import (
     Amounts,
     AnalysisSection,
+    Distinct,
     Names,
     NotNegative,
     Positive,
@@ -108,8 +109,8 @@ class SegmentAssumptions(SeverityAssumptions, Scoped):
 
 
 class SeveritySettings(SeverityAssumptions, AnalysisSection):
-    as_of: date | None = None
-    """Later accidents are ignored. Default: the project's."""
+    section = "severity"
+
     basic_limit: Positive = 100_000
     """The limit whose ILF is 1."""
     limits: Amounts = Field(default_factory=lambda: [250e3, 500e3, 1e6, 2e6, 5e6])
@@ -137,7 +138,7 @@ class SeveritySettings(SeverityAssumptions, AnalysisSection):
     deductibles: Annotated[list[NotNegative], BeforeValidator(listed)] = Field(default_factory=list)
     """The deductibles to price."""
     deductible_types: Annotated[
-        list[Literal["straight", "franchise", "disappearing"]], BeforeValidator(listed)
+        list[Literal["straight", "franchise", "disappearing"]], BeforeValidator(listed), Distinct
     ] = Field(default=["straight"])
     """The forms in which to price them."""
     percentage_deductibles: Annotated[list[Share], BeforeValidator(listed)] = Field(

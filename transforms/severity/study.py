@@ -6,14 +6,15 @@ from typing import get_args
 
 import numpy as np
 
-from lossworks.models.arrays import Array, fit_line, known_or, ratio
+from lossworks.data_contracts.names import LINE_SEGMENT
+from lossworks.models.arrays import Array, fit_line, known_or, ratio, unknown_like
 from lossworks.models.credibility.weighting import square_root_rule
 from lossworks.models.severity import fitting, mixed_exponential
 from lossworks.models.severity.curves import FAMILIES, Curve, MixedExponential, Mixture, Parametric
 from lossworks.models.severity.empirical import Spliced, Survival, product_limit
 from lossworks.models.severity.fitting import Fit
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.resolver import BySegment, resolve
-from lossworks.transforms.results import Flags
 from lossworks.transforms.segments import count_segments, index_segments, segment_columns
 from lossworks.transforms.settings import listed
 from lossworks.transforms.severity.prepare import Sample
@@ -187,7 +188,7 @@ class Study:
         if (
             claims is None
             or not self.fits
-            or (by is None and ("line" not in keys.columns or keys.width < 2))
+            or (by is None and (LINE_SEGMENT not in keys.columns or keys.width < 2))
         ):
             return None
         pool_keys, pool = index_segments(keys, segment_columns(by, keys.columns))
@@ -208,7 +209,7 @@ class Study:
             merged.count,
             merged.floor,
             merged.largest,
-            merged.count * np.nan,
+            unknown_like(merged.count),
             {},
         )
         shared = {"segments": [], "curve": None, "model": None, "models": list(self.fits)}

@@ -5,11 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from lossworks.data_contracts.frames import Frame, conform, with_defaults
+from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.names import own, own_columns
 from lossworks.data_contracts.severity import ILF_CONSISTENCY, ILF_TABLES, INCREASED_LIMIT_FACTORS
-from lossworks.transforms.results import Results, flag_rows
+from lossworks.transforms.findings import segment_name
+from lossworks.transforms.flags import flag_rows
+from lossworks.transforms.notes import Note
+from lossworks.transforms.results import Results
 from lossworks.transforms.segments import segment_columns
 from lossworks.transforms.severity.settings import SeveritySettings
+from lossworks.transforms.steps import AnyOf, Step
+
+# Rounding error in a factor is not an inconsistency.
+_CRUMB = 1e-9
 
 
 def chain_limited_losses(rows: pl.DataFrame, chosen: SeveritySettings) -> pl.DataFrame:
@@ -55,58 +63,75 @@ class Consistency(Results):
     ilf_consistency: pl.DataFrame
 
 
-def check_ilfs(
-    increased_limit_factors: pl.DataFrame | None = None,
-    ilf_tables: Frame | None = None,
-    **settings: Any,
+def _check(
+    increased_limit_factors: pl.DataFrame | None,
+    ilf_tables: pl.DataFrame | None,
+    chosen: SeveritySettings,
 ) -> Consistency:
-    """The consistency test: the cost of each further unit of limit may not rise, or be negative."""
-    chosen, tables, by = SeveritySettings.parse(settings, "severity"), [], []
+    factors = ["model", "subline", "aggregate_limit", "policy_limit", "ilf"]
+    tables = [ILF_CONSISTENCY.empty().select(factors)]
     if increased_limit_factors is not None:
-        by = increased_limit_factors.columns[: increased_limit_factors.columns.index("model")]
-        tables.append(increased_limit_factors.select(*by, "model", "policy_limit", "ilf"))
+        segments = own_columns(increased_limit_factors.columns)
+        tables.append(increased_limit_factors.select(*segments, "model", "policy_limit", "ilf"))
     if ilf_tables is not None:
-        own = with_defaults(
-            conform(ilf_tables, ILF_TABLES), ILF_TABLES, "subline", "aggregate_limit"
-        )
-        keys = [
-            c
-            for c in (["line"] if chosen.segment_by is None else chosen.segment_by)
-            if c in own.columns
-        ]
-        by = list(dict.fromkeys([*by, *keys]))
-        tables.append(
-            own.select(
-                *keys,
-                "subline",
-                "aggregate_limit",
-                "policy_limit",
-                "ilf",
-                model=pl.lit("user_table"),
-            )
-        )
-    rows = with_defaults(
-        pl.concat(tables or [ILF_CONSISTENCY.empty()], how="diagonal_relaxed"),
-        ILF_TABLES,
-        "subline",
-        "aggregate_limit",
-    )
-    table = [*by, "model", "subline", "aggregate_limit"]
+        named = map(own, ["line"] if chosen.segment_by is None else chosen.segment_by)
+        segments = [column for column in dict.fromkeys(named) if column in ilf_tables.columns]
+        theirs = with_defaults(ilf_tables, ILF_TABLES).with_columns(model=pl.lit("user_table"))
+        tables.append(theirs.select(*segments, *factors))
+
+    rows = pl.concat(tables, how="diagonal_relaxed").drop_nulls("ilf")
+    by = own_columns(rows.columns)
+    tested = _test_consistency(rows, [*by, "model", "subline", "aggregate_limit"])
+    return Consistency(ILF_CONSISTENCY.shape(tested, by), notes=_inconsistent(tested, by))
+
+
+def _test_consistency(rows: pl.DataFrame, table: list[str]) -> pl.DataFrame:
+    """The cost of each further unit of limit may not rise, or be negative: Miccolis (1977)."""
     ilf, width = pl.col("ilf"), pl.col("policy_limit").diff()
     rate = ilf.diff() / width
-    tested = (
-        rows.drop_nulls("ilf")
-        .sort(*table, "policy_limit")
-        .with_columns(
-            marginal_rate=(1000 * rate).over(table),
-            lowest_ilf=ilf.shift().over(table),
-            highest_ilf=(ilf.shift() + rate.shift().clip(lower_bound=0) * width).over(table),
-            lowest_previous_ilf=(
-                ilf.shift(2) + ilf.diff(2) * width.shift() / (width + width.shift())
-            ).over(table),
-        )
+    on_chord = ilf.shift(2) + ilf.diff(2) * width.shift() / (width + width.shift())
+    tested = rows.sort(*table, "policy_limit", "ilf").with_columns(
+        marginal_rate=(1000 * rate).over(table),
+        lowest_ilf=ilf.shift().over(table),
+        highest_ilf=(ilf.shift() + rate.shift().clip(lower_bound=0) * width).over(table),
+        lowest_previous_ilf=on_chord.over(table),
     )
-    within = (ilf >= pl.col("lowest_ilf") - 1e-9).fill_null(True) & (
-        ilf <= pl.col("highest_ilf") + 1e-9
-    ).fill_null(True)
-    return Consistency(ILF_CONSISTENCY.shape(tested.with_columns(consistent=within), by))
+    too_low = (ilf < pl.col("lowest_ilf") - _CRUMB).fill_null(False)
+    too_high = (ilf > pl.col("highest_ilf") + _CRUMB).fill_null(False)
+    return tested.with_columns(consistent=~too_low & ~too_high)
+
+
+def _inconsistent(tested: pl.DataFrame, by: list[str]) -> list[Note]:
+    failed = tested.filter(~pl.col("consistent"), model="user_table")
+    first = failed.with_columns(segment=segment_name(by)).unique(
+        "segment", keep="first", maintain_order=True
+    )
+    return [
+        Note(
+            "warning",
+            f"ilf_tables{f' for {segment}' if segment else ''} fails the consistency test at a "
+            f"limit of {limit:,.0f}. ilf_consistency has the factors that would pass.",
+            segment,
+        )
+        for segment, limit in first.select("segment", "policy_limit").rows()
+    ]
+
+
+CHECK_ILFS = Step(
+    name="check_ilfs",
+    title="ILF consistency tests",
+    work=_check,
+    settings=SeveritySettings,
+    needs=(AnyOf((INCREASED_LIMIT_FACTORS, ILF_TABLES)),),
+    writes=(ILF_CONSISTENCY,),
+    segments_from=(ILF_TABLES, INCREASED_LIMIT_FACTORS),
+)
+
+
+def check_ilfs(
+    increased_limit_factors: Frame | None = None, ilf_tables: Frame | None = None, **settings: Any
+) -> Consistency:
+    """The consistency test: the cost of each further unit of limit may not rise, or be negative."""
+    return CHECK_ILFS.call(
+        settings, increased_limit_factors=increased_limit_factors, ilf_tables=ilf_tables
+    )

@@ -6,12 +6,18 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.sources import (
+    CLAIM_MOVEMENTS,
+    CLAIM_TRANSACTIONS,
+    CLAIMS,
+    LATEST_CLAIMS,
+)
 from lossworks.transforms.calendar import MONTHS, month_of, period_of, valuation_month
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import segment_columns
-from lossworks.transforms.sources.history import claim_history, loss_amounts
+from lossworks.transforms.sources.history import NIL, claim_history, loss_amounts
 from lossworks.transforms.sources.settings import Basis, ClaimSettings
+from lossworks.transforms.steps import AnyOf, Split, Step
 
 ORIGIN_DATES: dict[Basis, str] = {
     "accident": "accident_date",
@@ -27,49 +33,44 @@ class ClaimSummary(Results):
 
 
 def summarise_claims(
-    claims: Frame | None = None,
-    claim_transactions: Frame | None = None,
-    policies: Frame | None = None,
-    **settings: Any,
+    claims: pl.LazyFrame | None, claim_transactions: pl.LazyFrame | None, chosen: ClaimSettings
 ) -> ClaimSummary:
     """Changes by segment, origin and month, so a claim that drops off a loss run stays counted."""
-    chosen = ClaimSettings.parse(settings, "claims")
-    history = claim_history(
-        claims,
-        claim_transactions,
-        policies,
-        ["line"] if chosen.segment_by is None else chosen.segment_by,
-        chosen.as_of,
-    )
+    history = claim_history(claims, claim_transactions)
     by = segment_columns(chosen.segment_by, history.columns)
     amounts = loss_amounts(history.columns, chosen.include_alae, chosen.net_of_recoveries)
-    reserved = amounts.get("reported", amounts["paid"]) - amounts["paid"] > 0.005
+    reserved = amounts.get("reported", amounts["paid"]) - amounts["paid"] > NIL
     history = history.with_columns(is_open=pl.coalesce(~pl.col("closed"), reserved, False))
     latest = _latest_positions(history, amounts, chosen)
 
     measures = _measures(history, amounts, chosen)
-    is_first = pl.col("is_latest").shift(fill_value=True)
-    valued = pl.col("valuation_date")
-    changes = history.select(
-        *(
-            (value.fill_null(0) - pl.when(is_first).then(0).otherwise(value.fill_null(0).shift()))
-            .cast(pl.Float64)
-            .alias(name)
-            for name, value in measures.items()
-        ),
-        "valuation_date",
-        month=month_of(valued) if claims is None else valuation_month(valued),
-        __claim=is_first.cum_sum() - 1,
-    )
+    # A transaction belongs to its own month, and a loss run to the month end that it counts as.
+    month = month_of if claims is None else valuation_month
+    changes = _changes(history, measures).with_columns(month=month(pl.col("valuation_date")))
     # A claim's whole history goes where its latest row puts it, so a correction moves all of it.
     placed = latest.select(*by, "origin")[changes["__claim"]]
     movements = (
         changes.hstack(placed)
         .group_by(*by, "origin", "month", maintain_order=True)
-        .agg(pl.col(*measures).sum(), valued.max())
+        .agg(pl.col(*measures).sum(), pl.max("valuation_date"))
         .with_columns(from_loss_runs=claims is not None)
     )
     return ClaimSummary(movements, latest)
+
+
+def _changes(history: pl.DataFrame, measures: dict[str, pl.Expr]) -> pl.DataFrame:
+    """How far each measure moved since the claim's row before."""
+    is_first = pl.col("is_latest").shift(fill_value=True)
+
+    def change(position: pl.Expr) -> pl.Expr:
+        before = pl.when(is_first).then(0).otherwise(position.shift())
+        return (position - before).cast(pl.Float64)
+
+    return history.select(
+        *(change(position.fill_null(0)).alias(name) for name, position in measures.items()),
+        "valuation_date",
+        __claim=is_first.cum_sum() - 1,
+    )
 
 
 def _latest_positions(
@@ -108,7 +109,7 @@ def _measures(
     for name in amounts if chosen.retention else ():
         ceded = (measures[name] - chosen.retention).clip(0, chosen.reinsurance_limit)
         measures[f"net_{name}"] = measures[name] - ceded
-    measures["reported_count"] = pl.lit(1.0) + pl.col("paid") * 0
+    measures["reported_count"] = pl.col("claim_id").is_not_null().cast(pl.Float64)
     if history["closed"].count() or {"close_date", "status"} & set(history.columns):
         measures["closed_count"] = pl.col("closed").cast(pl.Float64)
     for name in ("alae_paid", "recoveries"):
@@ -122,3 +123,17 @@ def _measures(
         f"unknown_{n}": v.is_null().cast(pl.Float64) for n, v in measures.items() if gaps[n][0]
     }
     return measures | unknown | {"still_open": pl.col("is_open").cast(pl.Float64)}
+
+
+ANY_CLAIMS: AnyOf[Any] = AnyOf((CLAIMS, CLAIM_TRANSACTIONS))
+
+SUMMARISE_CLAIMS = Step(
+    name="summarise_claims",
+    title="claim summaries",
+    work=summarise_claims,
+    settings=ClaimSettings,
+    needs=(ANY_CLAIMS,),
+    writes=(CLAIM_MOVEMENTS, LATEST_CLAIMS),
+    segments_from=(CLAIMS, CLAIM_TRANSACTIONS),
+    split=Split("claim_id", (CLAIMS, CLAIM_TRANSACTIONS)),
+)

@@ -1,54 +1,42 @@
 """Each claim's position through time, from loss runs or from transactions."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform
-from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
-from lossworks.transforms.sources.terms import attach_terms, list_cover
+from lossworks.data_contracts.table import SOURCE_COLUMNS
 
+# Half a cent: a smaller reserve is what rounding left behind.
+NIL = 0.005
 _AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "recoveries")
 
 
-def claim_history(
-    claims: Frame | None,
-    claim_transactions: Frame | None,
-    policies: Frame | None,
-    segment_by: Sequence[str],
-    as_of: date | None,
-) -> pl.DataFrame:
-    """Cumulative positions known at as_of, by claim and valuation date, each with its term.
+def claim_history(claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None) -> pl.DataFrame:
+    """Cumulative positions, by claim and valuation date.
 
     Adds `closed` (NULL if the data cannot tell) and `is_latest`. Loss runs are used if both
     tables are given.
     """
     if claims is not None:
-        rows = conform(claims, CLAIMS)
-    elif claim_transactions is not None:
-        rows = _accumulate(conform(claim_transactions, CLAIM_TRANSACTIONS), as_of)
+        rows = claims.collect()
+    elif transactions is not None:
+        rows = _accumulate(transactions.collect())
     else:
         raise DataError("Give claims or claim_transactions.")
-    if as_of is not None:
-        rows = rows.filter(pl.col("valuation_date") <= as_of)
-    rows = in_claim_order(rows)
-    unlinked = "policy_id" in rows.columns and "policy_effective_date" not in rows.columns
-    if policies is not None and unlinked:
-        rows = attach_terms(rows, list_cover(conform(policies, POLICIES), segment_by))
-    rows = with_case_reserve(rows)
-    rows = rows.with_columns(
+    return in_claim_order(rows).with_columns(
         is_latest=pl.col("claim_id").ne_missing(pl.col("claim_id").shift(-1)),
         closed=is_closed(rows.columns),
     )
-    valued = pl.col("valuation_date")
-    if (twice := rows.filter(~pl.col("is_latest") & (valued == valued.shift(-1)))).height:
-        raise DataError(
-            f"claims: claim_id '{twice['claim_id'][0]}' has two rows at "
-            f"{twice['valuation_date'][0]}. Keep one, or give each its own claim_id."
-        )
-    return rows
+
+
+def on_policies(claims: pl.LazyFrame | None, policy_ids: pl.Series) -> pl.LazyFrame | None:
+    """Every row of each claim that has been on one of these policies."""
+    if claims is None or "policy_id" not in claims.collect_schema():
+        return claims
+    on_one = claims.filter(pl.col("policy_id").is_in(policy_ids.implode()))
+    claim_ids = on_one.select(pl.col("claim_id").unique()).collect().to_series()
+    return claims.filter(pl.col("claim_id").is_in(claim_ids.implode()))
 
 
 def in_claim_order(rows: pl.DataFrame, day: str = "valuation_date") -> pl.DataFrame:
@@ -109,27 +97,29 @@ def is_closed(columns: Sequence[str]) -> pl.Expr:
     if "close_date" in columns:
         closed = (pl.col("close_date") <= pl.col("valuation_date")).fill_null(False)
         # A reopened claim often keeps its old close date; its reserve gives it away.
-        reserved = pl.col("case_reserve") > 0.005 if "case_reserve" in columns else pl.lit(False)
+        reserved = pl.col("case_reserve") > NIL if "case_reserve" in columns else pl.lit(False)
         tests.append(closed & ~reserved.fill_null(False))
     return pl.coalesce(tests) if tests else pl.lit(None, pl.Boolean)
 
 
-def _accumulate(transactions: pl.DataFrame, as_of: date | None) -> pl.DataFrame:
+def _accumulate(transactions: pl.DataFrame) -> pl.DataFrame:
     """A position for each day on which a claim was reported, moved or closed."""
     amounts = [c for c in _AMOUNTS if c in transactions.columns]
     # A status is of today, not of the day of each transaction, so only close_date is used.
     rows = transactions.drop("status", strict=False).rename({"transaction_date": "valuation_date"})
+    rows = rows.drop(SOURCE_COLUMNS, strict=False)
     details = [c for c in rows.columns if c not in (*amounts, "claim_id", "valuation_date")]
     days = [rows.with_columns(__order=0)]
     for event in ("report_date", "close_date"):
         if event in rows.columns:
             marks = rows.drop_nulls(event).sort("valuation_date", event)
+            if event == "report_date":
+                # A claim with a transaction is known already.
+                marks = marks.filter(pl.col(event) < pl.col("valuation_date"))
             marks = marks.unique(["claim_id", event], keep="first")
-            nothing = [pl.col(c) * 0 for c in amounts]
+            nothing = [pl.when(pl.col(c).is_not_null()).then(0.0).alias(c) for c in amounts]
             days.append(marks.with_columns(*nothing, valuation_date=event, __order=-1))
     moves = pl.concat(days)
-    if as_of is not None:
-        moves = moves.filter(pl.col("valuation_date") <= as_of)
     last_of_day = pl.any_horizontal(
         pl.col("claim_id", "valuation_date").ne_missing(
             pl.col("claim_id", "valuation_date").shift(-1)

@@ -1,14 +1,19 @@
 """Writing and earning premium and exposure, day by day."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import polars as pl
 
 from lossworks.data_contracts.frames import with_defaults
-from lossworks.data_contracts.sources import POLICIES, PREMIUMS
-from lossworks.transforms.calendar import first_day, month_of, period_of
-from lossworks.transforms.sources.terms import TERM, date_policy_rows
+from lossworks.data_contracts.names import own, own_columns
+from lossworks.data_contracts.sources import MONTHLY_PREMIUMS, POLICIES, PREMIUMS
+from lossworks.transforms.calendar import MONTHS, first_day, latest_date, month_of, period_of
+from lossworks.transforms.results import Results
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.sources.terms import TERM, date_policy_rows, over_repeats
+from lossworks.transforms.steps import Step
 
 _AMOUNTS = {"written_premium": "premium", "exposure": "exposure"}
 
@@ -61,7 +66,32 @@ def earn_by_month(policies: pl.DataFrame, segment_by: Sequence[str], as_of: date
     )
 
 
-def summarise_premiums(
+@dataclass(frozen=True)
+class Premiums(Results):
+    premiums: pl.DataFrame
+
+
+def derive_premiums(
+    policies: pl.DataFrame, monthly_premiums: pl.DataFrame | None, chosen: ClaimSettings
+) -> Premiums:
+    """Where triangles were derived, the premium is theirs: of their segments, and to their date."""
+    if monthly_premiums is None:
+        named = ["line"] if chosen.segment_by is None else chosen.segment_by
+        by = [own(name) for name in dict.fromkeys(named) if own(name) in policies.columns]
+        as_of = chosen.valuation or latest_date(policies["expiration_date"]) or date.min
+        monthly_premiums = earn_by_month(policies, by, as_of)
+    premiums = _by_period(
+        monthly_premiums,
+        own_columns(monthly_premiums.columns),
+        MONTHS[chosen.origin_grain],
+        chosen.fiscal_year_start,
+    )
+    if "exposure" not in policies.columns:
+        premiums = premiums.with_columns(pl.col("^(written|earned|unearned)_exposure$") * None)
+    return Premiums(premiums)
+
+
+def _by_period(
     monthly: pl.DataFrame, segment_by: Sequence[str], length: int, fiscal_year_start: int
 ) -> pl.DataFrame:
     by = list(segment_by)
@@ -86,3 +116,22 @@ def summarise_premiums(
 
 def _days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return (end - start).dt.total_days()
+
+
+def expired_rows(policies: pl.DataFrame, valued: date) -> pl.DataFrame:
+    """The booked rows of each term that had run its course by the valuation."""
+    rows = book_premium(policies)
+    term_end = over_repeats(rows, pl.col("__until"), "max", TERM)
+    return rows.filter(term_end <= valued + timedelta(days=1))
+
+
+DERIVE_PREMIUMS = Step(
+    name="derive_premiums",
+    title="premiums",
+    work=derive_premiums,
+    settings=ClaimSettings,
+    needs=(POLICIES,),
+    uses=(MONTHLY_PREMIUMS,),
+    writes=(PREMIUMS,),
+    segments_from=(POLICIES,),
+)

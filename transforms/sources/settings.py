@@ -1,6 +1,5 @@
 """The [claims] settings: how claims become triangles and claim sizes."""
 
-from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -12,8 +11,8 @@ Basis = Literal["accident", "policy", "report"]
 
 
 class ClaimSettings(AnalysisSection):
-    as_of: date | None = None
-    """Later data is ignored. Default: the project's."""
+    section = "claims"
+
     origin_basis: Basis = "accident"
     """The date that puts a claim in an origin period."""
     origin_grain: Grain = "year"

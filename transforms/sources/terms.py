@@ -13,7 +13,7 @@ TERM = ["policy_id", "policy_effective_date"]
 _COVER = ("policy_limit", "deductible", "state")
 
 
-def _repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+def has_repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
     """Whether any key may stand twice. Hashes tell far sooner than grouping does."""
     return bool(rows.select(keys).hash_rows().n_unique() < rows.height)
 
@@ -23,7 +23,9 @@ def over_repeats(
 ) -> pl.Expr:
     """The least or greatest value for each row's key."""
     return (
-        (value.min() if end == "min" else value.max()).over(keys) if _repeats(rows, keys) else value
+        (value.min() if end == "min" else value.max()).over(keys)
+        if has_repeats(rows, keys)
+        else value
     )
 
 
@@ -34,12 +36,11 @@ def date_policy_rows(policies: pl.DataFrame) -> pl.DataFrame:
     """
     effective, expiration = pl.col("effective_date"), pl.col("expiration_date")
     day_after = expiration + pl.duration(days=1)
-    rows = with_defaults(policies, POLICIES, "risk_id", "endorsement_date", "cancellation_date")
+    rows = with_defaults(policies, POLICIES, "endorsement_date", "cancellation_date")
     rows = rows.with_columns(
         policy_effective_date=over_repeats(
             rows, effective, "min", ["policy_id", "expiration_date"]
         ),
-        risk_id=pl.coalesce("risk_id", "policy_id"),
         __from=pl.coalesce("endorsement_date", "effective_date"),
     )
     # A term from 1 January to 31 December names its last day; one to 1 January does not.
@@ -51,7 +52,8 @@ def date_policy_rows(policies: pl.DataFrame) -> pl.DataFrame:
 
 def list_cover(policies: pl.DataFrame, segment_by: Sequence[str]) -> pl.DataFrame:
     """What each term covers from each date on: one row at inception and at each endorsement."""
-    carried = [c for c in dict.fromkeys([*_COVER, *segment_by]) if c in policies.columns]
+    wanted = dict.fromkeys([*_COVER, *segment_by])
+    carried = [c for c in wanted if c in policies.columns and c not in (*TERM, "risk_id")]
     rows = date_policy_rows(policies).select(
         *TERM,
         "risk_id",
@@ -60,7 +62,7 @@ def list_cover(policies: pl.DataFrame, segment_by: Sequence[str]) -> pl.DataFram
         __last_day=pl.min_horizontal("expiration_date", "cancellation_date"),
         __cancelled="cancellation_date",
     )
-    several = pl.len().over(TERM) > 1 if _repeats(rows, TERM) else pl.lit(False)
+    several = pl.len().over(TERM) > 1 if has_repeats(rows, TERM) else pl.lit(False)
     # Rows that disagree, such as the lines of a package policy, say nothing about a claim.
     agreed = [
         pl.when(pl.col(c).drop_nulls().n_unique() == 1)
@@ -142,7 +144,7 @@ def list_terms(policies: pl.DataFrame) -> pl.DataFrame:
         "expiration_date",
         "cancellation_date",
     )
-    if _repeats(terms, TERM):
+    if has_repeats(terms, TERM):
         terms = terms.group_by(TERM, maintain_order=True).agg(
             pl.col("risk_id", "cancellation_date").min(),
             pl.col("__until", "expiration_date").max(),

@@ -1,4 +1,4 @@
-"""Triangles from claim movements and policies."""
+"""Triangles and premiums from claim movements and policies."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,128 +8,135 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame, conform_optional
+from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.names import plain
 from lossworks.data_contracts.reserving.reserves import MEASURES, TRIANGLES
-from lossworks.data_contracts.sources import POLICIES, PREMIUMS
+from lossworks.data_contracts.sources import CLAIM_MOVEMENTS, MONTHLY_PREMIUMS, POLICIES, PREMIUMS
 from lossworks.models.arrays import Array
-from lossworks.transforms.calendar import MONTHS, first_days, latest_date, month_number, period_of
+from lossworks.transforms.calendar import (
+    MONTHS,
+    first_days,
+    last_valuation,
+    month_number,
+    period_of,
+)
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.lay_out import check_grid_size
-from lossworks.transforms.results import Note, Results
+from lossworks.transforms.results import Results
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
-from lossworks.transforms.sources.claims import summarise_claims
-from lossworks.transforms.sources.premiums import earn_by_month, summarise_premiums
+from lossworks.transforms.sources.claims import ANY_CLAIMS, summarise_claims
+from lossworks.transforms.sources.premiums import derive_premiums, earn_by_month
 from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.steps import Step
+
+_PREMIUM_COLUMNS = ("earned_premium", "exposure")
 
 
 @dataclass(frozen=True)
-class Triangles(Results):
+class _Grid:
+    """Each movement's cell in an array of (segment, origin, valuation)."""
+
+    keys: pl.DataFrame
+    origins: Array
+    valuations: Array
+    valuation_dates: Array
+    # The array has one more valuation, for the movements that came after the last.
+    cell: Array
+
+    @classmethod
+    def of(cls, moves: pl.DataFrame, by: list[str], as_of: date, chosen: ClaimSettings) -> "_Grid":
+        keys, segment = index_segments(moves, by)
+        length = MONTHS[chosen.origin_grain]
+        origin, month = moves["origin"].to_numpy(), moves["month"].to_numpy()
+        of_claims = moves.drop_nulls("valuation_date")
+        valuations, dates = _valuations(of_claims, as_of, int(origin.min()), chosen)
+        origins = np.arange(origin.min(), max(valuations[-1], origin.max()) + 1, length)
+        shape = (count_segments(keys), len(origins), len(valuations) + 1)
+        check_grid_size(origins, shape[2], shape[0], "claims")
+        place = (segment, (origin - origins[0]) // length, np.searchsorted(valuations, month))
+        return cls(keys, origins, valuations, dates, np.ravel_multi_index(place, shape))
+
+    def to_date(self, movements: pl.Series | Array) -> Array:
+        shape = (count_segments(self.keys), len(self.origins), len(self.valuations) + 1)
+        weights = (
+            movements.fill_null(0).to_numpy() if isinstance(movements, pl.Series) else movements
+        )
+        sums = np.bincount(self.cell, weights, int(np.prod(shape))).reshape(shape)
+        return sums[..., :-1].cumsum(axis=2)
+
+    def rows(self, values: dict[str, Array]) -> pl.DataFrame:
+        """A row for each cell, from each segment's first origin on."""
+        has_rows = self.to_date(np.ones(len(self.cell)))[..., -1:] > 0
+        started = np.logical_or.accumulate(has_rows, axis=1)
+        cells = np.nonzero(started & (self.origins[:, None] <= self.valuations))
+        segment, origin, valuation = cells
+        return keyed(
+            self.keys,
+            segment,
+            origin=first_days(self.origins)[origin],
+            age=self.valuations[valuation] + 1 - self.origins[origin],
+            valuation_date=self.valuation_dates[valuation],
+            # Rounding clears the crumbs that adding and taking away the same amounts leaves.
+            **{name: values[name][cells].round(6) for name in TRIANGLES.by_name if name in values},
+        )
+
+
+@dataclass(frozen=True)
+class DerivedTriangles(Results):
     triangles: pl.DataFrame
-    premiums: pl.DataFrame
-
-
-def build_triangles(
-    claims: Frame | None = None,
-    policies: Frame | None = None,
-    claim_transactions: Frame | None = None,
-    **settings: Any,
-) -> Triangles:
-    """Cumulative triangles from loss runs or transactions, with the settings of [claims]."""
-    summary = summarise_claims(claims, claim_transactions, policies, **settings)
-    return derive_triangles(summary.claim_movements, policies, **settings)
-
-
-@dataclass(frozen=True)
-class Premiums(Results):
-    premiums: pl.DataFrame
-
-
-def derive_premiums(policies: Frame, **settings: Any) -> Premiums:
-    chosen = ClaimSettings.parse(settings, "claims")
-    rows = conform_optional(policies, POLICIES)
-    assert rows is not None
-    by = segment_columns(chosen.segment_by, rows.columns)
-    as_of = chosen.as_of or latest_date(rows["expiration_date"]) or date.min
-    return Premiums(_premiums(earn_by_month(rows, by, as_of), rows, by, chosen))
+    monthly_premiums: pl.DataFrame | None
 
 
 def derive_triangles(
-    claim_movements: pl.DataFrame, policies: Frame | None = None, **settings: Any
-) -> Triangles:
-    chosen = ClaimSettings.parse(settings, "claims")
+    claim_movements: pl.DataFrame, policies: pl.DataFrame | None, chosen: ClaimSettings
+) -> DerivedTriangles:
     by = segment_columns(chosen.segment_by, claim_movements.columns)
-    valued = latest_date(claim_movements["valuation_date"])
+    valued = last_valuation(claim_movements)
     if valued is None:
-        raise DataError(f"No claim is valued on or before {chosen.as_of}. Set a later as_of.")
-    from_loss_runs = claim_movements["from_loss_runs"][0]
-    as_of = valued if from_loss_runs else chosen.as_of or valued
+        raise DataError("The claims have no rows. Add some.")
+    # Loss runs say nothing of the time since the last, while no transaction means no change.
+    as_of = valued if claim_movements["from_loss_runs"][0] else chosen.valuation or valued
 
-    notes, premiums, earned = [], PREMIUMS.empty(), None
-    rows = conform_optional(policies, POLICIES)
-    if rows is not None and (lacking := [c for c in by if c not in rows.columns]):
-        notes.append(
-            Note("warning", f"policies has no {lacking[0]}, so triangles have no premium.")
-        )
-    elif rows is not None:
-        monthly = earn_by_month(rows, by, as_of)
-        premiums = _premiums(monthly, rows, by, chosen)
-        earned = _earned_by_origin(monthly, by, chosen, "exposure" in rows.columns)
-    moves = pl.concat(
-        [claim_movements, *([] if earned is None else [earned])], how="diagonal_relaxed"
-    )
+    moves, monthly, notes = claim_movements, None, []
+    if policies is not None and (lacking := [c for c in by if c not in policies.columns]):
+        message = f"policies has no {plain(lacking[0])}, so triangles have no premium. Add it."
+        notes.append(Note("warning", message))
+    elif policies is not None:
+        monthly = earn_by_month(policies, by, as_of)
+        earned = _earned_by_origin(monthly, by, chosen, "exposure" in policies.columns)
+        moves = pl.concat([moves, earned], how="diagonal_relaxed")
 
-    keys, segment = index_segments(moves, by)
-    length = MONTHS[chosen.origin_grain]
-    origin, month = moves["origin"].to_numpy(), moves["month"].to_numpy()
-    valuations, dates = _valuations(claim_movements, as_of, int(origin.min()), chosen)
-    origins = np.arange(origin.min(), max(valuations[-1], origin.max()) + 1, length)
-    shape = (count_segments(keys), len(origins), len(valuations) + 1)
-    check_grid_size(origins, shape[2], shape[0], "claims")
-    column = np.searchsorted(valuations, month)
-    cell = np.ravel_multi_index((segment, (origin - origins[0]) // length, column), shape)
+    grid = _Grid.of(moves, by, as_of, chosen)
+    triangles = grid.rows(_losses_to_date(moves, grid) | _premium_to_date(moves, grid))
+    return DerivedTriangles(TRIANGLES.published(triangles), monthly, notes=notes)
 
-    def total(values: pl.Series | Array) -> Array:
-        weights = values.fill_null(0).to_numpy() if isinstance(values, pl.Series) else values
-        sums = np.bincount(cell, weights, int(np.prod(shape))).reshape(shape)
-        return sums[..., :-1].cumsum(axis=2)
 
-    has_claims = moves["valuation_date"].is_not_null().to_numpy()
-    known = np.ones((shape[0], 1, len(valuations)), dtype=bool)
-    if from_loss_runs:
-        listed = has_claims & np.isin(month, valuations)
-        known = _covered(total(listed), total(has_claims), total(moves["still_open"]))
-    values = {n: np.where(known, total(moves[n]), np.nan) for n in MEASURES if n in moves.columns}
-    for name in values:
+def _losses_to_date(moves: pl.DataFrame, grid: _Grid) -> dict[str, Array]:
+    known = np.array(True)
+    if moves["from_loss_runs"].any():
+        of_claims = moves["valuation_date"].is_not_null().to_numpy()
+        listed = of_claims & np.isin(moves["month"].to_numpy(), grid.valuations)
+        known = _covered(*map(grid.to_date, (listed, of_claims, moves["still_open"])))
+
+    values = {}
+    for name in (name for name in MEASURES if name in moves.columns):
+        values[name] = np.where(known, grid.to_date(moves[name]), np.nan)
         if f"unknown_{name}" in moves.columns:
-            values[name][total(moves[f"unknown_{name}"]) > 0] = np.nan
+            values[name][grid.to_date(moves[f"unknown_{name}"]) > 0] = np.nan
     if "reported" in values:
         values["case_reserve"] = values["reported"] - values["paid"]
     if "closed_count" in values:
         values["open_count"] = values["reported_count"] - values["closed_count"]
-    insured = total(~has_claims) > 0
-    for name in {"earned_premium", "exposure"} & set(moves.columns):
-        values[name] = np.where(insured, total(moves[name]), np.nan)
-
-    started = np.logical_or.accumulate(total(np.ones(len(cell)))[..., -1:] > 0, axis=1)
-    s, o, v = np.nonzero(started & (origins[:, None] <= valuations))
-    frame = keyed(
-        keys,
-        s,
-        origin=first_days(origins)[o],
-        age=valuations[v] + 1 - origins[o],
-        valuation_date=dates[v],
-        # Rounding clears the crumbs that adding and taking away the same amounts leaves.
-        **{c.name: values[c.name][s, o, v].round(6) for c in TRIANGLES.columns if c.name in values},
-    )
-    return Triangles(frame, premiums, notes=notes)
+    return values
 
 
-def _premiums(
-    monthly: pl.DataFrame, policies: pl.DataFrame, by: list[str], chosen: ClaimSettings
-) -> pl.DataFrame:
-    table = summarise_premiums(monthly, by, MONTHS[chosen.origin_grain], chosen.fiscal_year_start)
-    if "exposure" in policies.columns:
-        return table
-    return table.with_columns(pl.col("^(written|earned|unearned)_exposure$") * None)
+def _premium_to_date(moves: pl.DataFrame, grid: _Grid) -> dict[str, Array]:
+    insured = grid.to_date(moves["valuation_date"].is_null().to_numpy()) > 0
+    return {
+        name: np.where(insured, grid.to_date(moves[name]), np.nan)
+        for name in _PREMIUM_COLUMNS
+        if name in moves.columns
+    }
 
 
 def _earned_by_origin(
@@ -168,3 +175,59 @@ def _covered(listed: Array, seen: Array, still_open: Array) -> Array:
     settled = (seen.sum(axis=1, keepdims=True) > 0) & (still_open.sum(axis=1, keepdims=True) == 0)
     claim_free = seen.sum(axis=1, keepdims=True)[..., -1:] == 0
     return np.asarray(on_run | settled | claim_free)
+
+
+DERIVE_TRIANGLES = Step(
+    name="derive_triangles",
+    title="triangles",
+    work=derive_triangles,
+    settings=ClaimSettings,
+    needs=(CLAIM_MOVEMENTS,),
+    uses=(POLICIES,),
+    writes=(TRIANGLES, MONTHLY_PREMIUMS),
+    segments_from=(CLAIM_MOVEMENTS,),
+)
+
+
+@dataclass(frozen=True)
+class Triangles(Results):
+    triangles: pl.DataFrame
+    premiums: pl.DataFrame
+
+
+def _from_claims(
+    claims: pl.LazyFrame | None,
+    claim_transactions: pl.LazyFrame | None,
+    policies: pl.DataFrame | None,
+    chosen: ClaimSettings,
+) -> Triangles:
+    movements = summarise_claims(claims, claim_transactions, chosen).claim_movements
+    derived = derive_triangles(movements, policies, chosen)
+    premiums = PREMIUMS.empty()
+    if policies is not None:
+        premiums = derive_premiums(policies, derived.monthly_premiums, chosen).premiums
+    return Triangles(derived.triangles, premiums, notes=derived.notes)
+
+
+# Three of a run's steps in one, for a caller who has no use for what passes between them.
+BUILD_TRIANGLES = Step(
+    name="build_triangles",
+    title="triangles",
+    work=_from_claims,
+    settings=ClaimSettings,
+    needs=(ANY_CLAIMS,),
+    uses=(POLICIES,),
+    writes=(TRIANGLES, PREMIUMS),
+)
+
+
+def build_triangles(
+    claims: Frame | None = None,
+    policies: Frame | None = None,
+    claim_transactions: Frame | None = None,
+    **settings: Any,
+) -> Triangles:
+    """Cumulative triangles from loss runs or transactions, with the settings of [claims]."""
+    return BUILD_TRIANGLES.call(
+        settings, claims=claims, policies=policies, claim_transactions=claim_transactions
+    )

@@ -410,7 +410,7 @@ def test_validate_shows_every_guess_and_publishes_nothing(project):
 
 
 def test_a_clean_file_is_never_surveyed(project, monkeypatch):
-    monkeypatch.delattr("lossworks.pipelines.readers.formats.Survey.readings")
+    monkeypatch.delattr("lossworks.transforms.gate.formats.Survey.readings")
     monkeypatch.delattr("lossworks.pipelines.readers.text._read_irregular")
     project.write("data/claims.csv", text([HEADER, *CLAIMS])).run()
     assert project.one("select count(*) from claims") == 4

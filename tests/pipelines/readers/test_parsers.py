@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from lossworks.pipelines.readers.dates import parse_dates, possible_orders, tidy
-from lossworks.pipelines.readers.numbers import parse_number
+from lossworks.transforms.gate.dates import parse_dates, possible_orders, tidy
+from lossworks.transforms.gate.numbers import parse_number
 
 
 def numbers(texts, mark="."):

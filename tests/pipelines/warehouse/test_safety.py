@@ -55,7 +55,9 @@ def test_a_kill_at_each_step_of_publishing_leaves_one_whole_run(changed):
     for step in range(1, 40):
         process = context.Process(target=crashing.run_and_die, args=(changed.folder, step))
         process.start()
-        process.join()
+        process.join(120)
+        process.kill()
+        assert process.exitcode is not None, "the forked run hung"
         seen.append(whole_run(changed))
         assert changed.cli("rollback", first).exit_code == 0
         assert_clean(changed)

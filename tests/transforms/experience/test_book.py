@@ -171,7 +171,7 @@ def test_worksheet_lines_add_up_to_the_mod(risks):
     )
 
 
-def test_the_causes_lead_from_last_years_mod_to_this(risks):
+def test_the_causes_start_from_last_years_mod(risks):
     causes = batch(risks).mod_causes
     assert causes.height > 1000
     was = [
@@ -179,8 +179,43 @@ def test_the_causes_lead_from_last_years_mod_to_this(risks):
         for n in causes["risk_id"]
     ]
     assert causes["previous_mod"].to_list() == was
-    assert np.allclose(causes.drop("risk_id", "mod").sum_horizontal(), causes["mod"])
     assert causes["claims_dropped"].max() <= 0 <= causes["claims_added"].min()
+
+
+def test_each_cause_by_hand():
+    values = {
+        2021: [(date(2024, 6, 30), 8000)],
+        2022: [],
+        2023: [(date(2024, 6, 30), 1000), (date(2025, 6, 30), 7000)],
+        2024: [(date(2025, 6, 30), 4000)],
+    }
+    terms = [
+        {
+            "start": date(year, 1, 1),
+            "end": date(year + 1, 1, 1),
+            "premium": 20_000,
+            "payroll": {("A", "1"): 2_000_000 if year == 2024 else 1_000_000},
+            "claims": [{"claim_id": str(year), "state": "A", "values": own}] * bool(own),
+        }
+        for year, own in values.items()
+    ]
+    # The split is 5,000. E goes from 30,000 to 40,000, W from 0.1 to 0.125, B from 17,500 to 20,000.
+    was = (6000 + 0.1 * 3000 + 0.9 * 18_000 + 17_500) / 47_500
+    on_new_claims = (9000 + 0.1 * 2000 + 0.9 * 18_000 + 17_500) / 47_500
+    on_new_payroll = (9000 + 0.1 * 2000 + 0.9 * 24_000 + 17_500) / 57_500
+    now = (9000 + 0.125 * 2000 + 0.875 * 24_000 + 20_000) / 60_000
+    assert batch([terms]).mod_causes.drop("risk_id").row(0, named=True) == approx(
+        {
+            "previous_mod": 0.84,
+            "claims_dropped": -(5000 + 0.1 * 3000) / 47_500,
+            "claims_added": 4000 / 47_500,
+            "claims_revalued": (4000 + 0.1 * 2000) / 47_500,
+            "expected_losses_change": on_new_payroll - on_new_claims,
+            "weight_and_ballast": now - on_new_payroll,
+            "cap_and_rounding": (0.84 - now) - (0.84 - was),
+            "mod": 0.84,
+        }
+    )
 
 
 def test_a_claim_that_enters_the_period_is_the_cause():

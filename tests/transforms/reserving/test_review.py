@@ -260,28 +260,28 @@ def test_actual_against_expected_matches_the_worked_answers():
     )
 
 
-def test_the_walk_starts_at_the_last_ultimates_and_adds_up():
+def test_the_walk_starts_at_the_last_ultimates():
     triangles = random_triangles(4, 2, rough=False)
     last = reserve(triangles, as_of=date(2009, 12, 31)).selected_reserves
-    walk = reserve(triangles).ultimate_walk
-    assert walk.filter(pl.col("flags").is_null())["prior_ultimate"].to_list() == approx(
-        last["ultimate"].to_list()
-    )
-    booked = reserve(
-        triangles, prior_reserves=last.with_columns(pl.col("ultimate") + 7)
-    ).ultimate_walk
-    assert booked["change_of_basis"].sum() == approx(-7 * 12)
-    steps = booked.select(
-        "prior_ultimate", "change_of_basis", "experience", "re_estimation", "new_exposure"
-    )
-    assert steps.sum_horizontal().to_list() == approx(booked["ultimate"].to_list())
-    simple = reserve(
-        long(paid=[[100, 200, 200], [100, 250], [50]]), methods=["chain_ladder"]
-    ).ultimate_walk
-    assert simple["prior_ultimate", "experience", "re_estimation", "new_exposure"].rows()[1:] == [
-        (200, 50, 0, 0),
-        (0, 0, 0, 112.5),
-    ]
+    walk = reserve(triangles).ultimate_walk.filter(pl.col("origin").dt.year() < 2010)
+    assert walk["prior_ultimate"].to_list() == approx(last["ultimate"].to_list())
+
+
+def test_each_step_of_the_walk_by_hand():
+    # A year ago the factors were 2 and 1.2, so 2002 stood at 200 x 1.2 and 2003 at 100 x 2.4.
+    # Now they are 650 / 300 and 490 / 400, and 2001 has gone from 240 to 252.
+    paid = [[100, 200, 240, 252], [100, 200, 250], [100, 250], [50]]
+    first, second, third = 650 / 300, 490 / 400, 252 / 240
+    booked = pl.DataFrame({"origin": [2001, 2002, 2003], "ultimate": [240, 230, 300]})
+    walk = reserve(long(paid=paid), booked, methods=["chain_ladder"]).ultimate_walk
+    assert walk["prior_ultimate"].to_list() == [240, 230, 300, 0]
+    assert walk["change_of_basis"].to_list() == approx([0, 10, -60, 0])
+    # Payments of 12, 50 and 150, where 0, 40 and 100 were expected.
+    assert walk["experience"].to_list() == approx([12, 10, 50, 0])
+    # What is still to come now, less what was: nothing for 2002, and 40 for 2003.
+    still_to_come = [0, 250 * (third - 1), 250 * (second * third - 1) - 40, 0]
+    assert walk["re_estimation"].to_list() == approx(still_to_come)
+    assert walk["new_exposure"].to_list() == approx([0, 0, 0, 50 * first * second * third])
 
 
 def test_salvage_with_factors_below_one_matches_the_worked_answer():

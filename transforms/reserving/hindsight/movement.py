@@ -7,10 +7,10 @@ import polars as pl
 
 from lossworks.models.arrays import Array, any_along, known_or, ratio
 from lossworks.transforms.calendar import first_days
+from lossworks.transforms.flags import flag_column
 from lossworks.transforms.reserving.methods.standard import prior
 from lossworks.transforms.reserving.review import LOSSES, Review, once
-from lossworks.transforms.reserving.selection import select
-from lossworks.transforms.results import flag_column
+from lossworks.transforms.reserving.selection import inherited_flags, select
 
 
 @once
@@ -94,6 +94,7 @@ def tabulate_walk(review: Review, booked: pl.DataFrame | None) -> Iterator[pl.Da
     flags = {
         "new_origin": is_new,
         "not_computable": np.isnan(np.where(is_new, ultimate, steps["re_estimation"])),
+        **inherited_flags(review),
     }
     yield book.by_origin(
         **{name: np.where(is_new, 0, values) for name, values in steps.items()},

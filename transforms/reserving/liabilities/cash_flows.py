@@ -8,9 +8,9 @@ import polars as pl
 from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
+from lossworks.transforms.flags import flag_rows, inherit
 from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.selection import select
-from lossworks.transforms.results import flag_rows
+from lossworks.transforms.reserving.selection import select, tabulate_selection
 
 # A pattern that pays less of the ultimate than this would divide by nothing.
 _LEAST_SHARE = 1e-6
@@ -44,9 +44,10 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
         present_value=payment * liabilities.discount_factors(rate, months_to_payment / 12),
     )
     timed = pl.col("payment").is_not_null()
-    yield flag_rows(
+    rows = flag_rows(
         rows, {"no_factor": ~timed, "no_discount_rate": timed & pl.col("present_value").is_null()}
     )
+    yield inherit(rows, tabulate_selection(review), "origin")
 
 
 def _shares_paid(review: Review, months_ahead: Array) -> Array:

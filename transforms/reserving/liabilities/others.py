@@ -7,10 +7,11 @@ import polars as pl
 
 from lossworks.models.arrays import ratio
 from lossworks.models.reserving import expected
+from lossworks.transforms.flags import merge_flags
 from lossworks.transforms.reserving.methods.estimates import estimate_rows
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review
-from lossworks.transforms.reserving.selection import select
+from lossworks.transforms.reserving.selection import inherited_flags, select
 
 # Each measure, and its expected ratio to loss.
 _OTHERS: dict[str, OriginSetting | None] = {
@@ -29,7 +30,8 @@ def tabulate_others(review: Review) -> Iterator[pl.DataFrame]:
         loss, found = select(review).ultimate, {"chain_ladder": chain_ladder(review, measure)}
         if setting and review.assumptions.is_set(setting):
             to_date, wanted = review.projection(measure), review.by_origin(setting) * loss
-            flags = to_date.flags | {"no_expected_loss_ratio": np.isnan(wanted)}
+            flags = merge_flags(to_date.flags, inherited_flags(review))
+            flags["no_expected_loss_ratio"] = np.isnan(wanted)
             both = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, wanted)
             found |= {
                 "expected_ratio": Estimate(wanted, flags),

@@ -8,12 +8,12 @@ import polars as pl
 from lossworks.models.arrays import Array, known_or
 from lossworks.models.reserving import liabilities
 from lossworks.models.reserving.development import increments
+from lossworks.transforms.flags import flag_column
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.methods.standard import prior
 from lossworks.transforms.reserving.review import LOSSES, Review, by_review, whole_book_assumptions
-from lossworks.transforms.reserving.selection import select
+from lossworks.transforms.reserving.selection import inherited_flags, select
 from lossworks.transforms.resolver import by_period
-from lossworks.transforms.results import flag_column
 
 
 def tabulate_ulae(reviews: list[Review]) -> Iterator[pl.DataFrame]:
@@ -46,7 +46,7 @@ def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array) -> pl.DataFrame
         method=method,
         ulae_ratio=ulae_ratio,
         unpaid_ulae=unpaid,
-        flags=flag_column(flags, book.shape, book.rows),
+        flags=flag_column(inherited_flags(review) | flags, book.shape, book.rows),
     )
 
 

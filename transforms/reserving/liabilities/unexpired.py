@@ -7,10 +7,11 @@ import polars as pl
 
 from lossworks.models.arrays import Array, total
 from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
+from lossworks.transforms.flags import flag_column
 from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
 from lossworks.transforms.reserving.settings import PremiumLiability, ReservingAssumptions
 from lossworks.transforms.resolver import BySegment
-from lossworks.transforms.results import flag_column, floats
+from lossworks.transforms.results import floats
 from lossworks.transforms.segments import join_on
 
 
@@ -67,7 +68,10 @@ def _gross_and_net(
     )
     deferrable = maximum_deferrable(gross, net)
     acquisition = unearned * chosen.numbers(lambda s: s.acquisition_expense_ratio)
-    flags = {"no_premium": np.isnan(unearned), "no_expected_loss_ratio": np.isnan(loss_ratio)}
+    flags = {
+        "no_unearned_premium": np.isnan(unearned),
+        "no_expected_loss_ratio": np.isnan(loss_ratio),
+    }
     for basis, risk in (("gross", gross), ("net", net)):
         yield review.book.by_segment(
             basis=basis,

@@ -9,10 +9,10 @@ from lossworks.models.reserving.berquist_sherman import (
     restate_closed_counts,
     restate_paid,
 )
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.methods.standard import chain_ladder, develop
 from lossworks.transforms.reserving.pattern import fit_pattern
 from lossworks.transforms.reserving.review import Estimate, Review, once
-from lossworks.transforms.results import Flags
 
 
 @once

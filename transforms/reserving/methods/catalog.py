@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.blend.weights import blend
 from lossworks.transforms.reserving.diagnostics import shift_flags
 from lossworks.transforms.reserving.methods import further, standard
 from lossworks.transforms.reserving.methods.berquist_sherman import berquist_sherman
 from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
 from lossworks.transforms.reserving.settings import ReservingAssumptions
-from lossworks.transforms.results import Note
 
 _Needs = Mapping[str, Callable[[ReservingAssumptions], object]]
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.flags import ERRORS
 from lossworks.data_contracts.reserving.reserves import DEVELOPED
 from lossworks.models.reserving.development import link_ratios, observed_links
+from lossworks.transforms.flags import any_raised, flag_column
 from lossworks.transforms.reserving.methods.berquist_sherman import tabulate_restated
 from lossworks.transforms.reserving.methods.catalog import RESTATEMENTS, estimate, runnable
 from lossworks.transforms.reserving.review import Estimate, Review, once
-from lossworks.transforms.results import flag_column
 from lossworks.transforms.segments import keyed
 
 
@@ -73,11 +74,8 @@ def estimate_rows(review: Review, measure: str, method: str, found: Estimate) ->
     if measure in ("paid", "reported") and "paid" in book.latest:
         paid = book.latest_value("paid")
         flags["below_paid"] = found.ultimate < paid - 1e-9 * np.abs(paid)
-    if (unexplained := ~np.isfinite(found.ultimate)).any():
-        for name, mask in flags.items():
-            if name.startswith(("no_", "not_", "off_")) and name != "no_tail":
-                unexplained = unexplained & ~mask
-        flags["not_computable"] = unexplained
+    if (blank := ~np.isfinite(found.ultimate)).any():
+        flags["not_computable"] = blank & ~any_raised(flags, ERRORS)
     ultimate = book.column(found.ultimate)
     optional = {
         name: ultimate - _position(review, other)["latest"]

@@ -4,9 +4,9 @@ import numpy as np
 
 from lossworks.models.arrays import Array, ratio, total
 from lossworks.models.reserving import expected
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.review import Estimate, Projection, Review, once
 from lossworks.transforms.resolver import labelled
-from lossworks.transforms.results import Flags
 
 
 def develop(projection: Projection) -> Estimate:

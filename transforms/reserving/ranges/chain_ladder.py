@@ -6,9 +6,9 @@ import numpy as np
 
 from lossworks.models.arrays import Array, any_along, total
 from lossworks.models.reserving import bootstrap, mack
+from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import Review, once
-from lossworks.transforms.results import Flags
 
 
 @dataclass(frozen=True)

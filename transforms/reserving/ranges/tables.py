@@ -8,6 +8,8 @@ import polars as pl
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.models.reserving import mack
 from lossworks.models.reserving.risk import lognormal_quantiles, total_standard_error
+from lossworks.transforms.flags import flag_column, flag_rows, inherit
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.ranges.calibrated import calibrated_range
 from lossworks.transforms.reserving.ranges.chain_ladder import (
@@ -18,7 +20,7 @@ from lossworks.transforms.reserving.ranges.chain_ladder import (
     one_year_range,
 )
 from lossworks.transforms.reserving.review import LOSSES, Review, once
-from lossworks.transforms.results import Note, flag_column, flag_rows, floats
+from lossworks.transforms.results import floats
 from lossworks.transforms.segments import keyed
 
 # The bootstrap holds four bytes for each cell and draw, so this is a gigabyte.
@@ -141,7 +143,8 @@ def total_risk(risk: pl.DataFrame, correlation: float | None) -> Iterator[pl.Dat
                 reserve=pl.lit(counted["reserve"].sum()),
                 standard_error=total_standard_error(errors, shared, correlations),
             )
-        yield flag_rows(rows, {"segments_left_out": pl.col("segments_left_out") > 0})
+        rows = flag_rows(rows, {"segments_left_out": pl.col("segments_left_out") > 0})
+        yield inherit(rows, counted.select("flags"))
 
 
 def total_quantiles(totals: pl.DataFrame, probabilities: list[float]) -> pl.DataFrame:

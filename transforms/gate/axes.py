@@ -1,4 +1,4 @@
-"""A triangle file's origins and ages, put in months on the calendar."""
+"""A triangle's origins and ages, put in months on the calendar."""
 
 import numpy as np
 import polars as pl
@@ -6,10 +6,11 @@ import polars as pl
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.reserving.reserves import MAX_AGE
 from lossworks.data_contracts.table import FIRST_YEAR, LAST_YEAR
-from lossworks.pipelines.readers.grid import Grid, cell
-from lossworks.pipelines.readers.headers import Mapping, simplify
-from lossworks.pipelines.readers.source import Source
 from lossworks.transforms.calendar import MONTHS, first_day, last_day, month_of, period_of
+from lossworks.transforms.gate.formats import Survey
+from lossworks.transforms.gate.grid import Grid, cell
+from lossworks.transforms.gate.headers import Mapping, simplify
+from lossworks.transforms.gate.source import Source
 
 _UNITS = {"months": 1, "quarters": 3, "half_years": 6, "years": 12}
 _EITHER = ("development", "dev", "developmentperiod", "devyear", "developmentlag", "lag", "devlag")
@@ -37,45 +38,48 @@ def choose_axis(grid: Grid, mapping: Mapping, source: Source) -> None:
             mapping.guesses.append(f"'{header}' is read as {axis}.")
 
 
-def place_on_calendar(
-    rows: pl.LazyFrame, label: str, source: Source, fiscal_start: int, guesses: list[str]
-) -> pl.LazyFrame:
+def place_on_calendar(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
+    source = survey.source
     columns = rows.collect_schema().names()
     origin = pl.col("origin")
     origins = rows.select(origin.unique()).filter(
         origin.dt.year().is_between(FIRST_YEAR, LAST_YEAR)
     )
     days = origins.select(month=month_of(origin), ends=origin == origin.dt.month_end()).collect()
-    length = int(np.gcd.reduce([12, *np.diff(days["month"].to_numpy())]))
+    months = days["month"].to_numpy()
+    length = int(np.gcd.reduce([12, *np.diff(months)]))
     if days.height and days["ends"].all():
-        guesses.append(f"Each origin is the last day of a period of {length} months.")
+        survey.guesses.append(f"Each origin is the last day of a period of {length} months.")
         rows = rows.with_columns(origin=first_day(month_of(origin) + 1 - length))
     if "valuation_date" in columns and source.valuation_grain:
         span = MONTHS[source.valuation_grain]
-        start = period_of(month_of(pl.col("valuation_date")), span, fiscal_start)
+        start = period_of(month_of(pl.col("valuation_date")), span, survey.fiscal_start)
         rows = rows.with_columns(valuation_date=last_day(start + span - 1))
     if "age" not in columns:
         return rows
     if source.age_unit is None and source.first_lag == 1:
-        _refuse_lags(rows, label, length)
+        _refuse_lags(rows, survey.grid, length, span=int(np.ptp(months)) if days.height else 0)
     unit = _UNITS[source.age_unit] if source.age_unit else 1 if source.first_lag else length
+    if unit == 1 and source.first_lag == 1:
+        return rows
     return rows.with_columns(
         age=(pl.col("age").clip(-1, 10 * MAX_AGE) + 1 - source.first_lag) * unit
     )
 
 
-def _refuse_lags(rows: pl.LazyFrame, label: str, length: int) -> None:
+def _refuse_lags(rows: pl.LazyFrame, grid: Grid, length: int, span: int) -> None:
     """Ages 1, 2, 3 on yearly origins are lags, unless the oldest origin runs on as months would."""
-    seen = rows.select(
-        pl.col("age").drop_nulls().unique().sort().implode(),
-        span=month_of(pl.col("origin")).max() - month_of(pl.col("origin")).min(),
-    ).collect()
-    ages, span = seen["age"][0].to_list(), seen["span"][0] or 0
+    ages = rows.select(pl.col("age").unique().drop_nulls().sort()).collect()["age"].to_list()
     counts_up = len(ages) > 1 and ages[0] <= 1 and ages[1] == ages[0] + 1
-    if counts_up and (ages[0] == 0 or (length > 1 and (ages[-1] < span or not span))):
-        unit = next((name for name, months in _UNITS.items() if months == length), "years")
-        raise DataError(
-            f"{label}: the ages {', '.join(map(str, ages[:3]))}, ... look like lags, not months. "
-            f'If they are, set [sources.triangles] age_unit = "{unit}"'
-            f'{" and first_lag = 0" if ages[0] == 0 else ""}. If not, set age_unit = "months".'
-        )
+    if not counts_up or not (ages[0] == 0 or (length > 1 and (ages[-1] < span or not span))):
+        return
+    unit = next((name for name, months in _UNITS.items() if months == length), "years")
+    first_lag = " and first_lag = 0" if ages[0] == 0 else ""
+    fix = (
+        f'If they are, set [sources.triangles] age_unit = "{unit}"{first_lag}. '
+        'If not, set age_unit = "months".'
+    )
+    if grid.is_frame:
+        fix = "If they are, turn them into months. If not, give valuation_date in place of age."
+    shown = ", ".join(map(str, ages[:3]))
+    raise DataError(f"{grid.label}: the ages {shown}, ... look like lags, not months. {fix}")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import cast_plainly
-from lossworks.data_contracts.table import DATED, NUMERIC, Column, unread
-from lossworks.pipelines.readers import dates, numbers
-from lossworks.pipelines.readers.grid import Grid
-from lossworks.pipelines.readers.numbers import Evidence
-from lossworks.pipelines.readers.source import DateOrder, DecimalMark, InputFile
+from lossworks.data_contracts.table import DATED, NUMERIC, Column, Table, unread
+from lossworks.transforms.gate import dates, numbers
+from lossworks.transforms.gate.casts import cast_plainly
+from lossworks.transforms.gate.grid import Grid
+from lossworks.transforms.gate.numbers import Evidence
+from lossworks.transforms.gate.source import DateOrder, DecimalMark, Source
 
 _ORDERS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
@@ -38,19 +38,21 @@ class Field:
         if self.column.kind == "text":
             text = typed.str.strip_chars()
             return [pl.when(text != "").then(text).alias(self.column.name)]
-        return self.reading(typed, value.is_null() | (self.text == ""))
+        is_blank = value.is_null() | (value == "") if self.dtype == pl.String else value.is_null()
+        return self.reading(typed, is_blank)
 
     def reading(self, value: pl.Expr, blank: pl.Expr) -> list[pl.Expr]:
         """The value, and the cell's text where it is neither blank nor readable."""
-        failed = pl.when(value.is_null() & ~blank).then(self.text)
+        failed = pl.when(value.is_null() & ~blank).then(self.cell).cast(pl.String)
         return [value.alias(self.column.name), failed.alias(unread(self.column.name))]
 
 
 @dataclass
 class Survey:
-    """Surveys columns of one file. `guesses` collects every decision that it makes."""
+    """Surveys the columns of one file or frame. `guesses` collects every decision that it makes."""
 
-    file: InputFile
+    table: Table
+    source: Source
     grid: Grid
     rows: pl.LazyFrame
     fiscal_start: int
@@ -88,6 +90,11 @@ class Survey:
         distinct = cells.group_by("raw").agg(row=pl.min("source_row"), count=pl.len())
         return distinct.with_columns(text=dates.tidy(pl.col("raw"))).sort("row")
 
+    def _fix(self, setting: str, choices: str) -> str:
+        if self.grid.is_frame:
+            return "Convert the column from text before you pass it."
+        return f"Set sources.{self.table.name}.{setting} to {choices}."
+
     def _stop(self, field: Field, example: tuple[int, str], problem: str) -> DataError:
         row, text = example
         return DataError(
@@ -103,14 +110,14 @@ class Survey:
                     f"{self.grid.label}, column '{field.header}': amounts are in "
                     f"{' and '.join(seen.currencies)}. Convert them to one currency."
                 )
-            mark = self.file.source.decimal or self._decimal_mark(field, seen, shown)
+            mark = self.source.decimal or self._decimal_mark(field, seen, shown)
             if mark == "," or seen.dressed:
                 value = numbers.parse_number(
                     field.text, mark, field.column.kind in ("ratio", "number")
                 )
                 typed = cast_plainly(value, pl.Float64(), field.column)
                 readings[field.column.name] = field.reading(typed, numbers.is_blank(field.text))
-            if not self.file.source.decimal and (mark == "," or seen.ambiguous):
+            if not self.source.decimal and (mark == "," or seen.ambiguous):
                 example = (seen.ambiguous or seen.examples[mark])[1]
                 self.guesses.append(
                     f"'{field.header}' has '{mark}' as its decimal mark, as in {example}."
@@ -118,7 +125,7 @@ class Survey:
         return readings
 
     def _decimal_mark(self, field: Field, seen: Evidence, shown: set[DecimalMark]) -> DecimalMark:
-        fix = f'Set sources.{self.file.table}.decimal to "." or ",".'
+        fix = self._fix("decimal", '"." or ","')
         if seen.mark:
             return seen.mark
         if any(seen.votes.values()):
@@ -138,7 +145,7 @@ class Survey:
         raise self._stop(field, seen.ambiguous, f"could have decimals or grouped thousands. {fix}")
 
     def _dates(self, fields: list[Field], columns: list[pl.DataFrame]) -> dict[str, list[pl.Expr]]:
-        source = self.file.source
+        source = self.source
         possible = [
             dates.possible_orders(cells, field.column.kind)
             for field, cells in zip(fields, columns, strict=True)
@@ -193,7 +200,7 @@ class Survey:
                 choices = " or ".join(f'"{order}"' for order in orders)
                 problem = (
                     f"could be {' or '.join(_ORDERS[order] for order in orders)}, and the column "
-                    f"does not settle it. Set sources.{self.file.table}.date_order to {choices}."
+                    f"does not settle it. {self._fix('date_order', choices)}"
                 )
                 raise self._stop(field, doubtful.select("row", "raw").row(0), problem)
             first = next(iter(shown))

@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 
 from lossworks.data_contracts.table import Kind
-from lossworks.pipelines.readers.source import DateOrder
 from lossworks.transforms.calendar import first_day, last_day
+from lossworks.transforms.gate.source import DateOrder
 
 _NAMES = [
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),

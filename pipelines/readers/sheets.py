@@ -1,11 +1,11 @@
-"""A file as rows and columns, before any cell is interpreted."""
+"""What text files and workbooks share: their limits, and finding the header."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
+from lossworks.transforms.gate.grid import cell
 
 MAX_FILE_BYTES = 50 * 2**30
 MAX_WORKBOOK_BYTES = 2 * 2**30
@@ -14,32 +14,8 @@ MAX_CELL_LENGTH = 32_767
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
 
+
 HeaderScore = Callable[[Sequence[str]], int]
-
-
-@dataclass(frozen=True)
-class Grid:
-    """`rows` has source_row, a column for each header (see `cell`), and perhaps __cells."""
-
-    label: str
-    headers: list[str]
-    rows: pl.LazyFrame
-    header_row: int
-    # The sheet's name and the rows above the header, which may say what a triangle holds.
-    titles: list[str] = field(default_factory=list)
-    # True where the file's kind makes a point the natural decimal mark.
-    point_is_usual: bool = True
-    guesses: list[str] = field(default_factory=list)
-
-    def fetch(self, source_rows: pl.Series) -> pl.DataFrame:
-        """These rows as they were read. Only the stretch that holds them is parsed again."""
-        first, last = source_rows.sort().gather([0, -1])
-        stretch = self.rows.slice(first - self.header_row - 1, last - first + 1)
-        return stretch.filter(pl.col("source_row").is_in(source_rows.implode())).collect()
-
-
-def cell(index: int) -> str:
-    return f"__c{index}"
 
 
 def find_header(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from lossworks.pipelines.readers.source import DecimalMark
+from lossworks.transforms.gate.source import DecimalMark
 
 BLANKS = ("", "na", "n/a", "nan", "null", "none", "\\n", "unlimited")
 MARKS: tuple[DecimalMark, ...] = (".", ",")

@@ -1,0 +1,104 @@
+"""The flags of experience rating."""
+
+from lossworks.data_contracts.flags.flag import Flag
+
+FLAGS = (
+    Flag(
+        "no_experience",
+        "error",
+        "The risk has no expected losses in the experience period.",
+        "Check its terms and payroll, and experience_rating.rating_date.",
+    ),
+    Flag(
+        "no_class_value",
+        "error",
+        "A class has no expected loss rate at the rating date.",
+        "Add the class to wc_class_values.",
+    ),
+    Flag(
+        "no_state_value",
+        "error",
+        "A state has no split point, limits, G, W or B at the rating date.",
+        "Add the state to wc_state_values, wc_weights and wc_ballasts.",
+    ),
+    Flag(
+        "no_payroll",
+        "error",
+        "A workers' compensation term in the experience period has no payroll.",
+        "Add the term to payrolls.",
+    ),
+    Flag(
+        "payroll_term_unknown",
+        "error",
+        "Payroll matches no single term.",
+        "Give payrolls an effective_date.",
+    ),
+    Flag(
+        "claim_outside_term",
+        "warning",
+        "A claim on the risk's policy falls in no term, and was not counted.",
+        "Add the term to policies, or correct the accident date.",
+    ),
+    Flag(
+        "quarantined_rows",
+        "warning",
+        "Rows of this risk are in quarantine, so the mod may be wrong.",
+        "Correct the rows that the quarantine table lists.",
+    ),
+    Flag(
+        "no_case_reserves",
+        "warning",
+        "Case reserves are unknown, so claims count at their paid amounts.",
+        "Give case_reserve in the claims.",
+    ),
+    Flag(
+        "stale_valuation",
+        "warning",
+        "An open claim's latest valuation is well before the date at which the plan values it.",
+        "Add a loss run nearer that date to claims.",
+    ),
+    Flag(
+        "late_valuation",
+        "warning",
+        "A claim is first valued after the date at which the plan values it, and that later "
+        "value is used.",
+        "Add a loss run at or before that date to claims.",
+    ),
+    Flag("few_risks", "note", "Under 100 risks a quintile, so the test is rough."),
+    Flag(
+        "not_eligible",
+        "error",
+        "The risk's premium is below the state's thresholds.",
+        "If it should have a mod, check its premium and wc_state_values.",
+    ),
+    Flag("excluded_claim", "note", "The settings leave this claim out."),
+    Flag("claim_limited", "note", "A claim, accident or disease limit reduces it."),
+    Flag(
+        "fails_credibility_criteria",
+        "warning",
+        "The credibility curve breaks one of the three criteria.",
+        "Check the plan under experience_rating.plans.",
+    ),
+    Flag("maximum_mod", "note", "The mod is held at the maximum."),
+    Flag(
+        "no_iso_value",
+        "error",
+        "A factor, rate or premium is missing. The blank in iso_loss_costs shows which.",
+        "Add it to gl_risks or the ISO tables.",
+    ),
+    Flag(
+        "no_alae",
+        "warning",
+        "Claims have no ALAE, which the plan counts.",
+        "Give alae_paid in the claims.",
+    ),
+    Flag(
+        "schedule_capped",
+        "warning",
+        "A schedule credit or debit is held at its cap.",
+        "Check schedule_credits against experience_rating.schedule_caps.",
+    ),
+    Flag(
+        "unknown_characteristic", "note", "A characteristic has no cap of its own in schedule_caps."
+    ),
+)

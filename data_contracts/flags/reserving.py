@@ -1,0 +1,258 @@
+"""The flags of reserving."""
+
+from lossworks.data_contracts.flags.flag import Flag
+
+FLAGS = (
+    Flag(
+        "all_links_excluded",
+        "warning",
+        "The exclusions leave no link at some age.",
+        "Exclude fewer, or type that factor under reserving.factors.",
+    ),
+    Flag(
+        "interpolated",
+        "note",
+        "The latest value lies between two ages, so its factor is interpolated.",
+    ),
+    Flag(
+        "off_cycle",
+        "error",
+        "The latest value lies between two ages, which this method cannot allow for.",
+        "Use a method that interpolates, such as chain_ladder.",
+    ),
+    Flag(
+        "tail_not_fitted",
+        "warning",
+        "The tail curve needs two factors above 1 that fall with age. No tail is used.",
+        "Lower reserving.tail_fit_from, or set tail to a number.",
+    ),
+    Flag(
+        "tail_skips_factors",
+        "warning",
+        "Factors at or below 1 were left out of the curve, so the tail may be high.",
+        "Check the curve in development_factors, or set reserving.tail to a number.",
+    ),
+    Flag(
+        "tail_unstable",
+        "warning",
+        "The tail curve falls too slowly to trust; tail_years decides its size.",
+        "Set reserving.tail to a number, or set tail_years.",
+    ),
+    Flag(
+        "tail_without_error",
+        "warning",
+        "The tail is taken as certain, so the range is too narrow.",
+        "Allow for the tail's uncertainty when you use the range.",
+    ),
+    Flag(
+        "far_from_chain_ladder",
+        "warning",
+        "The result is far from the chain ladder that it starts from.",
+        "Prefer the chain ladder, unless you can explain the gap.",
+    ),
+    Flag(
+        "no_variance",
+        "error",
+        "There are too few links to estimate a variance.",
+        "Add earlier valuations to the triangle.",
+    ),
+    Flag(
+        "judged_factors",
+        "note",
+        "Some factors are judged, but the errors are still those of averages.",
+    ),
+    Flag(
+        "growth_from_zero",
+        "warning",
+        "A link grows from zero or less, which Mack's variance leaves out.",
+        "Leave that link out under reserving.exclude.",
+    ),
+    Flag(
+        "normal_quantiles",
+        "note",
+        "The reserve is not positive, so its quantiles are normal, not lognormal.",
+    ),
+    Flag(
+        "degenerate_draws",
+        "warning",
+        "Over 1% of draws gave no usable factor. Past half, there is no result.",
+        "Use Mack's error for this segment.",
+    ),
+    Flag(
+        "volume_factors",
+        "note",
+        "The bootstrap uses volume-weighted factors, not the selected ones.",
+    ),
+    Flag(
+        "segments_left_out",
+        "warning",
+        "Some segments have no result, and are not in the total.",
+        "Their flags in reserve_risk say why.",
+    ),
+    Flag("overridden", "note", "The ultimate was set by an override; basis gives the reason."),
+    Flag(
+        "weights_rescaled",
+        "warning",
+        "A weighted method gave no estimate, so the others share its weight.",
+        "Check reserving.selection against reserve_estimates.",
+    ),
+    Flag(
+        "weights_unusable",
+        "warning",
+        "No weighted method gave an estimate, so an earlier choice stands.",
+        "Check reserving.selection against reserve_estimates.",
+    ),
+    Flag(
+        "no_data",
+        "error",
+        "The origin has no value for this measure.",
+        "Add the origin's rows, or set its ultimate under reserving.overrides.",
+    ),
+    Flag(
+        "no_factor",
+        "error",
+        "A development factor that is needed has no data, or its sums are not positive.",
+        "Give reserving.factors or reserving.benchmark for those ages.",
+    ),
+    Flag(
+        "assumed_no_development",
+        "warning",
+        "The oldest ages hold only zeros, so their factors are taken as 1.",
+        "Give reserving.factors or reserving.benchmark for those ages.",
+    ),
+    Flag(
+        "no_tail",
+        "warning",
+        "Losses are still developing at the last age, and no tail is set, so the ultimate may"
+        " be low.",
+        "Set reserving.tail; 1 says that there is none.",
+    ),
+    Flag(
+        "zero_latest",
+        "warning",
+        "The latest value is zero, so factors alone project nothing.",
+        "Give earned premium and reserving.expected_loss_ratio, or an override.",
+    ),
+    Flag(
+        "negative_latest",
+        "warning",
+        "The latest value is negative.",
+        "Check the amounts, and whether recoveries are netted from them.",
+    ),
+    Flag(
+        "stale_latest",
+        "warning",
+        "There is no value at the valuation date, so an earlier one is used.",
+        "Add the latest valuation to the triangles or the claims.",
+    ),
+    Flag(
+        "later_origins_absent",
+        "warning",
+        "The triangle has no rows for the origins after this one.",
+        "Add them, unless the segment is in run-off.",
+    ),
+    Flag(
+        "no_premium",
+        "error",
+        "Earned premium is missing or not positive.",
+        "Give earned_premium in the triangles, or supply policies.",
+    ),
+    Flag(
+        "no_expected_loss_ratio",
+        "error",
+        "No expected loss ratio covers this segment and origin.",
+        "Set one under [reserving].",
+    ),
+    Flag(
+        "no_severity_trend",
+        "error",
+        "No severity_trend covers this segment.",
+        "Set reserving.severity_trend.",
+    ),
+    Flag(
+        "no_counts",
+        "error",
+        "Claim counts that the method needs are missing.",
+        "Give reported_count and closed_count in the triangles.",
+    ),
+    Flag(
+        "extrapolated",
+        "warning",
+        "An adjusted closed count lies outside its origin's range of closed counts.",
+        "Check adjusted_triangles, or try another reserving.paid_interpolation.",
+    ),
+    Flag(
+        "below_paid",
+        "warning",
+        "The ultimate is less than has been paid.",
+        "Unless recoveries are expected, set the ultimate under reserving.overrides.",
+    ),
+    Flag(
+        "paid_only",
+        "note",
+        "Projected from paid alone, which leaves out what is unpaid at the last age.",
+    ),
+    Flag(
+        "partial_origin",
+        "note",
+        "The origin has not ended. The estimate covers all of it, future losses too.",
+    ),
+    Flag(
+        "scaled_to_date",
+        "note",
+        "The origin has not ended. The ultimate is cut to the part that has run.",
+    ),
+    Flag("premium_annualised", "note", "Premium to date was scaled up to the whole origin period."),
+    Flag(
+        "not_pooled",
+        "note",
+        "The pool has fewer than five segments, so the blend uses only the segment's own.",
+    ),
+    Flag(
+        "fixed_weights",
+        "note",
+        "There is too little history to learn the blend's weights, so they are fixed.",
+    ),
+    Flag(
+        "restated_history",
+        "note",
+        "Claims handling shifted, so the blend uses Berquist-Sherman's triangles.",
+    ),
+    Flag(
+        "not_calibrated",
+        "note",
+        "Too few past errors to calibrate; this is Mack's error around the blend.",
+    ),
+    Flag(
+        "case_adequacy_shift",
+        "warning",
+        "Average case reserves jumped on a recent diagonal.",
+        "Set reserving.severity_trend, so that Berquist-Sherman can restate the history.",
+    ),
+    Flag(
+        "settlement_shift",
+        "warning",
+        "Claims have been closing at a different speed since a recent diagonal.",
+        "Set reserving.severity_trend, so that Berquist-Sherman can restate the history.",
+    ),
+    Flag("new_origin", "note", "The origin had not begun at the last valuation."),
+    Flag(
+        "no_ulae_ratio",
+        "error",
+        "The segment has no ULAE ratio, or no complete year of payments behind one.",
+        "Set reserving.ulae_ratio, or check that paid_ulae covers the segments' own amounts.",
+    ),
+    Flag("no_discount_rate", "note", "No discount_rate covers this segment."),
+    Flag(
+        "net_above_gross",
+        "warning",
+        "The net triangle projects above the gross. Ceded is held at its amount to date.",
+        "Check the net triangles, or set their factors under reserving.measures.",
+    ),
+    Flag(
+        "no_unearned_premium",
+        "error",
+        "The segment's unearned premium is not known.",
+        "Supply policies, or give earned premium by which to share out unearned_premium.",
+    ),
+)

@@ -1,0 +1,402 @@
+"""Each warning and error is raised by the smallest input that deserves it, and not without."""
+
+import json
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+from lossworks import transforms as lw
+from lossworks.data_contracts.flags import DECLARED, ERRORS, WARNINGS
+from lossworks.data_contracts.result_checks import check_results
+from support import flags_of, long
+
+frame = pl.DataFrame
+PAID = [[100, 180, 200, 200], [110, 190, 210], [90, 170], [100]]
+REPORTED = [[150, 200, 200, 200], [160, 215, 210], [140, 190], [150]]
+CLOSED = [[5, 9, 10, 10], [5, 9, 10], [5, 9], [5]]
+OPENED = [[10] * 4, [10] * 3, [10] * 2, [10]]
+
+
+def reserved(settings=None, **measures):
+    measures = {"paid": PAID, "reported": REPORTED, "earned_premium": [300] * 4} | measures
+    given = {name: rows for name, rows in measures.items() if rows is not None}
+    return lw.reserve(long(**given), **{"draws": 50} | (settings or {}))
+
+
+def with_cell(rows, origin, age, value):
+    changed = [list(row) for row in rows]
+    changed[origin][age] = value
+    return changed
+
+
+def off_cycle():
+    june = frame({"origin": [date(2004, 1, 1)], "age": 18, "paid": 150.0, "reported": 180.0})
+    return lw.reserve(pl.concat([long(paid=PAID, reported=REPORTED), june], how="vertical_relaxed"))
+
+
+def shifted(adequacy=1.0, speed=1.0, **settings):
+    """Eight years alike, but for the case reserves or the rate of closing in the last."""
+    cells = {name: [] for name in ("paid", "reported", "reported_count", "closed_count")}
+    for origin in range(8):
+        latest = np.arange(8 - origin) == 7 - origin
+        still_open = 1000 * np.exp(-np.cumsum(np.where(latest, speed, 1) * 0.5))
+        cells["closed_count"].append(1000 - still_open)
+        cells["reported_count"].append(np.full(8 - origin, 1000.0))
+        cells["paid"].append(1000 - still_open)
+        cells["reported"].append(1000 - still_open + still_open * np.where(latest, adequacy, 1))
+    return lw.reserve(long(**cells), draws=50, **settings)
+
+
+SIZES = np.exp(np.linspace(6, 12, 200))
+
+
+def severity(settings=None, **columns):
+    return lw.fit_severity(
+        frame({"loss": SIZES} | columns), **{"models": ["lognormal"]} | (settings or {})
+    )
+
+
+def bands(**columns):
+    usual = {
+        "size_from": [0.0, 1e5, 1e6],
+        "size_to": [1e5, 1e6, 5e6],
+        "count": [500, 50, 5],
+        "loss": [1e7, 1.5e7, 1e7],
+    }
+    return lw.fit_severity(size_bands=frame(usual | columns), models=["lognormal"])
+
+
+def charges(risks=600, **columns):
+    usual = {
+        "risk_id": range(risks),
+        "loss": np.arange(risks) * 1.0,
+        "expected_losses": 300.0,
+        "developed": True,
+    }
+    return lw.build_table_m(frame(usual | columns))
+
+
+def aggregate(settings=None, family="exponential", parameters=None, **columns):
+    usual = {
+        "model_id": "a",
+        "expected_claims": 10,
+        "severity_model": family,
+        "severity_parameters": json.dumps(parameters or {"scale": 100}),
+    }
+    return lw.build_aggregates(frame([usual | columns]), **(settings or {}))
+
+
+RETRO = {
+    "plan_id": "A", "standard_premium": 1000, "expected_loss_ratio": 0.6, "expense_ratio": 0.2,
+    "loss_conversion_factor": 1.1, "tax_multiplier": 1.03, "minimum_premium_factor": 0.6,
+    "maximum_premium_factor": 1.4,
+}  # fmt: skip
+ENTRY = np.arange(0, 8.01, 0.01)
+TABLE_M = {"supplied_table_m": frame({"entry_ratio": ENTRY, "charge": np.exp(-ENTRY)})}
+TERMS = frame(
+    {
+        "policy_id": "P",
+        "effective_date": date(year, 1, 1),
+        "expiration_date": date(year + 1, 1, 1),
+        "written_premium": 1e5,
+    }
+    for year in (2022, 2023, 2024)
+)
+CLAIM = {
+    "claim_id": "C",
+    "policy_id": "P",
+    "accident_date": date(2024, 3, 1),
+    "valuation_date": date(2025, 6, 30),
+    "paid": 100,
+    "case_reserve": 50,
+    "alae_paid": 5,
+}
+
+
+def retro(tables=TABLE_M, **terms):
+    return lw.price_plans(frame([RETRO | terms]), **tables)
+
+
+def ncci(claim=None, state=None, rating_date=date(2026, 1, 1), **tables):
+    usual = {
+        "policies": TERMS,
+        "payrolls": TERMS.select(
+            "policy_id", "effective_date", state=pl.lit("A"), class_code=1, payroll=1e6
+        ),
+        "claims": frame([CLAIM | (claim or {})]),
+        "wc_class_values": frame(
+            [{"state": "A", "class_code": 1, "expected_loss_rate": 2, "d_ratio": 0.4}]
+        ),
+        "wc_state_values": frame(
+            [
+                {
+                    "state": "A",
+                    "split_point": 2e4,
+                    "per_claim_limit": 2e5,
+                    "multiple_claim_limit": 4e5,
+                    "g": 10,
+                }
+                | (state or {})
+            ]
+        ),
+        "wc_weights": frame([{"state": "A", "expected_losses_from": 0, "value": 0.2}]),
+        "wc_ballasts": frame([{"state": "A", "expected_losses_from": 0, "value": 4e4}]),
+    }
+    changed = {
+        name: change(usual[name]) if callable(change) else change for name, change in tables.items()
+    }
+    return lw.rate_experience(**usual | changed, rating_date=rating_date)
+
+
+def own_plan(**curve):
+    plan = {"name": "ours", "kind": "no_split", "primary": curve, "expected_loss_ratio": 0.6}
+    return lw.rate_own_plans(TERMS, frame([CLAIM]), plans=[plan], rating_date=date(2026, 1, 1))
+
+
+def iso(claim=None, years=(1, 2, 3), credit=-0.05):
+    subline = {"subline": "premises"}
+    return lw.rate_general_liability(
+        frame(
+            [
+                subline
+                | {
+                    "risk_id": "P",
+                    "rating_date": date(2026, 1, 1),
+                    "expected_loss_ratio": 0.6,
+                    "basic_premium": 1e5,
+                }
+            ]
+        ),
+        TERMS.with_columns(risk_id="policy_id", subline=pl.lit("premises")),
+        frame([subline | {"claims_made_year": 1, "to_occurrence": 1.5, "from_occurrence": 0.6}]),
+        frame(subline | {"experience_year": years, "detrend": 0.9}),
+        frame(subline | {"age": [12, 60], "factor": [0.5, 0.0]}),
+        frame(
+            [
+                {
+                    "loss_cost_from": 0,
+                    "credibility": 0.5,
+                    "expected_experience_ratio": 0.9,
+                    "maximum_single_loss": 1e5,
+                }
+            ]
+        ),
+        frame([CLAIM | (claim or {})]),
+        schedule_credits=frame(
+            [{"risk_id": "P", "characteristic": "premises", "modification": credit}]
+        ),
+    )
+
+
+def groups(**columns):
+    usual = {
+        "group_id": list("aaabbb"),
+        "period": [1, 2, 3] * 2,
+        "exposure": 10.0,
+        "losses": [1, 2, 3, 7, 9, 8],
+    }
+    return lw.weigh_experience(frame(usual | columns), years=1)
+
+
+def injuries(**settings):
+    counts = frame(
+        {
+            "hazard_group": "A",
+            "class_code": code,
+            "period": period,
+            "injury_type": kind,
+            "claim_count": count,
+        }
+        for code, fatal in (("1", 2), ("2", 20))
+        for period in (1, 2, 3)
+        for kind, count in (("temporary_total", 100), ("fatal", fatal + period))
+    )
+    return lw.weigh_injury_types(counts, **settings)
+
+
+def indication(settings=None, **columns):
+    usual = {
+        "origin": [2021, 2022, 2023, 2024],
+        "ultimate": [60, 62, 61, 65],
+        "earned_premium": 100.0,
+        "exposure": 10.0,
+    }
+    chosen = {"effective_date": date(2026, 1, 1), "loss_trend": 0, "variable_expense_ratio": 0.3}
+    return lw.indicate_rates(frame(usual | columns), **chosen | (settings or {}))
+
+
+def catastrophes(years):
+    return lw.summarise_catastrophes(
+        frame({"event_id": [1], "loss": 5.0, "year": 1}), simulated_years=years
+    )
+
+
+def glm(model=None, **columns):
+    usual = {
+        "area": list("ab") * 20,
+        "claim_count": [1, 2, 0, 3] * 10,
+        "exposure": 1.0,
+        "holdout": [False] * 32 + [True] * 8,
+    }
+    model = {"name": "m", "family": "poisson", "categorical": ["area"]} | (model or {})
+    return lw.fit_models(frame(usual | columns), models=[model])
+
+
+SOUND = {
+    "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
+    "ranges": reserved,
+    "no shift": lambda: shifted(tail=1.0),
+    "severity": severity,
+    "bands": bands,
+    "charges": charges,
+    "aggregate": aggregate,
+    "retro": retro,
+    "ncci": ncci,
+    "own plan": lambda: own_plan(k=1e5),
+    "iso": iso,
+    "groups": groups,
+    "injuries": injuries,
+    "indication": indication,
+    "catastrophes": lambda: catastrophes(1000),
+    "glm": glm,
+}
+
+ON_BF = {
+    "selection": [{"weights": {"paid": {"bornhuetter_ferguson": 1}}}],
+    "expected_loss_ratio": {2003: 0.6},
+}
+HALF_BF = ON_BF | {
+    "selection": [{"weights": {"paid": {"bornhuetter_ferguson": 0.5, "chain_ladder": 0.5}}}]
+}
+COUNTED = {"reported_count": OPENED, "closed_count": CLOSED}
+DEVELOPING = [[100, 180, 220, 240], [110, 190, 230], [90, 170], [100]]
+ONE_SEGMENT = {"segments": [{"where": {"line": "a"}, "severity_trend": 0.05}]}
+
+
+def two_lines(first, second, **settings):
+    rows = [
+        long(**first).with_columns(line=pl.lit("a")),
+        long(**second).with_columns(line=pl.lit("b")),
+    ]
+    return lw.reserve(pl.concat(rows, how="diagonal"), draws=50, **settings)
+
+
+# Each flag, the table that must carry it, and the input.
+CASES = {
+    "all_links_excluded": ("development_factors", lambda: reserved({"exclude": [{"age": 12}]})),
+    "no_factor": ("selected_reserves", lambda: reserved({"exclude": [{"age": 12}], "methods": ["chain_ladder"]})),
+    "off_cycle": ("reserve_risk", off_cycle),
+    "tail_not_fitted": ("selected_reserves", lambda: reserved({"tail": "exponential", "tail_fit_from": 36})),
+    "tail_skips_factors": ("development_factors", lambda: reserved({"tail": "exponential"})),
+    "tail_unstable": ("selected_reserves", lambda: reserved({"tail": "exponential"}, paid=[[100, 200, 390, 750], [100, 200, 390], [100, 200], [100]], reported=None)),
+    "tail_without_error": ("reserve_risk", lambda: reserved({"tail": 1.05})),
+    "no_tail": ("selected_reserves", lambda: reserved(paid=DEVELOPING, reported=None)),
+    "far_from_chain_ladder": ("reserve_risk", lambda: reserved(paid=[[1, 180, 185, 300], [150, 152, 400], [2, 170], [100]], reported=None)),
+    "degenerate_draws": ("reserve_risk", lambda: reserved(paid=[[1, 180, 185, 300], [30, 32, 400], [2, 170], [100]], reported=None)),
+    "growth_from_zero": ("reserve_risk", lambda: reserved(paid=with_cell(PAID, 1, 0, 0))),
+    "no_variance": ("reserve_risk", lambda: lw.reserve(long(paid=[[100, 150], [120]]))),
+    "segments_left_out": ("portfolio_risk", lambda: two_lines({"paid": PAID}, {"paid": [[100, 150], [120]]})),
+    "weights_rescaled": ("selected_reserves", lambda: reserved(HALF_BF)),
+    "weights_unusable": ("selected_reserves", lambda: reserved(ON_BF)),
+    "no_expected_loss_ratio": ("reserve_estimates", lambda: reserved(ON_BF)),
+    "no_premium": ("reserve_estimates", lambda: reserved(earned_premium=[300, 300, 300, 0])),
+    "no_data": ("selected_reserves", lambda: reserved(paid=[*PAID[:2], [None], PAID[3]], reported=None)),
+    "not_computable": ("reinsurance_reserves", lambda: reserved({"quota_share": 0.5}, paid=[*PAID[:2], [None], PAID[3]], reported=None)),
+    "assumed_no_development": ("selected_reserves", lambda: reserved(paid=[[0] * 4, *PAID[1:]], reported=None)),
+    "zero_latest": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 3, 0, 0), reported=None, earned_premium=None)),
+    "negative_latest": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 3, 0, -5), reported=None)),
+    "stale_latest": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 2, 1, None), reported=None)),
+    "later_origins_absent": ("selected_reserves", lambda: lw.reserve(long(paid=PAID[:3]))),
+    "below_paid": ("selected_reserves", lambda: reserved({"overrides": [{"origin": 2001, "ultimate": 150, "reason": "subrogation"}]})),
+    "no_counts": ("reserve_estimates", lambda: reserved(reported_count=OPENED)),
+    "no_severity_trend": ("reserve_estimates", lambda: two_lines({"paid": PAID} | COUNTED, {"paid": PAID} | COUNTED, **ONE_SEGMENT)),
+    "extrapolated": ("reserve_estimates", lambda: reserved(reported_count=OPENED, closed_count=with_cell(CLOSED, 3, 0, 2))),
+    "case_adequacy_shift": ("selected_reserves", lambda: shifted(adequacy=1.5)),
+    "settlement_shift": ("selected_reserves", lambda: shifted(speed=1.6)),
+    "no_ulae_ratio": ("ulae_reserves", lambda: reserved({"paid_ulae": {1990: 10}})),
+    "no_unearned_premium": ("premium_liabilities", lambda: reserved({"premium_liability": {"loss_ratio": 0.6}})),
+    "net_above_gross": ("reinsurance_reserves", lambda: reserved(net_reported=[[100, 200, 200, 200], [100, 215, 210], [100, 190], [150]])),
+    "thin_data": ("severity_fits", lambda: severity(loss=SIZES[:50])),
+    "no_usable_claims": ("severity_fits", lambda: severity(loss=[0.0, 0.0])),
+    "all_censored": ("severity_fits", lambda: severity(censored=True)),
+    "not_converged": ("severity_fits", lambda: severity(loss=[500.0] * 200)),
+    "loss_above_limit": ("severity_fits", lambda: severity(policy_limit=1e5)),
+    "below_deductibles": ("severity_fits", lambda: severity(deductible=500)),
+    "inconsistent_bands": ("severity_fits", lambda: bands(loss=[1e9, 1.5e7, 1e7])),
+    "overlapping_bands": ("severity_fits", lambda: bands(size_from=[0.0, 5e4, 1e6])),
+    "between_bands": ("increased_limit_factors", bands),
+    "thin_group": ("table_m", lambda: charges(risks=50)),
+    "no_losses": ("table_m", lambda: charges(loss=0.0)),
+    "undeveloped": ("table_m", lambda: charges(developed=False)),
+    "risks_left_out": ("table_m", lambda: charges(expected_losses=[0.0] + [300.0] * 599)),
+    "coarse_grid": ("aggregate_summary", lambda: aggregate({"points": 16})),
+    "beyond_grid": ("aggregate_summary", lambda: aggregate(step=0.05)),
+    "no_finite_variance": ("aggregate_summary", lambda: aggregate(family="pareto", parameters={"shape": 1.5, "scale": 100})),
+    "bad_parameters": ("aggregate_summary", lambda: aggregate(parameters={"scale": -1})),
+    "no_subject_premium": ("reinsurance_costs", lambda: aggregate({"retained_shares": [0.5]})),
+    "no_charge_table": ("retro_quotes", lambda: retro(tables={})),
+    "no_excess_ratio": ("retro_quotes", lambda: retro(loss_limit=100)),
+    "no_expense_or_tax": ("retro_quotes", lambda: retro(expense_ratio=None)),
+    "minimum_too_high": ("retro_quotes", lambda: retro(minimum_premium_factor=0.9)),
+    "maximum_too_low": ("retro_quotes", lambda: retro(maximum_premium_factor=0.7)),
+    "bounds_crossed": ("retro_quotes", lambda: retro(minimum_ratable_loss=900, maximum_ratable_loss=500)),
+    "beyond_table": ("retro_quotes", lambda: retro({"supplied_table_m": TABLE_M["supplied_table_m"].head(50)})),
+    "minimum_never_applies": ("retro_quotes", lambda: retro(minimum_premium_factor=0.05)),
+    "negative_basic": ("retro_quotes", lambda: retro(minimum_premium_factor=0.81, maximum_premium_factor=3)),
+    "smaller_than_table": ("retro_quotes", lambda: retro(charges(expected_losses=1e6).tables())),
+    "term_unknown": ("retro_adjustments", lambda: retro(TABLE_M | {"claims": frame([CLAIM]), "policies": TERMS}, policy_id="P")),
+    "no_experience": ("experience_mods", lambda: ncci(rating_date=date(2023, 1, 1))),
+    "no_class_value": ("experience_mods", lambda: ncci(payrolls=lambda rows: rows.with_columns(class_code=2))),
+    "no_state_value": ("experience_mods", lambda: ncci(state={"state": "B"})),
+    "no_payroll": ("experience_mods", lambda: ncci(payrolls=lambda rows: rows.head(2))),
+    "payroll_term_unknown": ("experience_mods", lambda: ncci(payrolls=lambda rows: rows.drop("effective_date"))),
+    "not_eligible": ("experience_mods", lambda: ncci(state={"eligible_premium": 1e6})),
+    "claim_outside_term": ("experience_mods", lambda: ncci({"accident_date": date(2021, 3, 1)})),
+    "quarantined_rows": ("experience_mods", lambda: ncci(quarantine=frame({"policy_id": ["P"]}))),
+    "no_case_reserves": ("experience_mods", lambda: ncci({"case_reserve": None})),
+    "stale_valuation": ("experience_mods", lambda: ncci({"valuation_date": date(2024, 6, 30)})),
+    "late_valuation": ("experience_mods", lambda: ncci({"valuation_date": date(2025, 9, 30)})),
+    "fails_credibility_criteria": ("plan_constants", lambda: own_plan(table={0: 0.5, 1e6: 0.2})),
+    "no_iso_value": ("iso_worksheets", lambda: iso(years=(1, 2))),
+    "no_alae": ("iso_worksheets", lambda: iso({"alae_paid": None})),
+    "schedule_capped": ("iso_worksheets", lambda: iso(credit=-0.4)),
+    "too_little_history": ("credibility_estimates", lambda: groups(period=1)),
+    "losses_without_exposure": ("credibility_estimates", lambda: groups(exposure=[0.0] + [10.0] * 5)),
+    "negative_estimate": ("injury_ratios", lambda: injuries(injury_weights={"fatal": {"fatal": 3}})),
+    "no_assumption": ("rate_indications", lambda: indication({"loss_trend": None})),
+    "missing_experience": ("rate_indications", lambda: indication(earned_premium=[None, 100, 100, 100])),
+    "few_points": ("trend_fits", lambda: indication({"trend_years": 3})),
+    "beyond_simulation": ("exceedance_curves", lambda: catastrophes(100)),
+    "collinear": ("model_fits", lambda: glm({"categorical": ["area", "zone"]}, zone=list("xy") * 20)),
+    "fit_failed": ("model_fits", lambda: glm(claim_count=0)),
+    "no_finite_estimate": ("model_fits", lambda: glm(claim_count=[0, 2] * 20)),
+    "unscored": ("model_fits", lambda: glm(area=[*"ab" * 19, "a", None])),
+    "unusable_record": ("model_fits", lambda: glm(exposure=[0.0] + [1.0] * 39)),
+    "not_held_out": ("model_fits", lambda: glm(holdout=False)),
+}  # fmt: skip
+
+
+def test_every_warning_and_error_has_a_case():
+    assert set(CASES) == WARNINGS | ERRORS
+
+
+def test_each_flag_is_declared_once_and_says_what_mends_it():
+    names = [flag.name for flag in DECLARED]
+    assert len(set(names)) == len(names)
+    assert all(bool(flag.fix) == (flag.severity != "note") for flag in DECLARED)
+
+
+@pytest.mark.parametrize("flag", CASES)
+def test_the_flag_is_raised_and_the_results_still_pass_their_checks(flag):
+    table, analysis = CASES[flag]
+    tables = analysis().tables()
+    assert flag in flags_of(tables[table])
+    check_results({name: rows.lazy() for name, rows in tables.items()})
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_the_same_input_made_sound_needs_no_attention(name):
+    findings = SOUND[name]().findings
+    assert findings.filter(pl.col("severity") != "note")["message"].to_list() == []

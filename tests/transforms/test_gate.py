@@ -1,0 +1,252 @@
+"""Frames meet the gate and the cut that files do."""
+
+from datetime import date, datetime
+
+import pandas as pd
+import polars as pl
+import pytest
+from pytest import approx
+
+from lossworks import transforms as lw
+from lossworks.data_contracts.catalog import RESULTS
+from lossworks.transforms import DataError, build_triangles, reserve
+from support import TRIANGLE, TRIANGLE_UNPAID, long
+
+CELLS = pl.read_csv(TRIANGLE.encode())
+
+
+def unpaid(results):
+    return results.reserve_estimates.filter(method="chain_ladder", measure="paid")["unpaid"].sum()
+
+
+def messages(results, severity="warning"):
+    return " ".join(results.findings.filter(severity=severity)["message"])
+
+
+def test_headers_and_cells_as_people_write_them():
+    rows = pd.DataFrame(
+        {
+            "Accident Year": [f"AY {year}" for year in CELLS["origin"]],
+            "Maturity": CELLS["age"].to_list(),
+            "Paid Losses": [f"${paid:,}.00" if paid > 1000 else paid for paid in CELLS["paid"]],
+            "LOB": " auto ",
+        }
+    )
+    results = reserve(rows)
+    assert unpaid(results) == approx(TRIANGLE_UNPAID)
+    assert set(results.selected_reserves["line"]) == {"auto"}
+    assert "'Paid Losses' is read as paid" in messages(results, "note")
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"),
+    [
+        (
+            CELLS.with_columns(pl.col("paid").cast(pl.String).replace("1500", "x")),
+            "row 2: paid 'x'",
+        ),
+        (CELLS.with_columns(pl.col("age") // 12), "look like lags.*turn them into months"),
+        (pl.concat([CELLS, CELLS.head(1)]), "repeat a cell"),
+        (CELLS.with_columns(Incurred=1.0, **{"Total Incurred": 2.0}), "could each be reported"),
+        (CELLS.drop("age"), "no column for age"),
+        (CELLS.with_columns(origin=pl.lit("03/04/2021")), "Convert the column"),
+    ],
+)
+def test_what_stops_a_file_stops_a_frame_with_a_fix_that_suits_it(rows, problem):
+    with pytest.raises(DataError, match=problem) as raised:
+        reserve(rows)
+    assert "sources" not in str(raised.value)
+
+
+def test_amounts_that_look_incremental_are_a_warning():
+    results = reserve(long(paid=[[100, 50, 20], [100, 60], [90]]))
+    assert "look incremental" in messages(results)
+
+
+def test_rows_that_give_different_measures_of_a_cell_are_joined():
+    both = pl.concat([CELLS, CELLS.rename({"paid": "reported"})], how="diagonal")
+    assert reserve(both).selected_reserves["reported"].to_list() == [1650, 1800, 1400]
+
+
+def test_a_repeated_key_is_refused():
+    options = pl.DataFrame(
+        {
+            "option_id": ["a", "a"],
+            "expected_loss_ratio": [0.6, 0.7],
+            "variable_expense_ratio": 0.2,
+            "eliminated_share": 0.1,
+        }
+    )
+    with pytest.raises(DataError, match="share option_id but differ"):
+        lw.discount_coverages(options)
+
+
+def claim(claim_id="A", accident="2025-03-01", **columns):
+    return {
+        "claim_id": claim_id,
+        "accident_date": accident,
+        "paid": 100,
+        "case_reserve": 0,
+    } | columns
+
+
+def test_a_rule_that_only_warns_becomes_a_finding():
+    claims = pl.DataFrame([claim(paid=-5, valuation_date="2025-12-31")])
+    assert "claims, row 1: paid '-5.0' is below 0" in messages(build_triangles(claims))
+
+
+def test_a_blank_rate_change_line_means_every_line_in_a_file_too(project):
+    book = pl.concat(CELLS.with_columns(line=pl.lit(name)) for name in "ab")
+    changes = "effective_date,change,line\n2024-01-01,0.1,\n2024-01-01,0.2,b\n"
+    project.write("data/triangles.csv", book).write("data/rate_changes.csv", changes).run()
+    levels = project.sql("select distinct line, current_level from on_level_factors order by 1")
+    assert levels["current_level"].to_list() == approx([1.1, 1.32])
+
+
+@pytest.mark.parametrize(
+    "convert", [pl.DataFrame.to_pandas, pl.DataFrame.to_arrow, pl.DataFrame.lazy]
+)
+def test_each_function_takes_anothers_output(convert):
+    triangle = CELLS.with_columns(earned_premium=3000.0, line=pl.lit("auto"))
+    changes = pl.DataFrame({"effective_date": [date(2022, 1, 1)], "change": 0.1})
+    levels = lw.level_premiums(triangle, rate_changes=changes).on_level_factors
+    selected = reserve(triangle, on_level_factors=levels).selected_reserves
+    assert reserve(triangle, on_level_factors=convert(levels)).selected_reserves.equals(selected)
+
+    settings = {"effective_date": date(2025, 1, 1), "loss_trend": 0, "variable_expense_ratio": 0.3}
+    indicated = lw.indicate_rates(selected, levels, **settings).rate_indications
+    passed_on = lw.indicate_rates(convert(selected), convert(levels), **settings)
+    assert passed_on.rate_indications.equals(indicated)
+    assert "no_tail" in indicated["flags"][0]
+
+
+def ages(results):
+    return results.triangles.filter(pl.col("origin").dt.year() == 2025)["age", "paid"].rows()
+
+
+def test_a_loss_run_of_the_next_few_days_states_the_month_end():
+    runs = pl.DataFrame(
+        [
+            claim(valuation_date="2026-01-03"),
+            claim("NEW", "2026-01-02", valuation_date="2026-01-03"),
+        ]
+    )
+    for settings in ({}, {"as_of": date(2025, 12, 31)}, {"as_of": date(2026, 1, 3)}):
+        results = build_triangles(runs, **settings)
+        assert ages(results) == [(12, 100)]
+        assert (
+            results.findings.filter(pl.col("message").str.contains("1 claims"))["amount"].item()
+            == 100
+        )
+
+
+def test_a_loss_run_of_the_month_end_itself_is_not_displaced():
+    runs = pl.DataFrame(
+        [claim(valuation_date="2025-12-31"), claim(paid=150, valuation_date="2026-01-03")]
+    )
+    assert ages(build_triangles(runs, as_of=date(2025, 12, 31))) == [(12, 100)]
+
+
+@pytest.mark.parametrize(
+    ("as_of", "expected"),
+    [(None, [(12, 130)]), (date(2026, 1, 5), [(12, 130)]), (date(2025, 12, 31), [(12, 100)])],
+)
+def test_transactions_follow_the_same_rule(as_of, expected):
+    ledger = pl.DataFrame(
+        [claim(transaction_date="2025-06-02"), claim(paid=30, transaction_date="2026-01-02")]
+    )
+    policies = pl.DataFrame(
+        [
+            {
+                "policy_id": "P",
+                "effective_date": "2025-07-01",
+                "expiration_date": "2026-07-01",
+                "written_premium": 365,
+            }
+        ]
+    )
+    results = build_triangles(claim_transactions=ledger, policies=policies, as_of=as_of)
+    assert ages(results) == expected
+    assert results.premiums["earned_premium"].to_list() == approx([184])
+
+
+def test_a_transaction_early_in_an_earlier_month_stays_in_its_month():
+    ledger = pl.DataFrame(
+        [
+            claim(transaction_date="2025-06-02"),
+            claim(paid=30, transaction_date="2026-01-02"),
+            claim(paid=1, transaction_date="2026-12-31"),
+        ]
+    )
+    assert ages(build_triangles(claim_transactions=ledger)) == [(12, 100), (24, 131)]
+
+
+def test_supplied_experience_is_cut_too():
+    years = pl.DataFrame(
+        {"origin": [2023, 2024, 2025], "ultimate": [60, 60, 600], "earned_premium": 100}
+    )
+    settings = {"effective_date": date(2026, 1, 1), "loss_trend": 0, "variable_expense_ratio": 0.4}
+    results = lw.indicate_rates(years, as_of=date(2024, 12, 31), **settings)
+    assert results.rate_indications["indicated_change"].item() == approx(0)
+
+    by_group = pl.DataFrame(
+        {"group_id": "a", "period": [2023, 2024, 2025], "exposure": 1, "losses": [5, 7, 90]}
+    )
+    estimates = lw.weigh_experience(by_group, as_of=datetime(2024, 12, 31)).credibility_estimates
+    assert set(estimates["observed"]) == {6}
+
+
+def test_a_default_as_of_that_leaves_rows_out_says_so(project):
+    sizes = "loss,accident_date\n100,2023-05-01\n200,2023-06-01\n300,2024-02-01\n"
+    result = (
+        project.write("data/triangles.csv", TRIANGLE).write("data/claim_sizes.csv", sizes).run()
+    )
+    assert "claim_sizes: 1 rows run past 2023-12-31" in result.stderr
+    assert project.one("select max(claim_count) from severity_fits") == 2
+
+
+@pytest.mark.parametrize(
+    "name", ["method", "basis", "Measure", "period", "month", "origin_year", "flags"]
+)
+def test_a_segment_may_have_any_name(name):
+    two = pl.concat(
+        CELLS.with_columns(pl.col("paid") * size, pl.lit(size).alias(name)) for size in (1, 2)
+    )
+    results = reserve(two, segment_by=[name], segments=[{"where": {name: 2}, "tail": 1.5}])
+    for table, rows in results.tables().items():
+        if RESULTS[table].segmented:
+            clashes = name.lower() in RESULTS[table].by_name
+            assert rows.columns[0] == name + "_segment" * clashes
+    estimates = results.reserve_estimates.filter(method="chain_ladder")
+    assert estimates["ultimate"].sum() == approx((1650 + 1980 + 2310) * (1 + 2 * 1.5))
+
+
+@pytest.mark.parametrize("name", ["basis", "measure", "model", "period"])
+def test_a_run_from_claims_may_be_segmented_by_one_of_our_names(project, name):
+    policies = pl.DataFrame(
+        {
+            "policy_id": kind,
+            name: kind,
+            "effective_date": "2024-01-01",
+            "expiration_date": "2025-01-01",
+            "written_premium": 1000,
+        }
+        for kind in "xy"
+    )
+    claims = pl.DataFrame(
+        claim(
+            f"{kind}{n}", "2024-03-01", policy_id=kind, paid=size * n, valuation_date="2024-12-31"
+        )
+        for kind, size in (("x", 10), ("y", 30))
+        for n in (1, 2, 3)
+    )
+    project.write("data/policies.csv", policies).write("data/claims.csv", claims)
+    project.settings(f'segment_by = ["{name}"]').run()
+    for query, expected in {
+        "from selected_reserves select #1, paid": [("x", 60), ("y", 180)],
+        "from risk_losses select #1, loss": [("x", 60), ("y", 180)],
+        "from triangle_pivot select #1, \"12\" where measure = 'paid'": [("x", 60), ("y", 180)],
+        "from severity_fits select distinct #1, claim_count": [("x", 3), ("y", 3)],
+    }.items():
+        assert sorted(project.sql(query).rows()) == expected, query
+    assert project.cli("export", project.folder / "x.xlsx", "--segment", f"{name}=x").exit_code == 0

@@ -1,0 +1,59 @@
+"""The gate's rules, applied in the same way to a part of a run's table and to a caller's frame."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from lossworks.data_contracts.experience.mods import PAYROLLS, WC_CLASS_VALUES
+from lossworks.data_contracts.names import BLANK
+from lossworks.data_contracts.reserving.reserves import TRIANGLES
+from lossworks.data_contracts.row_checks import Verdict, check_rows
+from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
+from lossworks.data_contracts.table import Table
+from lossworks.transforms.gate.claims import LossRuns, Transactions
+from lossworks.transforms.gate.intake import Gate, Intake, Known
+from lossworks.transforms.gate.policies import ClassValues, Payrolls, Policies
+from lossworks.transforms.gate.triangles import Triangles
+
+_SPECIAL = (
+    Policies(POLICIES),
+    LossRuns(CLAIMS),
+    Transactions(CLAIM_TRANSACTIONS),
+    Triangles(TRIANGLES),
+    ClassValues(WC_CLASS_VALUES),
+    Payrolls(PAYROLLS),
+)
+
+
+def intake_of(table: Table) -> Intake:
+    return next((own for own in _SPECIAL if own.table.name == table.name), Intake(table))
+
+
+def check_table(
+    table: Table, rows: pl.DataFrame, gate: Gate, known: Known
+) -> tuple[pl.DataFrame, Verdict]:
+    """The rows with their defaults, and which of them broke which rules."""
+    prepared = intake_of(table).prepare(rows, known)
+    return prepared, check_rows(prepared, table, gate.actions.get(table.name, {}))
+
+
+def tidy_accepted(table: Table, accepted: pl.DataFrame, gate: Gate) -> pl.DataFrame:
+    """Drops the rules' working columns, and names the segment of rows that have none."""
+    rows = accepted.select(pl.exclude("^__.*$"), pl.col("^__incremental$"))
+    if not table.segmented or table.blank_is_every_segment or table.role != "input":
+        return rows
+    segments = [column for column in gate.segment_by if rows.schema.get(column) == pl.String]
+    return rows.with_columns(pl.col(column).fill_null(BLANK) for column in segments)
+
+
+def review_segments(table: Table, rows: pl.LazyFrame, gate: Gate) -> Iterator[str]:
+    """Warns of blank segments, and of names that differ only in case."""
+    present = rows.collect_schema() if table.segmented and table.role == "input" else ()
+    for column in (name for name in gate.segment_by if name in present):
+        distinct = rows.select(pl.col(column).unique().cast(pl.String).drop_nulls())
+        values = distinct.collect().to_series()
+        if BLANK in values:
+            yield f"Rows with no {column} form the segment '{BLANK}'. Fill it in."
+        if (twins := values.filter(values.str.to_lowercase().is_duplicated()).sort()).len():
+            names = " and ".join(f"'{name}'" for name in twins.head(4))
+            yield f"{names} are separate values of {column}. If they are one, spell them alike."
