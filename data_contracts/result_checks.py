@@ -18,6 +18,7 @@ _HEADLINES = {
     "selected_reserves": "ultimate",
     "reserve_estimates": "ultimate",
     "reinsurance_reserves": "ultimate",
+    "reserve_cash_flows": "payment",
     "ulae_reserves": "unpaid_ulae",
     "table_m": "charge",
     "retro_quotes": "basic_premium_factor",
@@ -41,6 +42,7 @@ class AddsUp:
     """The parts equal the total, for each segment that both have and each value of `on`.
 
     A blank total claims nothing. A blank part excuses its total only if `blanks_allowed`.
+    Each part must have a row in the total's table, unless that table `is_optional`.
     """
 
     what: str
@@ -48,6 +50,7 @@ class AddsUp:
     total: Sum
     on: tuple[str, ...]
     blanks_allowed: bool = False
+    is_optional: bool = False
 
 
 _ULTIMATE = pl.col("ultimate")
@@ -77,6 +80,13 @@ TOTALS = (
         Sum("reinsurance_reserves", _ULTIMATE, pl.col("basis") == "gross"),
         ("origin",),
         blanks_allowed=True,
+    ),
+    AddsUp(
+        "the gross reserves",
+        _SELECTED,
+        Sum("reinsurance_reserves", _ULTIMATE, pl.col("basis") == "gross"),
+        ("origin",),
+        is_optional=True,
     ),
     AddsUp(
         "the future payments",
@@ -186,6 +196,9 @@ def _total_faults(check: AddsUp, tables: Mapping[str, pl.LazyFrame]) -> Iterator
             f"{check.total.table} has {first['__amount']:,.2f}, at {place} "
             f"({failed.height:,} in all)."
         )
+    orphans = added.join(totals.select(on), on=on, how="anti", nulls_equal=True)
+    if not check.is_optional and (count := orphans.select(pl.len()).collect().item()):
+        yield f"{check.parts.table}: {check.what} have no row in {check.total.table} ({count:,})."
 
 
 def _amounts(rows: pl.LazyFrame, of: Sum, on: list[str]) -> pl.LazyFrame:

@@ -63,7 +63,7 @@ class Run:
     as_of: AsOf | None = None
 
     @property
-    def valuation(self) -> date | None:
+    def published_as_of(self) -> date | None:
         return self.as_of.day if self.as_of else None
 
     def path(self, table: str) -> Path:

@@ -133,6 +133,21 @@ class BySegment(Generic[A]):
             settled |= covered
         return shares
 
+    def unmet(self, amount: Callable[[A], float | None], shares: Array, what: str) -> list[Note]:
+        """A warning for each layer whose segments' own amounts contradict its total."""
+        notes = []
+        for layer, covered in self.layers:
+            whole, given = amount(layer), float(total(shares[covered], 0))
+            if whole is None or np.isnan(whole) or np.isclose(whole, given) or not covered.any():
+                continue
+            if given > whole or not np.isnan(shares[covered]).any():
+                message = (
+                    f"{what} is {whole:,.0f} in all, but the entries for its segments come to "
+                    f"{given:,.0f}. Correct the total or the entries."
+                )
+                notes.append(Note("warning", message, amount=abs(whole - given)))
+        return notes
+
 
 def resolve(settings: A, entries: Sequence[A], keys: pl.DataFrame) -> BySegment[A]:
     """`entries` are the section's `segments`, and `keys` has a row for each segment."""

@@ -42,7 +42,16 @@ Probabilities = Annotated[
     Field(min_length=1),
     Distinct,
 ]
-Where = dict[str, Annotated[list[str | int | float], BeforeValidator(listed)]]
+
+
+def _as_label(value: Any) -> Any:
+    """As the value reads in a column of text."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+_Label = Annotated[str | int | float, BeforeValidator(_as_label)]
+Where = dict[str, Annotated[list[_Label], BeforeValidator(listed)]]
 
 
 class Section(BaseModel):

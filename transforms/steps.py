@@ -77,7 +77,7 @@ class Step(Generic[S, R]):
     segments_from: tuple[Table, ...] = ()
     split: Split | None = None
     # Finds settings that match nothing in the whole tables, however the work is split.
-    review: Callable[[Mapping[str, pl.LazyFrame], S], list[Note]] | None = None
+    check_settings: Callable[[Mapping[str, pl.LazyFrame], S], list[Note]] | None = None
 
     def __post_init__(self) -> None:
         declared = {"chosen", *(table.name for table in self.reads)}
@@ -136,7 +136,7 @@ class Step(Generic[S, R]):
                 known = f", with rows known by {as_of.last_day}" if need in given and as_of else ""
                 raise DataError(f"{self.name} needs {need.name}{known}.")
         results = self.run(by_name, chosen)
-        reviewed = self.review(by_name, chosen) if self.review else []
+        reviewed = self.check_settings(by_name, chosen) if self.check_settings else []
         return replace(results, notes=[*notes, *more, *results.notes, *reviewed])
 
 

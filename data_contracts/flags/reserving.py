@@ -112,7 +112,7 @@ FLAGS = (
         "no_factor",
         "error",
         "A development factor that is needed has no data, or its sums are not positive.",
-        "Give reserving.factors or reserving.benchmark for those ages.",
+        "Fill any blank cell, or give reserving.factors or reserving.benchmark for those ages.",
     ),
     Flag(
         "assumed_no_development",
@@ -236,6 +236,13 @@ FLAGS = (
         "Set reserving.severity_trend, so that Berquist-Sherman can restate the history.",
     ),
     Flag("new_origin", "note", "The origin had not begun at the last valuation."),
+    Flag(
+        "ulae_share_uncertain",
+        "warning",
+        "paid_ulae is shared by paid loss, and some payments of the segments that share it are "
+        "not known.",
+        "Fill the blank paid cells, or give each segment its own paid_ulae.",
+    ),
     Flag(
         "no_ulae_ratio",
         "error",

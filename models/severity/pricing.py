@@ -6,6 +6,7 @@ Amounts are (segment, point) and assumptions (segment, 1).
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.severity.curves import Curve
@@ -80,3 +81,13 @@ def cost_after_deductible(
     loss = curve.limited(limit) - eliminated(curve, deductible, limit, kind, multiple)
     alae = loads.alae_per_claim * curve.survival(deductible) * (deductible < limit)
     return np.asarray((loss + alae) * (1 + loads.alae_ratio))
+
+
+def percentile_load_factor(probability: Array, expected_claims: Array) -> Array:
+    """z / sqrt(n): the load, in standard deviations a claim, that covers a normal aggregate."""
+    return np.asarray(special.ndtri(probability) / np.sqrt(expected_claims))
+
+
+def confidence_margin(log_error: Array, confidence: float) -> Array:
+    """The factor either way of a two-sided band, from the standard error of a logarithm."""
+    return np.asarray(np.exp(special.ndtri(0.5 + confidence / 2) * log_error))

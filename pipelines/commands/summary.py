@@ -42,7 +42,7 @@ def summarise(warehouse: Warehouse) -> Summary:
 
     warnings = notes.filter(step=WHOLE_RUN, kind="skipped")["message"].to_list()
     if guesses := notes.filter(kind="guess").height:
-        warnings.append(f"Guesses made in reading: {guesses}. findings lists them, as notes.")
+        warnings.append(f"Guesses and choices made in reading: {guesses}. findings lists them.")
     warnings += describe_findings(findings)
     if warehouse.waiting_database.exists():
         warnings.append(

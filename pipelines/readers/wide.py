@@ -10,7 +10,7 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES, TRIANGLES
 from lossworks.pipelines.readers.files import InputFile
 from lossworks.transforms.gate.grid import Grid, cell
-from lossworks.transforms.gate.headers import Mapping, measure_in, simplify, spellings
+from lossworks.transforms.gate.headers import HeaderMap, measure_in, simplify, spellings
 
 _AGE = re.compile(
     r"(?:(?:age|dev|development|lag|month|months|m|x)[ _]?)?(\d{1,3})(?:[.,]0+)?"
@@ -57,7 +57,7 @@ class Melted:
     cells: dict[str, str]
 
 
-def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: Mapping) -> Melted | None:
+def melt(file: InputFile, grid: Grid, rows: pl.LazyFrame, mapping: HeaderMap) -> Melted | None:
     """One row for each filled cell, or None if the triangle is already long."""
     axis, across = axis_headers(grid.headers)
     positions, source = mapping.positions, file.source
@@ -151,7 +151,7 @@ def _refuse_stray_columns(
             )
 
 
-def _measure(file: InputFile, grid: Grid, mapping: Mapping) -> str:
+def _measure(file: InputFile, grid: Grid, mapping: HeaderMap) -> str:
     if file.source.measure:
         return file.source.measure
     corner = grid.headers[mapping.positions.get("origin", 0)]

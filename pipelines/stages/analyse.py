@@ -1,7 +1,7 @@
 """Stage: runs each planned step on the book, in parts if its tables are large."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,7 @@ def analyse_book(run: Run, executor: Executor) -> Analysed:
     executor.stage("gather the results", gather_results, run, list(published.values()))
     notes = [note for book in books.values() for note in book.notes]
     notes += [note for made in published.values() for note in made.notes]
+    notes += _later_dates(run, published)
     notes += _skips(run, supplied, books, published, notes)
     return Analysed(list(dict.fromkeys(notes)), _first_reported(published))
 
@@ -71,6 +72,22 @@ def _inputs(task: Task, book: DatedBook, done: Mapping[Task, Done]) -> dict[str,
         t.name: [paths[t.name] for paths in places if t.name in paths] for t in task.step.reads
     }
     return {name: paths for name, paths in found.items() if paths}
+
+
+def _later_dates(run: Run, tasks: Iterable[Task]) -> list[RunNote]:
+    """The run is published under the project's date, which these results are not of."""
+    if run.as_of is None or not run.as_of.is_set:
+        return []
+    return [
+        RunNote(
+            "as_of",
+            "warning",
+            f"[{task.step.settings.section}] sets as_of = {task.as_of.last_day}, so its results "
+            f"use data from after the run's {run.as_of.last_day}. Remove it, if that is not meant.",
+        )
+        for task in tasks
+        if task.as_of and task.as_of > run.as_of
+    ]
 
 
 def _skips(
@@ -120,7 +137,7 @@ def run_task(run: Run, task: Task, inputs: Mapping[str, list[Path]], executor: E
         for name, path in written.items():
             pieces[name].append(path)
     paths = {name: _stack(files, folder / files[0].name) for name, files in pieces.items()}
-    notes += step.review(tables, chosen) if step.review else []
+    notes += step.check_settings(tables, chosen) if step.check_settings else []
     results = {RESULTS[name]: scan(path) for name, path in paths.items() if name in RESULTS}
     return Done(
         paths, [RunNote.of(step.name, n) for n in notes], findings_of_flags(step.name, results)

@@ -146,7 +146,9 @@ def _sources(table: Table, settings: Settings, present: Collection[str]) -> list
 def skipped_line(notes: Iterable[RunNote], ran: Collection[str]) -> list[RunNote]:
     """One note for all that was skipped, with which a run ends."""
     names = dict.fromkeys(n.step for n in notes if n.kind == "skipped" and n.step in STEP_BY_NAME)
-    titles = [STEP_BY_NAME[name].title + (" (in part)" if name in ran else "") for name in names]
+    titles = [
+        ("further methods for " if name in ran else "") + STEP_BY_NAME[name].title for name in names
+    ]
     if not titles:
         return []
     line = f"Skipped for want of inputs or settings, which findings lists: {'; '.join(titles)}."

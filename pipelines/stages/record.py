@@ -121,7 +121,7 @@ def _entry(run: Run, files: pl.DataFrame, fingerprint: str, started: datetime) -
     listed = files.select("source_table", "source_file", "sha256", pl.col("^rows_.*$"))
     entry = {
         "run_id": run.run_id,
-        "as_of": run.valuation,
+        "as_of": run.published_as_of,
         "started_at": started.replace(tzinfo=None),
         "finished_at": datetime.now(UTC).replace(tzinfo=None),
         "version": version("lossworks"),

@@ -19,7 +19,7 @@ def write_report(run: Run, previous: Path | None) -> None:
         Stored(run.folder),
         Stored(previous) if previous else None,
         run.run_id,
-        run.valuation,
+        run.published_as_of,
         kept.read_text(encoding="utf-8"),
     )
     (run.folder / "report.html").write_text(page, encoding="utf-8")

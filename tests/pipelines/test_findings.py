@@ -170,6 +170,23 @@ def test_each_total_notices_a_part_that_is_missing_or_wrong(demo, check):
 
 
 @pytest.mark.parametrize(
+    "check", [c for c in TOTALS if c.parts.table != c.total.table], ids=lambda check: check.what
+)
+def test_a_part_with_no_total_or_a_total_with_no_part_fails(demo, check):
+    tables = results_of(demo, check.parts.table, check.total.table)
+    for emptied in [check.parts.table] if check.is_optional else tables:
+        spoilt = tables | {emptied: tables[emptied].clear()}
+        with pytest.raises(ResultError, match=check.what):
+            check_results({name: rows.lazy() for name, rows in spoilt.items()})
+
+
+def test_a_section_dated_after_the_run_is_a_warning(project):
+    project.write("data/triangles.csv", TRIANGLE)
+    project.settings("as_of = 2022-12-31\n[reserving]\nas_of = 2023-12-31")
+    assert "[reserving] sets as_of = 2023-12-31" in project.run().stderr
+
+
+@pytest.mark.parametrize(
     ("spoilt", "fault"),
     [({"mod": float("nan")}, "NaN"), ({"mod": None, "flags": None}, "no mod and no flag")],
 )

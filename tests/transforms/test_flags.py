@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -36,12 +37,13 @@ def off_cycle():
     return lw.reserve(pl.concat([long(paid=PAID, reported=REPORTED), june], how="vertical_relaxed"))
 
 
-def shifted(adequacy=1.0, speed=1.0, **settings):
+def shifted(adequacy=1.0, speed=1.0, noise=0.0, **settings):
     """Eight years alike, but for the case reserves or the rate of closing in the last."""
     cells = {name: [] for name in ("paid", "reported", "reported_count", "closed_count")}
     for origin in range(8):
         latest = np.arange(8 - origin) == 7 - origin
         still_open = 1000 * np.exp(-np.cumsum(np.where(latest, speed, 1) * 0.5))
+        still_open *= 1 + noise * np.sin(origin + 2 * np.arange(8 - origin))
         cells["closed_count"].append(1000 - still_open)
         cells["reported_count"].append(np.full(8 - origin, 1000.0))
         cells["paid"].append(1000 - still_open)
@@ -247,12 +249,26 @@ def glm(model=None, **columns):
 SOUND = {
     "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
     "ranges": reserved,
+    "steady": lambda: shifted(
+        tail=1.0, noise=0.01, methods=["chain_ladder", "mack", "odp_bootstrap"]
+    ),
+    "liabilities": lambda: reserved(
+        {
+            "paid_ulae": {2004: 10},
+            "quota_share": 0.5,
+            "premium_liability": {"loss_ratio": 0.6, "unearned_premium": 100},
+        }
+    ),
     "no shift": lambda: shifted(tail=1.0),
     "severity": severity,
     "bands": bands,
     "charges": charges,
     "aggregate": aggregate,
+    "quota share": lambda: aggregate({"retained_shares": [0.5], "expected_loss_ratio": 0.6}),
     "retro": retro,
+    "adjustments": lambda: retro(
+        TABLE_M | {"claims": frame([CLAIM]), "policies": TERMS.tail(1)}, policy_id="P"
+    ),
     "ncci": ncci,
     "own plan": lambda: own_plan(k=1e5),
     "iso": iso,
@@ -315,6 +331,7 @@ CASES = {
     "extrapolated": ("reserve_estimates", lambda: reserved(reported_count=OPENED, closed_count=with_cell(CLOSED, 3, 0, 2))),
     "case_adequacy_shift": ("selected_reserves", lambda: shifted(adequacy=1.5)),
     "settlement_shift": ("selected_reserves", lambda: shifted(speed=1.6)),
+    "ulae_share_uncertain": ("ulae_reserves", lambda: two_lines({"paid": PAID, "reported": REPORTED}, {"reported": REPORTED}, paid_ulae={2004: 40})),
     "no_ulae_ratio": ("ulae_reserves", lambda: reserved({"paid_ulae": {1990: 10}})),
     "no_unearned_premium": ("premium_liabilities", lambda: reserved({"premium_liability": {"loss_ratio": 0.6}})),
     "net_above_gross": ("reinsurance_reserves", lambda: reserved(net_reported=[[100, 200, 200, 200], [100, 215, 210], [100, 190], [150]])),
@@ -396,7 +413,19 @@ def test_the_flag_is_raised_and_the_results_still_pass_their_checks(flag):
     check_results({name: rows.lazy() for name, rows in tables.items()})
 
 
+@cache
+def sound(name):
+    return SOUND[name]()
+
+
+@pytest.mark.parametrize("flag", CASES)
+def test_the_flag_is_not_raised_without_cause(flag):
+    table = CASES[flag][0]
+    alike = (getattr(sound(name), table, None) for name in SOUND)
+    assert any(rows is not None and rows.height and flag not in flags_of(rows) for rows in alike)
+
+
 @pytest.mark.parametrize("name", SOUND)
 def test_the_same_input_made_sound_needs_no_attention(name):
-    findings = SOUND[name]().findings
+    findings = sound(name).findings
     assert findings.filter(pl.col("severity") != "note")["message"].to_list() == []

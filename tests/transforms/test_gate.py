@@ -8,8 +8,12 @@ import pytest
 from pytest import approx
 
 from lossworks import transforms as lw
-from lossworks.data_contracts.catalog import RESULTS
+from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.transforms import DataError, build_triangles, reserve
+from lossworks.transforms.gate.as_of import AsOf
+from lossworks.transforms.gate.cut import cut_tables
+from lossworks.transforms.gate.frames import admit_frames
+from lossworks.transforms.gate.intake import Gate
 from support import TRIANGLE, TRIANGLE_UNPAID, long
 
 CELLS = pl.read_csv(TRIANGLE.encode())
@@ -250,3 +254,34 @@ def test_a_run_from_claims_may_be_segmented_by_one_of_our_names(project, name):
     }.items():
         assert sorted(project.sql(query).rows()) == expected, query
     assert project.cli("export", project.folder / "x.xlsx", "--segment", f"{name}=x").exit_code == 0
+
+
+ACROSS_THE_YEAR_END = {
+    "claim_sizes": {"loss": 1.0, "accident_date": [date(2023, 12, 31), date(2024, 1, 2)]},
+    "risk_losses": {"risk_id": "R", "loss": 1.0, "period": [date(2023, 1, 1), date(2023, 1, 3)]},
+    "ratemaking_experience": {"origin": [2023, 2024], "ultimate": 1.0, "exposure": 1.0},
+    "loss_experience": {"group_id": "a", "period": [2023, 2024], "exposure": 1.0, "losses": 1.0},
+    "injury_counts": {"hazard_group": "A", "class_code": "1", "period": [2023, 2024]}
+    | {"injury_type": "fatal", "claim_count": 1.0},
+}
+
+
+@pytest.mark.parametrize("name", [n for n, table in INPUTS.items() if table.known_from is not None])
+@pytest.mark.parametrize(
+    ("day", "kept"), [(date(2023, 12, 31), 1), (date(2024, 1, 5), 1), (date(2024, 1, 6), 2)]
+)
+def test_every_dated_table_follows_the_five_day_rule(name, day, kept):
+    tables, _ = admit_frames({INPUTS[name]: pl.DataFrame(ACROSS_THE_YEAR_END[name])}, Gate([], []))
+    changed, _ = cut_tables(tables, AsOf(day))
+    assert (tables | changed)[INPUTS[name]].collect().height == kept
+
+
+@pytest.mark.parametrize("name", ["basis", "flags", "ultimate"])
+def test_an_earlier_selection_is_taken_back_whatever_its_segment_is_called(name):
+    cells = pl.concat(
+        CELLS.with_columns(pl.col("paid") * size, pl.lit(f"x{size}").alias(name)) for size in (1, 2)
+    )
+    last = reserve(cells, segment_by=[name], as_of=date(2022, 12, 31)).selected_reserves
+    booked = last.with_columns(pl.col("ultimate") + 7)
+    walk = reserve(cells, booked, segment_by=[name]).ultimate_walk
+    assert walk["prior_ultimate"].sum() == approx(booked["ultimate"].sum())

@@ -14,7 +14,7 @@ from lossworks.transforms import SettingsError, reserve
 from lossworks.transforms.reserving.methods.catalog import METHODS
 from lossworks.transforms.reserving.ranges.tables import RANGES
 from lossworks.transforms.reserving.settings import MethodName, RangeName
-from support import long
+from support import flags_of, long
 
 
 def line(name, size=1.0, step=12, **more):
@@ -102,11 +102,50 @@ def test_a_line_in_run_off_gets_no_unearned_premium():
         ({"premium_adjustment": {2052: 1.1}}, "premium_adjustment for 2052"),
         ({"paid_ulae": {2052: 1}}, "paid_ulae for 2052"),
         ({"measures": {"alae_paid": {"tail": 1.1}}}, "measures.alae_paid"),
+        ({"closure_rates": {13: 0.5}}, "closure_rates at age 13"),
+        (
+            {"selection": [{"from_age": 1, "to_age": 3, "weights": {"paid": {"blend": 1}}}]},
+            "1 to 3",
+        ),
     ],
 )
 def test_a_judgment_that_fits_nothing_is_a_warning(settings, named):
     assert named in warnings(reserve(BOOK, **settings))
     assert warnings(reserve(BOOK)) == ""
+
+
+def test_an_exclusion_must_fit_its_own_segment():
+    book = BOOK.filter((pl.col("line") == "auto") | (pl.col("origin").dt.year() > 2023))
+    entries = [{"where": {"line": "fire"}, "exclude": [{"origin": 2023}]}]
+    assert "exclude" in warnings(reserve(book, segments=entries))
+
+
+@pytest.mark.parametrize("value", [True, np.int64(1)])
+def test_where_takes_any_plain_value(value):
+    book = line("auto").with_columns(excess=pl.lit(value))
+    entries = [{"where": {"excess": value}, "tail": 1.1}]
+    factors = reserve(book, segment_by=["excess"], segments=entries).development_factors
+    assert factors["factor"][-1] == approx(1.1)
+
+
+def test_entries_that_contradict_the_books_total_are_a_warning():
+    over = [{"where": {"line": "auto"}, "paid_ulae": {2025: 50}}]
+    said = warnings(reserve(BOOK, paid_ulae={2024: 40, 2025: 40}, segments=over))
+    assert "paid_ulae for 2025 is 40 in all" in said and "come to 50" in said and "2024" not in said
+    each = [
+        {"where": {"line": name}, "premium_liability": {"unearned_premium": 100}}
+        for name in ("auto", "fire")
+    ]
+    whole = {"loss_ratio": 0.6, "unearned_premium": 1000}
+    assert "1,000 in all" in warnings(reserve(BOOK, premium_liability=whole, segments=each))
+    assert warnings(reserve(BOOK, premium_liability=whole, segments=each[:1])) == ""
+
+
+def test_a_gap_in_one_segment_is_flagged_on_those_that_share_its_ulae():
+    gap = (pl.col("line") == "fire") & (pl.col("age") == 24)
+    book = BOOK.with_columns(pl.when(~gap).then("paid"))
+    rows = reserve(book, paid_ulae={2025: 160}).ulae_reserves.filter(line="auto")
+    assert "ulae_share_uncertain" in flags_of(rows)
 
 
 def test_the_settings_offer_every_method():

@@ -190,7 +190,7 @@ RATE_EXPERIENCE = Step(
     uses=(WC_SPLIT_POINTS, QUARANTINE),
     writes=(EXPERIENCE_MODS, MOD_PAYROLL_LINES, MOD_CLAIM_LINES, MOD_CAUSES, MOD_TRIALS),
     split=Split("risk_id", (POLICIES, CLAIMS, CLAIM_TRANSACTIONS), _COMP_SHARE, _risks_that_share),
-    review=_unknown_exclusions,
+    check_settings=_unknown_exclusions,
 )
 
 

@@ -11,6 +11,9 @@ from lossworks.transforms.notes import Note
 
 @dataclass(frozen=True, order=True)
 class AsOf:
+    """Cut amounts, origins and accidents at `valuation`. Only the day on which a record was
+    made, such as a loss run's, is compared with `last_day`."""
+
     # The last day of data.
     last_day: date
     # False where it is only the latest valuation in the data.

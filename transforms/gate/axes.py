@@ -9,14 +9,14 @@ from lossworks.data_contracts.table import FIRST_YEAR, LAST_YEAR
 from lossworks.transforms.calendar import MONTHS, first_day, last_day, month_of, period_of
 from lossworks.transforms.gate.formats import Survey
 from lossworks.transforms.gate.grid import Grid, cell
-from lossworks.transforms.gate.headers import Mapping, simplify
+from lossworks.transforms.gate.headers import HeaderMap, simplify
 from lossworks.transforms.gate.source import Source
 
 _UNITS = {"months": 1, "quarters": 3, "half_years": 6, "years": 12}
 _EITHER = ("development", "dev", "developmentperiod", "devyear", "developmentlag", "lag", "devlag")
 
 
-def choose_axis(grid: Grid, mapping: Mapping, source: Source) -> None:
+def choose_axis(grid: Grid, mapping: HeaderMap, source: Source) -> None:
     """A column headed "development" may hold ages or valuations; its values say which."""
     positions = mapping.positions
     if {"age", "valuation_date"} & {*source.columns, *source.computed, *source.constants}:

@@ -63,7 +63,7 @@ def locate(grid: Grid, header: str, setting: str) -> int:
 
 
 @dataclass
-class Mapping:
+class HeaderMap:
     """Column names, each with its position in the grid."""
 
     positions: dict[str, int]
@@ -76,12 +76,12 @@ class Mapping:
         return {name: grid.headers[index].strip() for name, index in self.positions.items()}
 
 
-def map_headers(grid: Grid, table: Table, source: Source, segment_by: Sequence[str]) -> Mapping:
+def map_headers(grid: Grid, table: Table, source: Source, segment_by: Sequence[str]) -> HeaderMap:
     """The settings' own mapping first, then names and synonyms. The rest are the user's own."""
     place = f"sources.{table.name}"
     named = {n: locate(grid, h, f"{place}.columns") for n, h in source.columns.items()}
     ignored = {locate(grid, header, f"{place}.ignore") for header in source.ignore}
-    mapping = Mapping(named, [])
+    mapping = HeaderMap(named, [])
     settled = {*named, *source.computed, *source.constants}
 
     known = spellings(table) if table.role == "input" else {simplify(c): c for c in table.by_name}
@@ -101,7 +101,7 @@ def map_headers(grid: Grid, table: Table, source: Source, segment_by: Sequence[s
     return mapping
 
 
-def _unclaimed(grid: Grid, mapping: Mapping, ignored: set[int]) -> list[int]:
+def _unclaimed(grid: Grid, mapping: HeaderMap, ignored: set[int]) -> list[int]:
     claimed = {*mapping.positions.values(), *ignored}
     return [i for i, header in enumerate(grid.headers) if header.strip() and i not in claimed]
 
@@ -121,7 +121,7 @@ def _choose(grid: Grid, table: Table, name: str, hits: list[int]) -> int:
 
 
 def _keep_own_columns(
-    grid: Grid, table: Table, mapping: Mapping, settled: set[str], ignored: set[int]
+    grid: Grid, table: Table, mapping: HeaderMap, settled: set[str], ignored: set[int]
 ) -> None:
     absent = [name for name in table.by_name if name not in {*mapping.positions, *settled}]
     # A result's further columns are its segments, and must keep their names.

@@ -34,13 +34,13 @@ Known = Mapping[str, pl.LazyFrame]
 
 @dataclass(frozen=True)
 class Intake:
-    """The methods are called in this order."""
+    """The methods are called in this order. Only a run calls `assemble`: a frame is whole."""
 
     table: Table
     # Each valuation states the whole position, where a ledger states only what changed.
     is_snapshot: ClassVar[bool] = True
 
-    def name_columns(self, survey: Survey, mapping: headers.Mapping) -> None:
+    def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
         """Corrects the mapping, where only the values can tell what a column is."""
 
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
@@ -83,12 +83,12 @@ class Intake:
             rows.collect_schema()
         ):
             return None
-        is_later = (known_from > as_of.last_day).fill_null(False)
+        is_later = (known_from > as_of.valuation).fill_null(False)
         if not (later := rows.select(is_later.sum()).collect().item()):
             return None
         kept = rows.filter(~is_later)
         left_out = (
-            f"{self.table.name}: {later:,} rows run past {as_of.last_day}, and were left out."
+            f"{self.table.name}: {later:,} rows run past {as_of.valuation}, and were left out."
         )
         if as_of.is_set and kept.head(1).collect().height:
             return Cut(kept, [Note("guess", left_out)])

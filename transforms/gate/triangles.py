@@ -1,8 +1,9 @@
-"""Triangles at the gate, and as they stood at an earlier date."""
+"""Triangles and prior reserves at the gate, and triangles as they stood at an earlier date."""
 
 import polars as pl
 
-from lossworks.data_contracts.reserving.reserves import MEASURES
+from lossworks.data_contracts.names import SEGMENT_SUFFIX
+from lossworks.data_contracts.reserving.reserves import MEASURES, SELECTED_RESERVES
 from lossworks.transforms.calendar import last_day, month_of, valuation_month
 from lossworks.transforms.gate import axes, cumulative, doubts, headers
 from lossworks.transforms.gate.as_of import AsOf, Cut
@@ -13,7 +14,7 @@ _AGED = last_day(month_of(pl.col("origin")) + pl.col("age") - 1)
 
 
 class Triangles(Intake):
-    def name_columns(self, survey: Survey, mapping: headers.Mapping) -> None:
+    def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
         axes.choose_axis(survey.grid, mapping, survey.source)
 
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
@@ -63,3 +64,14 @@ class Triangles(Intake):
         if rows.select(dated_by).unique().select(is_known.all()).collect().item():
             return None
         return Cut(rows.filter(is_known))
+
+
+class PriorReserves(Intake):
+    def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
+        """An earlier selected_reserves has a suffix on a segment named like one of its columns."""
+        places = mapping.positions
+        if not set(SELECTED_RESERVES.by_name) <= set(places):
+            return
+        for name in set(SELECTED_RESERVES.by_name) - set(self.table.by_name):
+            if name + SEGMENT_SUFFIX in places:
+                places[name] = places.pop(name + SEGMENT_SUFFIX)

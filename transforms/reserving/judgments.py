@@ -10,9 +10,10 @@ from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
 from lossworks.transforms.reserving.pattern import excluded_links
 from lossworks.transforms.reserving.review import Review, whole_book_keys
-from lossworks.transforms.reserving.selection import overridden, select
+from lossworks.transforms.reserving.selection import overridden, select, weighted
 from lossworks.transforms.reserving.settings import Development, ReservingAssumptions
-from lossworks.transforms.resolver import labelled, unmatched
+from lossworks.transforms.resolver import labelled, matches, unmatched
+from lossworks.transforms.settings import Scoped, Where
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:
@@ -22,13 +23,15 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
     notes = unmatched(keys, chosen.segments, "reserving.segments")
     notes += unmatched(keys, chosen.selection, "reserving.selection")
 
-    idle = list(_idle_overrides(reviews))
+    idle = [*_idle_overrides(reviews), *_idle_weightings(reviews)]
     for layer in (chosen, *chosen.segments):
         idle += _idle_periods(layer, books)
-        idle += _idle_development(layer, books)
+        idle += _idle_closure_ages(layer, books)
+        where = layer.where if isinstance(layer, Scoped) else {}
+        idle += _idle_development(layer, books, where)
         for measure, development in layer.measures.items():
             if any(measure in book.triangles for book in books):
-                idle += _idle_development(development, books)
+                idle += _idle_development(development, books, where)
             else:
                 idle.append(f"measures.{measure}")
 
@@ -56,13 +59,36 @@ def _idle_overrides(reviews: list[Review]) -> Iterator[str]:
             yield f"the override '{override.reason}' for {override.origin}{where}"
 
 
-def _idle_development(development: Development, books: list[Book]) -> Iterator[str]:
+def _idle_weightings(reviews: list[Review]) -> Iterator[str]:
+    for weighting in reviews[0].settings.selection:
+        is_matched = matches(whole_book_keys(reviews), weighting.where).any()
+        if is_matched and not any((weighted(r, weighting) & r.book.shown).any() for r in reviews):
+            yield f"the selection from {weighting.from_age} to {weighting.to_age or 'all'} months"
+
+
+def _idle_closure_ages(layer: ReservingAssumptions, books: list[Book]) -> Iterator[str]:
+    typed = {"closure_rates": layer.closure_rates, "closure_severities": layer.closure_severities}
+    for setting, by_age in typed.items():
+        for age in by_age:
+            if all(age not in book.ages for book in books):
+                yield f"{setting} at age {age}"
+
+
+def _idle_development(development: Development, books: list[Book], where: Where) -> Iterator[str]:
+    picked = [(book, matches(book.keys, where)) for book in books]
+    picked = [(book, segments) for book, segments in picked if segments.any()]
+    # An entry that picks no segment has a warning of its own.
+    if not picked:
+        return
     for exclusion in development.exclude:
-        if not any(excluded_links(book, exclusion).any() for book in books):
+        if not any(
+            book.shown[excluded_links(book, exclusion).any(axis=1)][:, segments].any()
+            for book, segments in picked
+        ):
             yield f"exclude {exclusion.model_dump(exclude_none=True)}"
     for age in development.factors:
         # A factor past the last age is part of the tail.
-        if all(age not in book.ages and age < book.ages[-1] for book in books):
+        if all(age not in book.ages and age < book.ages[-1] for book, _ in picked):
             yield f"the factor at age {age}"
 
 

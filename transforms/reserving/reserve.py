@@ -25,8 +25,11 @@ from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
 from lossworks.transforms.reserving.liabilities.others import tabulate_others
 from lossworks.transforms.reserving.liabilities.reinsurance import tabulate_reinsurance
-from lossworks.transforms.reserving.liabilities.ulae import tabulate_ulae
-from lossworks.transforms.reserving.liabilities.unexpired import tabulate_premium_liabilities
+from lossworks.transforms.reserving.liabilities.ulae import check_paid_ulae, tabulate_ulae
+from lossworks.transforms.reserving.liabilities.unexpired import (
+    check_unearned_premium,
+    tabulate_premium_liabilities,
+)
 from lossworks.transforms.reserving.methods import estimates
 from lossworks.transforms.reserving.methods.catalog import runnable, skipped_methods
 from lossworks.transforms.reserving.ranges import tables as risk_tables
@@ -181,6 +184,8 @@ def _review(
         *risk_tables.check_draws(reviews),
         *skipped_methods(reviews),
         *check_judgments(reviews),
+        *check_paid_ulae(reviews),
+        *check_unearned_premium(reviews),
         *_earlier_diagonal(reviews[0]),
         *left_out_of_totals(reviews),
     ]

@@ -109,14 +109,14 @@ def _take_default(review: Review, selection: Selection) -> None:
         selection.flags = merge_flags(selection.flags, why)
 
 
-def _take_weights(review: Review, selection: Selection, weighting: Weighting) -> None:
-    book = review.book
+def weighted(review: Review, weighting: Weighting) -> Array:
     age = review.age_now
-    cells = (
-        (age >= weighting.from_age)
-        & (age <= (weighting.to_age or np.inf))
-        & matches(book.keys, weighting.where)
-    )
+    in_band = (age >= weighting.from_age) & (age <= (weighting.to_age or np.inf))
+    return np.asarray(in_band & matches(review.book.keys, weighting.where))
+
+
+def _take_weights(review: Review, selection: Selection, weighting: Weighting) -> None:
+    book, cells = review.book, weighted(review, weighting)
     weights = {(m, name): w for m, own in weighting.weights.items() for name, w in own.items() if w}
     amount, weight, gaps = np.zeros((3, *book.shape))
     flags: Flags = {"paid_only": np.array(all(measure == "paid" for measure, _ in weights))}

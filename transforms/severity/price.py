@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.models.arrays import Array, known_or, ratio
@@ -21,8 +20,9 @@ def loads_for(study: Study) -> pricing.Loads:
     factor = np.where(
         chosen.where(lambda s: s.risk_load is None), 0, chosen.numbers(lambda s: s.risk_load_factor)
     )
-    percentile = special.ndtri(chosen.numbers(lambda s: s.risk_load_probability)) / np.sqrt(
-        chosen.numbers(lambda s: s.expected_claims)
+    percentile = pricing.percentile_load_factor(
+        chosen.numbers(lambda s: s.risk_load_probability),
+        chosen.numbers(lambda s: s.expected_claims),
     )
     factor = np.where(chosen.where(lambda s: s.risk_load == "percentile"), percentile, factor)
     if np.isnan(factor).any():
@@ -102,7 +102,7 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
             values["layer_trend"] = ratio(np.diff(later, prepend=0), reached) - 1
         if candidate.fit is not None:
             error = candidate.fit.standard_error(lambda own: np.log(factors(own)))
-            margin = np.exp(special.ndtri(0.5 + chosen.confidence / 2) * error)
+            margin = pricing.confidence_margin(error, chosen.confidence)
             values |= {"ilf_low": values["ilf"] / margin, "ilf_high": values["ilf"] * margin}
         flags["no_finite_mean"] = np.isinf(mean)
         if name == "empirical":

@@ -1,6 +1,7 @@
 """Unpaid unallocated loss adjustment expense."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -8,28 +9,46 @@ import polars as pl
 from lossworks.models.arrays import Array, known_or
 from lossworks.models.reserving import liabilities
 from lossworks.models.reserving.development import increments
-from lossworks.transforms.flags import flag_column
+from lossworks.transforms.flags import Flags, flag_column
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.methods.standard import prior
 from lossworks.transforms.reserving.review import LOSSES, Review, by_review, whole_book_assumptions
 from lossworks.transforms.reserving.selection import inherited_flags, select
+from lossworks.transforms.reserving.settings import ReservingAssumptions
 from lossworks.transforms.resolver import by_period
 
 
 def tabulate_ulae(reviews: list[Review]) -> Iterator[pl.DataFrame]:
-    for review, paid_ulae in by_review(_share_paid_ulae(reviews), reviews):
+    shares = _share_paid_ulae(reviews)
+    # These shares would be unknown, if a gap in any sharer's payments were not taken as nothing.
+    rough = ~np.isnan(shares) & np.isnan(_share_paid_ulae(reviews, gap=np.nan))
+    for review, (paid_ulae, is_rough) in by_review(np.stack([shares, rough]), reviews):
         if not set(LOSSES) <= review.book.columns:
             continue
-        ratios = {}
         if review.assumptions.is_set(lambda s: s.ulae_ratio):
-            ratios["selected_ratio"] = review.assumptions.numbers(lambda s: s.ulae_ratio)
+            selected = review.assumptions.numbers(lambda s: s.ulae_ratio)
+            yield _unpaid_ulae(review, "selected_ratio", selected, {})
         if review.assumptions.is_set(lambda s: s.paid_ulae):
-            ratios |= _ulae_ratios(review, paid_ulae)
-        for method, ulae_ratio in ratios.items():
-            yield _unpaid_ulae(review, method, ulae_ratio)
+            flags = {"ulae_share_uncertain": np.asarray(is_rough.any(axis=0))}
+            for method, ulae_ratio in _ulae_ratios(review, paid_ulae).items():
+                yield _unpaid_ulae(review, method, ulae_ratio, flags)
 
 
-def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array) -> pl.DataFrame:
+def check_paid_ulae(reviews: list[Review]) -> Iterator[Note]:
+    chosen, years = whole_book_assumptions(reviews), _years(reviews)
+    if not chosen.is_set(lambda s: s.paid_ulae):
+        return
+    for year, shares in enumerate(_share_paid_ulae(reviews)):
+        what = f"reserving.paid_ulae for {years[year] // 12}"
+        yield from chosen.unmet(partial(_typed_for, years[year]), shares, what)
+
+
+def _typed_for(first_month: int, layer: ReservingAssumptions) -> float:
+    return float(by_period(layer.paid_ulae, np.array([first_month]))[0])
+
+
+def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array, flags: Flags) -> pl.DataFrame:
     book = review.book
     paid, reported = (book.latest_value(measure) for measure in LOSSES)
     unpaid = liabilities.unpaid_ulae(
@@ -38,7 +57,7 @@ def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array) -> pl.DataFrame
         case=reported - paid,
         multiplier=review.assumptions.numbers(lambda s: s.ulae_multiplier),
     )
-    flags = {
+    flags = flags | {
         "no_ulae_ratio": np.isnan(ulae_ratio),
         "not_computable": np.isnan(unpaid) & ~np.isnan(ulae_ratio),
     }
@@ -55,26 +74,31 @@ def calendar_years(book: Book) -> Array:
     return np.arange(book.valuation - 11, book.origins[0] - 12, -12)
 
 
-def _share_paid_ulae(reviews: list[Review]) -> Array:
+def _years(reviews: list[Review]) -> Array:
+    return max((calendar_years(review.book) for review in reviews), key=len)
+
+
+def _share_paid_ulae(reviews: list[Review], gap: float = 0) -> Array:
     """(year, segment) over the whole book, the latest year first."""
-    chosen = whole_book_assumptions(reviews)
-    years = max((calendar_years(review.book) for review in reviews), key=len)
+    chosen, years = whole_book_assumptions(reviews), _years(reviews)
     if not chosen.is_set(lambda s: s.paid_ulae):
         return np.full((len(years), chosen.segment_count), np.nan)
+    paid = np.hstack([_paid_by_year(review, len(years), gap) for review in reviews])
+    return np.stack(
+        [
+            chosen.share_out(partial(_typed_for, first_month), weight)
+            for first_month, weight in zip(years, paid, strict=True)
+        ]
+    )
 
-    paid = np.hstack([_paid_by_year(review, len(years)) for review in reviews])
 
-    def share(year: int) -> Array:
-        return chosen.share_out(lambda s: by_period(s.paid_ulae, years)[year], paid[year])
-
-    return np.stack([share(year) for year in range(len(years))])
-
-
-def _paid_by_year(review: Review, years: int) -> Array:
-    """The payments that are known, so that a gap in one segment leaves the others a share."""
+def _paid_by_year(review: Review, years: int, gap: float) -> Array:
+    """`gap` stands for each payment that is not known."""
     if "paid" not in review.book.triangles:
-        return np.zeros((years, review.book.shape[1]))
-    return _by_calendar_year(review, known_or(increments(review.book.triangles["paid"]), 0), years)
+        return np.full((years, review.book.shape[1]), gap)
+    payments = known_or(increments(review.book.triangles["paid"]), gap)
+    by_year = _by_calendar_year(review, payments, years)
+    return np.where(np.isnan(review.book.latest_value("paid")).all(axis=0), gap, by_year)
 
 
 def _by_calendar_year(review: Review, cells: Array, years: int) -> Array:

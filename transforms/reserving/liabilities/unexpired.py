@@ -8,6 +8,7 @@ import polars as pl
 from lossworks.models.arrays import Array, total
 from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
 from lossworks.transforms.flags import flag_column
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
 from lossworks.transforms.reserving.settings import PremiumLiability, ReservingAssumptions
 from lossworks.transforms.resolver import BySegment
@@ -18,15 +19,26 @@ from lossworks.transforms.segments import join_on
 def tabulate_premium_liabilities(
     reviews: list[Review], premiums: pl.DataFrame | None
 ) -> Iterator[pl.DataFrame]:
-    typed = _of_unexpired_risk(whole_book_assumptions(reviews)).share_out(
-        lambda s: s.unearned_premium, np.concatenate([_recent_premium(r) for r in reviews])
-    )
-    for review, share in by_review(typed, reviews):
+    for review, share in by_review(_share_unearned(reviews), reviews):
         chosen = _of_unexpired_risk(review.assumptions)
         if chosen.is_set(lambda s: s.loss_ratio):
             is_typed = chosen.where(lambda s: s.unearned_premium is not None)
             unearned = np.where(is_typed, share, _from_policies(review, premiums))
             yield from _gross_and_net(review, unearned, chosen)
+
+
+def check_unearned_premium(reviews: list[Review]) -> list[Note]:
+    chosen = _of_unexpired_risk(whole_book_assumptions(reviews))
+    if not chosen.is_set(lambda s: s.unearned_premium):
+        return []
+    what = "reserving.premium_liability.unearned_premium"
+    return chosen.unmet(lambda s: s.unearned_premium, _share_unearned(reviews), what)
+
+
+def _share_unearned(reviews: list[Review]) -> Array:
+    weight = np.concatenate([_recent_premium(review) for review in reviews])
+    chosen = _of_unexpired_risk(whole_book_assumptions(reviews))
+    return chosen.share_out(lambda s: s.unearned_premium, weight)
 
 
 def _of_unexpired_risk(chosen: BySegment[ReservingAssumptions]) -> BySegment[PremiumLiability]:
