@@ -14,7 +14,7 @@ from lossworks.data_contracts.table import NO_KEY, Table
 _TOLERANCE = 1e-6
 
 # Each table's number that may be blank only with a flag to say why.
-_HEADLINES = {
+HEADLINES = {
     "selected_reserves": "ultimate",
     "reserve_estimates": "ultimate",
     "reinsurance_reserves": "ultimate",
@@ -165,7 +165,7 @@ def _table_faults(table: Table, rows: pl.LazyFrame) -> Iterator[str]:
         tests[f"share a key ({', '.join(map(plain, key))})"] = pl.len() - pl.struct(key).n_unique()
     if amounts := [name for name in table.by_name if schema[name] == pl.Float64]:
         tests["hold NaN or infinity"] = pl.any_horizontal(~pl.col(amounts).is_finite()).sum()
-    if headline := _HEADLINES.get(table.name):
+    if headline := HEADLINES.get(table.name):
         unexplained = pl.col(headline).is_null() & pl.col("flags").is_null()
         tests[f"have no {headline} and no flag"] = unexplained.sum()
     for counts in rows.select(**tests).collect():

@@ -32,9 +32,9 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Trend = Annotated[float, Field(gt=-1, lt=1)]
-Names = Annotated[list[str], BeforeValidator(listed)]
 # A value typed twice would give its rows twice.
 Distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
+Names = Annotated[list[str], BeforeValidator(listed), Distinct]
 Amounts = Annotated[list[Positive], BeforeValidator(listed)]
 Probabilities = Annotated[
     list[Annotated[float, Field(gt=0, lt=1)]],

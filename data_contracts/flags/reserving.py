@@ -161,7 +161,7 @@ FLAGS = (
         "no_expected_loss_ratio",
         "error",
         "No expected loss ratio covers this segment and origin.",
-        "Set one under [reserving].",
+        "Set reserving.expected_loss_ratio or, for unexpired risk, premium_liability.loss_ratio.",
     ),
     Flag(
         "no_severity_trend",
@@ -236,6 +236,13 @@ FLAGS = (
         "Set reserving.severity_trend, so that Berquist-Sherman can restate the history.",
     ),
     Flag("new_origin", "note", "The origin had not begun at the last valuation."),
+    Flag(
+        "unearned_share_uncertain",
+        "warning",
+        "unearned_premium is shared by earned premium, and a segment that shares it has none for "
+        "the latest origin, so it gets no share.",
+        "Add that origin's premium, 0 if it is in run-off, or give each segment its own amount.",
+    ),
     Flag(
         "ulae_share_uncertain",
         "warning",

@@ -60,7 +60,7 @@ def analyse_book(run: Run, executor: Executor) -> Analysed:
     executor.stage("gather the results", gather_results, run, list(published.values()))
     notes = [note for book in books.values() for note in book.notes]
     notes += [note for made in published.values() for note in made.notes]
-    notes += _later_dates(run, published)
+    notes += _other_dates(run, published)
     notes += _skips(run, supplied, books, published, notes)
     return Analysed(list(dict.fromkeys(notes)), _first_reported(published))
 
@@ -74,19 +74,18 @@ def _inputs(task: Task, book: DatedBook, done: Mapping[Task, Done]) -> dict[str,
     return {name: paths for name, paths in found.items() if paths}
 
 
-def _later_dates(run: Run, tasks: Iterable[Task]) -> list[RunNote]:
+def _other_dates(run: Run, tasks: Iterable[Task]) -> list[RunNote]:
     """The run is published under the project's date, which these results are not of."""
-    if run.as_of is None or not run.as_of.is_set:
-        return []
+    dated = {task.step.settings.section: task.as_of for task in tasks if task.as_of != run.as_of}
     return [
         RunNote(
             "as_of",
             "warning",
-            f"[{task.step.settings.section}] sets as_of = {task.as_of.last_day}, so its results "
-            f"use data from after the run's {run.as_of.last_day}. Remove it, if that is not meant.",
+            f"The results of [{section}] are as of {as_of.last_day}, not the run's "
+            f"{run.as_of.last_day}. If that is not meant, set as_of at the top level alone.",
         )
-        for task in tasks
-        if task.as_of and task.as_of > run.as_of
+        for section, as_of in dated.items()
+        if as_of and run.as_of and as_of.valuation != run.as_of.valuation
     ]
 
 
@@ -181,7 +180,7 @@ def _settings_for(
     section, claims = sections[task.step.settings.section], sections[ClaimSettings.section]
     assert isinstance(claims, ClaimSettings)
     segment_by, notes = _project_segments(run, task.step, tables)
-    shared = {
+    shared: dict[str, object] = {
         "seed": project.seed,
         "fiscal_year_start": project.fiscal_year_start,
         "origin_basis": claims.origin_basis,
@@ -189,10 +188,10 @@ def _settings_for(
     }
     unset = set(type(section).model_fields) - section.model_fields_set
     changes = {name: value for name, value in shared.items() if name in unset}
-    as_of = task.as_of.day if task.as_of else None
-    return section.model_copy(
-        update=changes | {"as_of": as_of}
-    ), notes if "segment_by" in unset else []
+    changes["as_of"] = task.as_of.day if task.as_of else None
+    if "segment_by" not in unset:
+        notes = []
+    return section.model_copy(update=changes), notes
 
 
 def _project_segments(

@@ -40,9 +40,16 @@ def plan_tasks(run: Run, supplied: Collection[str]) -> list[Task]:
     steps = _runnable(run.settings, supplied)
     tasks: dict[tuple[str, AsOf | None], Task] = {}
 
-    def schedule(step: Step[Any, Any], not_after: AsOf | None) -> Task:
+    def date_of(step: Step[Any, Any]) -> AsOf | None:
+        """Its section's, unless a table that it cannot do without is of an earlier date."""
         day = run.settings.sections[step.settings.section].as_of
-        own = AsOf(day) if day else run.as_of
+        needed = {option for need in step.needs for option in options_of(need)}
+        feeders = [s for s in feeders_of(step) if s in steps and needed & set(s.writes)]
+        dates = [AsOf(day) if day else run.as_of, *map(date_of, feeders)]
+        return min(filter(None, dates), default=None)
+
+    def schedule(step: Step[Any, Any], not_after: AsOf | None) -> Task:
+        own = date_of(step)
         as_of = min(filter(None, (own, not_after)), default=None)
         if (step.name, as_of) not in tasks:
             upstream = tuple(schedule(other, as_of) for other in feeders_of(step) if other in steps)
@@ -85,7 +92,7 @@ def explain_skips(
         lacking = _lacks(step, settings, present)
         needs = f"needs {', '.join(_describe(step, need, settings, present) for need in lacking)}."
         asked_by = [table.name for table in step.reads if table.name in unread]
-        asked_by += _settings_for(step, settings)
+        asked_by += _typed_to_get(step, settings)
         if lacking and asked_by:
             unread -= set(asked_by)
             message = f"No {step.title}, though {asked_by[0]} is given: that also {needs}"
@@ -95,7 +102,7 @@ def explain_skips(
     return notes
 
 
-def _settings_for(step: Step[Any, Any], settings: Settings) -> list[str]:
+def _typed_to_get(step: Step[Any, Any], settings: Settings) -> list[str]:
     """The settings that the user typed in order to get this step's results."""
     chosen = settings.sections[step.settings.section]
     return [

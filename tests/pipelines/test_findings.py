@@ -13,7 +13,7 @@ from lossworks.data_contracts.errors import ResultError
 from lossworks.data_contracts.result_checks import TOTALS, check_results
 from lossworks.transforms.catalog import SECTIONS
 from lossworks.transforms.reserving import reserve as reserving
-from support import TRIANGLE, long, random_triangles
+from support import TRIANGLE, Project, long, random_triangles
 
 SETTLED = [[100, 180, 200, 200], [100, 180, 200], [100, 180], [100]]
 DEVELOPING = [[100, 180, 200, 220], [100, 180, 200], [100, 180], [100]]
@@ -161,7 +161,9 @@ def test_each_total_notices_a_part_that_is_missing_or_wrong(demo, check):
     check_results({name: rows.lazy() for name, rows in tables.items()})
     parts = tables[check.parts.table]
     if amounts := check.parts.amount.meta.root_names():
-        spoilt = pl.col(amounts[0]) + 1_000_000
+        # A hundredth of a percent, on the parts alone where they share a table with their total.
+        is_part = pl.lit(True) if check.parts.rows is None else check.parts.rows
+        spoilt = pl.col(amounts[0]) * (1 + 1e-4 * is_part)
         tables[check.parts.table] = parts.with_columns(spoilt)
     else:
         tables[check.parts.table] = parts.slice(1)
@@ -180,10 +182,46 @@ def test_a_part_with_no_total_or_a_total_with_no_part_fails(demo, check):
             check_results({name: rows.lazy() for name, rows in spoilt.items()})
 
 
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        *(("selected_reserves", "ultimate"), ("reserve_estimates", "ultimate")),
+        *(("reinsurance_reserves", "ultimate"), ("reserve_cash_flows", "payment")),
+        *(("ulae_reserves", "unpaid_ulae"), ("table_m", "charge")),
+        *(("retro_quotes", "basic_premium_factor"), ("deductible_quotes", "premium")),
+        *(("experience_mods", "mod"), ("rate_indications", "weighted_change")),
+    ],
+)
+def test_a_blank_headline_needs_a_flag(demo, name, column):
+    blank = demo.sql(f"from {name}").with_columns(pl.when(False).then(pl.col(column, "flags")))
+    with pytest.raises(ResultError, match=f"no {column} and no flag"):
+        check_results({name: blank.lazy()})
+
+
+def test_claims_cut_early_date_all_that_is_built_on_them(tmp_path):
+    claims = pl.DataFrame(
+        {
+            "claim_id": f"C{n}",
+            "accident_date": date(2022, 6, 1),
+            "valuation_date": date(year, 12, 31),
+        }
+        | {"paid": 0, "case_reserve": 1000 + 10 * n}
+        for n in range(101)
+        for year in (2022, 2023, 2024)
+    )
+    project = Project(tmp_path).write("data/claims.csv", claims)
+    project.settings(
+        '[claims]\nas_of = 2022-12-31\n[severity]\nmodels = ["exponential"]\n'
+        "open_claim_factors = { 12 = 3.0 }"
+    )
+    assert "[severity] are as of 2022-12-31" in project.run().stderr
+    assert project.one("select mean from severity_fits") == pytest.approx(3 * 1500)
+
+
 def test_a_section_dated_after_the_run_is_a_warning(project):
     project.write("data/triangles.csv", TRIANGLE)
     project.settings("as_of = 2022-12-31\n[reserving]\nas_of = 2023-12-31")
-    assert "[reserving] sets as_of = 2023-12-31" in project.run().stderr
+    assert "[reserving] are as of 2023-12-31" in project.run().stderr
 
 
 @pytest.mark.parametrize(

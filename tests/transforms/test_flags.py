@@ -332,6 +332,7 @@ CASES = {
     "case_adequacy_shift": ("selected_reserves", lambda: shifted(adequacy=1.5)),
     "settlement_shift": ("selected_reserves", lambda: shifted(speed=1.6)),
     "ulae_share_uncertain": ("ulae_reserves", lambda: two_lines({"paid": PAID, "reported": REPORTED}, {"reported": REPORTED}, paid_ulae={2004: 40})),
+    "unearned_share_uncertain": ("premium_liabilities", lambda: two_lines({"paid": PAID, "earned_premium": [300] * 4}, {"paid": PAID}, premium_liability={"loss_ratio": 0.6, "unearned_premium": 100})),
     "no_ulae_ratio": ("ulae_reserves", lambda: reserved({"paid_ulae": {1990: 10}})),
     "no_unearned_premium": ("premium_liabilities", lambda: reserved({"premium_liability": {"loss_ratio": 0.6}})),
     "net_above_gross": ("reinsurance_reserves", lambda: reserved(net_reported=[[100, 200, 200, 200], [100, 215, 210], [100, 190], [150]])),

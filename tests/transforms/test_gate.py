@@ -285,3 +285,14 @@ def test_an_earlier_selection_is_taken_back_whatever_its_segment_is_called(name)
     booked = last.with_columns(pl.col("ultimate") + 7)
     walk = reserve(cells, booked, segment_by=[name]).ultimate_walk
     assert walk["prior_ultimate"].sum() == approx(booked["ultimate"].sum())
+
+
+def test_a_claim_size_that_closed_later_was_open():
+    sizes = pl.DataFrame(
+        {"loss": [100.0, 300.0], "accident_date": date(2023, 6, 1), "is_open": False}
+    ).with_columns(close_date=pl.Series([date(2023, 7, 1), date(2025, 1, 1)]))
+    results = lw.fit_severity(
+        sizes, as_of=date(2023, 12, 31), open_claim_factors={12: 2}, models=["exponential"]
+    )
+    assert results.severity_fits["mean"][0] == approx((100 + 600) / 2)
+    assert "1 claims closed after" in messages(results)

@@ -78,11 +78,11 @@ def test_money_is_shared_across_calendars():
     quarters = line("fire", 3, step=3).with_columns(pl.col("origin").dt.offset_by("27mo"))
     results = reserve(
         pl.concat([line("auto"), quarters]),
-        premium_liability={"loss_ratio": 0.6, "unearned_premium": 1000},
+        premium_liability={"loss_ratio": 0.6, "unearned_premium": 1300},
     )
-    # The latest twelve months earned 600, and three quarters of 1,800.
+    # One earns 600 a year, or 50 a month; the other 1,800 a quarter, or 600 a month.
     unearned = by_line(results.premium_liabilities.filter(basis="gross"), "unearned_premium")
-    assert unearned == approx({"auto": 100, "fire": 900})
+    assert unearned == approx({"auto": 100, "fire": 1200})
 
 
 def test_a_line_in_run_off_gets_no_unearned_premium():
@@ -114,10 +114,41 @@ def test_a_judgment_that_fits_nothing_is_a_warning(settings, named):
     assert warnings(reserve(BOOK)) == ""
 
 
-def test_an_exclusion_must_fit_its_own_segment():
+def test_unearned_premium_is_shared_alike_in_the_middle_of_a_year():
+    years = long(2023, paid=[[1, 2], [1]], earned_premium=[1200, 600])
+    years = years.with_columns(pl.col("age") - 6, line=pl.lit("auto"))
+    quarters = long(2023, step=3, paid=[[1] * n for n in range(6, 0, -1)], earned_premium=[300] * 6)
+    book = pl.concat([years, quarters.with_columns(line=pl.lit("fire"))])
+    results = reserve(book, premium_liability={"loss_ratio": 0.6, "unearned_premium": 1200})
+    unearned = by_line(results.premium_liabilities.filter(basis="gross"), "unearned_premium")
+    assert unearned == approx({"auto": 600, "fire": 600})
+
+
+def test_each_segment_may_choose_its_own_ulae_method():
+    entries = [
+        {"where": {"line": "auto"}, "ulae_ratio": 0.1},
+        {"where": {"line": "fire"}, "paid_ulae": {2025: 120}},
+    ]
+    assert "no_ulae_ratio" not in flags_of(reserve(BOOK, segments=entries).ulae_reserves)
+
+
+def test_prior_reserves_that_match_nothing_are_a_warning():
+    booked = pl.DataFrame({"origin": [2023, 2024], "ultimate": 1234, "line": "Auto"})
+    assert "line 'Auto'" in warnings(reserve(BOOK, booked))
+    assert warnings(reserve(BOOK, booked.with_columns(line=pl.lit("auto")))) == ""
+
+
+def test_a_segment_column_named_twice_counts_once():
+    assert reserve(BOOK, segment_by=["line", "line"]).selected_reserves.height == 6
+
+
+@pytest.mark.parametrize(
+    "judgment", [{"exclude": [{"origin": 2023}]}, {"quota_share": {2023: 0.5}}]
+)
+def test_a_judgment_must_fit_its_own_segment(judgment):
     book = BOOK.filter((pl.col("line") == "auto") | (pl.col("origin").dt.year() > 2023))
-    entries = [{"where": {"line": "fire"}, "exclude": [{"origin": 2023}]}]
-    assert "exclude" in warnings(reserve(book, segments=entries))
+    entries = [{"where": {"line": "fire"}} | judgment]
+    assert "fits nothing" in warnings(reserve(book, segments=entries))
 
 
 @pytest.mark.parametrize("value", [True, np.int64(1)])

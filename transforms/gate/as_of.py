@@ -12,7 +12,8 @@ from lossworks.transforms.notes import Note
 @dataclass(frozen=True, order=True)
 class AsOf:
     """Cut amounts, origins and accidents at `valuation`. Only the day on which a record was
-    made, such as a loss run's, is compared with `last_day`."""
+    made, such as a loss run's, is compared with `last_day`. Policies are cut at `day`, since a
+    renewal on the day that the user typed has begun."""
 
     # The last day of data.
     last_day: date

@@ -8,11 +8,13 @@ from lossworks.data_contracts.experience.mods import PAYROLLS, WC_CLASS_VALUES
 from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.reserving.reserves import PRIOR_RESERVES, TRIANGLES
 from lossworks.data_contracts.row_checks import Verdict, check_rows
+from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.gate.claims import LossRuns, Transactions
 from lossworks.transforms.gate.intake import Gate, Intake, Known
 from lossworks.transforms.gate.policies import ClassValues, Payrolls, Policies
+from lossworks.transforms.gate.sizes import ClaimSizes
 from lossworks.transforms.gate.triangles import PriorReserves, Triangles
 
 _SPECIAL = (
@@ -21,6 +23,7 @@ _SPECIAL = (
     Transactions(CLAIM_TRANSACTIONS),
     Triangles(TRIANGLES),
     PriorReserves(PRIOR_RESERVES),
+    ClaimSizes(CLAIM_SIZES),
     ClassValues(WC_CLASS_VALUES),
     Payrolls(PAYROLLS),
 )

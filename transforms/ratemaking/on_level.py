@@ -9,7 +9,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError, SettingsError
 from lossworks.data_contracts.frames import Frame, with_defaults
-from lossworks.data_contracts.names import own, own_columns
+from lossworks.data_contracts.names import own, own_columns, plain
 from lossworks.data_contracts.ratemaking.indication import (
     ON_LEVEL_FACTORS,
     RATE_CHANGES,
@@ -71,9 +71,12 @@ def _level(
         )
         parts.append(keyed(keys, np.full(factors.height, number), **factors.to_dict()))
     notes = []
-    if unused := int((~used).sum()):
+    if (unused := changes.filter(~used)).height:
+        first = unused.row(0, named=True)
+        place = " and ".join(f"{plain(c)} '{first[c]}'" for c in by if first.get(c) is not None)
         message = (
-            f"{unused:,} rows of rate_changes match no segment. Check their spelling and case."
+            f"Rows of rate_changes match no segment ({unused.height:,} in all), such as row "
+            f"{first['source_row']}, with {place}. Check their spelling and case."
         )
         notes.append(Note("warning", message))
     return OnLevel(gather(ON_LEVEL_FACTORS, keys, parts), notes=notes)

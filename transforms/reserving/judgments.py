@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.names import plain
+from lossworks.models.arrays import Array
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
@@ -13,7 +16,10 @@ from lossworks.transforms.reserving.review import Review, whole_book_keys
 from lossworks.transforms.reserving.selection import overridden, select, weighted
 from lossworks.transforms.reserving.settings import Development, ReservingAssumptions
 from lossworks.transforms.resolver import labelled, matches, unmatched
-from lossworks.transforms.settings import Scoped, Where
+from lossworks.transforms.settings import Scoped
+
+# Each book, with those of its segments that an entry covers.
+_Picked = list[tuple[Book, Array]]
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:
@@ -25,13 +31,17 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
 
     idle = [*_idle_overrides(reviews), *_idle_weightings(reviews)]
     for layer in (chosen, *chosen.segments):
-        idle += _idle_periods(layer, books)
-        idle += _idle_closure_ages(layer, books)
         where = layer.where if isinstance(layer, Scoped) else {}
-        idle += _idle_development(layer, books, where)
+        picked = [(book, matches(book.keys, where)) for book in books]
+        # An entry that picks no segment has a warning of its own.
+        if not (picked := [(book, segments) for book, segments in picked if segments.any()]):
+            continue
+        idle += _idle_periods(layer, picked)
+        idle += _idle_closure_ages(layer, picked)
+        idle += _idle_development(layer, picked)
         for measure, development in layer.measures.items():
-            if any(measure in book.triangles for book in books):
-                idle += _idle_development(development, books, where)
+            if any(measure in book.triangles for book, _ in picked):
+                idle += _idle_development(development, picked)
             else:
                 idle.append(f"measures.{measure}")
 
@@ -66,20 +76,15 @@ def _idle_weightings(reviews: list[Review]) -> Iterator[str]:
             yield f"the selection from {weighting.from_age} to {weighting.to_age or 'all'} months"
 
 
-def _idle_closure_ages(layer: ReservingAssumptions, books: list[Book]) -> Iterator[str]:
+def _idle_closure_ages(layer: ReservingAssumptions, picked: _Picked) -> Iterator[str]:
     typed = {"closure_rates": layer.closure_rates, "closure_severities": layer.closure_severities}
     for setting, by_age in typed.items():
         for age in by_age:
-            if all(age not in book.ages for book in books):
+            if all(age not in book.ages for book, _ in picked):
                 yield f"{setting} at age {age}"
 
 
-def _idle_development(development: Development, books: list[Book], where: Where) -> Iterator[str]:
-    picked = [(book, matches(book.keys, where)) for book in books]
-    picked = [(book, segments) for book, segments in picked if segments.any()]
-    # An entry that picks no segment has a warning of its own.
-    if not picked:
-        return
+def _idle_development(development: Development, picked: _Picked) -> Iterator[str]:
     for exclusion in development.exclude:
         if not any(
             book.shown[excluded_links(book, exclusion).any(axis=1)][:, segments].any()
@@ -92,9 +97,9 @@ def _idle_development(development: Development, books: list[Book], where: Where)
             yield f"the factor at age {age}"
 
 
-def _idle_periods(layer: ReservingAssumptions, books: list[Book]) -> Iterator[str]:
+def _idle_periods(layer: ReservingAssumptions, picked: _Picked) -> Iterator[str]:
     """Labels that name no origin. Next year's is allowed, since it may be set in advance."""
-    origins = np.concatenate([book.origins for book in books])
+    origins = np.concatenate([book.origins[book.shown[:, own].any(axis=1)] for book, own in picked])
     origins = np.append(origins, origins + 12)
     tables = {
         "expected_loss_ratio": layer.expected_loss_ratio,
@@ -116,7 +121,24 @@ def _idle_periods(layer: ReservingAssumptions, books: list[Book]) -> Iterator[st
         if not labelled(origins, label).any():
             yield f"{setting} for {label}"
 
-    years = np.concatenate([calendar_years(book) for book in books])
+    years = np.concatenate([calendar_years(book) for book, _ in picked])
     for label in layer.paid_ulae:
         if not labelled(years, label).any():
             yield f"paid_ulae for {label}"
+
+
+def check_prior_reserves(reviews: list[Review], booked: pl.DataFrame | None) -> list[Note]:
+    if booked is None or "ultimate" not in booked.columns:
+        return []
+    origins = pl.concat(review.book.by_origin() for review in reviews)
+    on = [column for column in origins.columns if column in booked.columns]
+    typed = booked.cast({column: origins.schema[column] for column in on}, strict=False)
+    if not (unused := typed.join(origins, on=on, how="anti", nulls_equal=True)).height:
+        return []
+    first = unused.sort(on).row(0, named=True)
+    place = ", ".join(f"{plain(column)} '{first[column]}'" for column in on)
+    message = (
+        f"prior_reserves: {unused.height:,} rows, such as {place}, match nothing in the triangles. "
+        "Where none is booked, the prior ultimate is refitted. Check their spelling and case."
+    )
+    return [Note("warning", message, amount=unused["ultimate"].drop_nulls().to_numpy().sum())]

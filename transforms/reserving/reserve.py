@@ -20,7 +20,7 @@ from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving import diagnostics
 from lossworks.transforms.reserving.blend import weights as blend
 from lossworks.transforms.reserving.hindsight import backtest, movement
-from lossworks.transforms.reserving.judgments import check_judgments
+from lossworks.transforms.reserving.judgments import check_judgments, check_prior_reserves
 from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
 from lossworks.transforms.reserving.liabilities.others import tabulate_others
@@ -184,6 +184,7 @@ def _review(
         *risk_tables.check_draws(reviews),
         *skipped_methods(reviews),
         *check_judgments(reviews),
+        *check_prior_reserves(reviews, prior_reserves),
         *check_paid_ulae(reviews),
         *check_unearned_premium(reviews),
         *_earlier_diagonal(reviews[0]),

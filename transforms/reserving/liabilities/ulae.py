@@ -26,13 +26,18 @@ def tabulate_ulae(reviews: list[Review]) -> Iterator[pl.DataFrame]:
     for review, (paid_ulae, is_rough) in by_review(np.stack([shares, rough]), reviews):
         if not set(LOSSES) <= review.book.columns:
             continue
-        if review.assumptions.is_set(lambda s: s.ulae_ratio):
-            selected = review.assumptions.numbers(lambda s: s.ulae_ratio)
-            yield _unpaid_ulae(review, "selected_ratio", selected, {})
-        if review.assumptions.is_set(lambda s: s.paid_ulae):
+        selected = review.assumptions.numbers(lambda s: s.ulae_ratio)
+        has_ratio, has_paid = (
+            ~np.isnan(selected),
+            review.assumptions.where(lambda s: bool(s.paid_ulae)),
+        )
+        # A segment that asks for one method has no rows of the other.
+        if has_ratio.any():
+            yield _unpaid_ulae(review, "selected_ratio", selected, {}, has_ratio | ~has_paid)
+        if has_paid.any():
             flags = {"ulae_share_uncertain": np.asarray(is_rough.any(axis=0))}
             for method, ulae_ratio in _ulae_ratios(review, paid_ulae).items():
-                yield _unpaid_ulae(review, method, ulae_ratio, flags)
+                yield _unpaid_ulae(review, method, ulae_ratio, flags, has_paid | ~has_ratio)
 
 
 def check_paid_ulae(reviews: list[Review]) -> Iterator[Note]:
@@ -48,7 +53,9 @@ def _typed_for(first_month: int, layer: ReservingAssumptions) -> float:
     return float(by_period(layer.paid_ulae, np.array([first_month]))[0])
 
 
-def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array, flags: Flags) -> pl.DataFrame:
+def _unpaid_ulae(
+    review: Review, method: str, ulae_ratio: Array, flags: Flags, shown: Array
+) -> pl.DataFrame:
     book = review.book
     paid, reported = (book.latest_value(measure) for measure in LOSSES)
     unpaid = liabilities.unpaid_ulae(
@@ -66,7 +73,7 @@ def _unpaid_ulae(review: Review, method: str, ulae_ratio: Array, flags: Flags) -
         ulae_ratio=ulae_ratio,
         unpaid_ulae=unpaid,
         flags=flag_column(inherited_flags(review) | flags, book.shape, book.rows),
-    )
+    ).filter(book.column(shown))
 
 
 def calendar_years(book: Book) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, total
+from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
 from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
@@ -19,12 +19,15 @@ from lossworks.transforms.segments import join_on
 def tabulate_premium_liabilities(
     reviews: list[Review], premiums: pl.DataFrame | None
 ) -> Iterator[pl.DataFrame]:
-    for review, share in by_review(_share_unearned(reviews), reviews):
+    shares = _share_unearned(reviews)
+    # These shares would be unknown, if a sharer with no latest premium were not taken as run off.
+    rough = ~np.isnan(shares) & np.isnan(_share_unearned(reviews, gap=np.nan))
+    for review, (share, is_rough) in by_review(np.stack([shares, rough]), reviews):
         chosen = _of_unexpired_risk(review.assumptions)
         if chosen.is_set(lambda s: s.loss_ratio):
             is_typed = chosen.where(lambda s: s.unearned_premium is not None)
             unearned = np.where(is_typed, share, _from_policies(review, premiums))
-            yield from _gross_and_net(review, unearned, chosen)
+            yield from _gross_and_net(review, unearned, chosen, is_rough > 0)
 
 
 def check_unearned_premium(reviews: list[Review]) -> list[Note]:
@@ -35,8 +38,8 @@ def check_unearned_premium(reviews: list[Review]) -> list[Note]:
     return chosen.unmet(lambda s: s.unearned_premium, _share_unearned(reviews), what)
 
 
-def _share_unearned(reviews: list[Review]) -> Array:
-    weight = np.concatenate([_recent_premium(review) for review in reviews])
+def _share_unearned(reviews: list[Review], gap: float = 0) -> Array:
+    weight = np.concatenate([_recent_premium(review, gap) for review in reviews])
     chosen = _of_unexpired_risk(whole_book_assumptions(reviews))
     return chosen.share_out(lambda s: s.unearned_premium, weight)
 
@@ -45,11 +48,19 @@ def _of_unexpired_risk(chosen: BySegment[ReservingAssumptions]) -> BySegment[Pre
     return chosen.within(PremiumLiability(), lambda layer: [layer.premium_liability])
 
 
-def _recent_premium(review: Review) -> Array:
-    """Earned in the origins of the latest twelve months: a line in run-off has none unearned."""
-    premium = review.book.latest_value("earned_premium")
-    recent = review.book.shown & (review.age_now <= 12) & (review.age_now > 0)
-    return np.asarray(total(premium, 0, recent))
+def _recent_premium(review: Review, gap: float) -> Array:
+    """A month's premium in the latest year of whole origins, or else in the origin under way.
+
+    A line that earns nothing now has none unearned. `gap` stands for one whose origin is missing.
+    """
+    book, age = review.book, review.age_now
+    premium = np.where(book.shown, book.latest_value("earned_premium"), np.nan)
+    length = book.origin_months
+    whole = (age >= length) & (age < length + 12) & ~np.isnan(premium)
+    latest = (age > 0) & (age <= length) & ~np.isnan(premium)
+    months = np.minimum(age, length) * np.ones_like(premium)
+    a_month = [ratio(total(premium, 0, part), total(months, 0, part)) for part in (whole, latest)]
+    return np.where(np.isnan(a_month[1]), gap, known_or(*a_month) * (a_month[1] > 0))
 
 
 def _from_policies(review: Review, premiums: pl.DataFrame | None) -> Array:
@@ -63,7 +74,7 @@ def _from_policies(review: Review, premiums: pl.DataFrame | None) -> Array:
 
 
 def _gross_and_net(
-    review: Review, unearned: Array, chosen: BySegment[PremiumLiability]
+    review: Review, unearned: Array, chosen: BySegment[PremiumLiability], is_rough: Array
 ) -> Iterator[pl.DataFrame]:
     loss_ratio = chosen.numbers(lambda s: s.loss_ratio)
     losses = loss_ratio * unearned
@@ -82,6 +93,7 @@ def _gross_and_net(
     acquisition = unearned * chosen.numbers(lambda s: s.acquisition_expense_ratio)
     flags = {
         "no_unearned_premium": np.isnan(unearned),
+        "unearned_share_uncertain": is_rough,
         "no_expected_loss_ratio": np.isnan(loss_ratio),
     }
     for basis, risk in (("gross", gross), ("net", net)):
