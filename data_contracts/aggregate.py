@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from lossworks.data_contracts.severity import AGGREGATE_LIMIT
-from lossworks.data_contracts.sources import DEDUCTIBLE, LINE, POLICY_LIMIT
+from lossworks.data_contracts.sources import DEDUCTIBLE, LINE, LOSS_BASIS, POLICY_LIMIT
 from lossworks.data_contracts.table import (
     FLAGS,
     INHERITED_FLAGS,
@@ -63,7 +63,7 @@ RISK_LOSSES = Table(
         ),
     ),
     money=("loss",),
-    added=(INHERITED_FLAGS,),
+    added=(Column("earned_premium", "money", "From cover."), LOSS_BASIS, INHERITED_FLAGS),
     known_from=pl.col("period").dt.offset_by("1y") - pl.duration(days=1),
 )
 AGGREGATE_MODELS = Table(

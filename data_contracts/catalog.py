@@ -1,6 +1,6 @@
 """Every table, gathered from the subjects."""
 
-from lossworks.data_contracts import aggregate, credibility, retro, runs, severity, sources
+from lossworks.data_contracts import aggregate, credibility, records, retro, runs, severity, sources
 from lossworks.data_contracts.experience import iso, mods
 from lossworks.data_contracts.ratemaking import indication, relativities
 from lossworks.data_contracts.reserving import reserves, review
@@ -9,6 +9,7 @@ from lossworks.data_contracts.table import Table
 # In checking order: a table comes after those that it links to.
 _SUBJECTS = (
     sources,
+    records,
     reserves,
     review,
     severity,

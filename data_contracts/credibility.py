@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from lossworks.data_contracts.sources import EXPOSURE, LINE
+from lossworks.data_contracts.sources import EXPOSURE, LINE, LOSS_BASIS
 from lossworks.data_contracts.table import (
     FIRST_YEAR,
     FLAGS,
@@ -39,7 +39,7 @@ LOSS_EXPERIENCE = Table(
     (_GROUP, _PERIOD, _EXPOSURE, Column("losses", "money", "Total losses."), _COUNT, LINE),
     one_of=(("losses", "claim_count"),),
     money=("losses",),
-    added=(INHERITED_FLAGS,),
+    added=(LOSS_BASIS, INHERITED_FLAGS),
     known_from=_YEAR_BEGAN,
 )
 MERIT_EXPERIENCE = Table(

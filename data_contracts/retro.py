@@ -12,7 +12,7 @@ from lossworks.data_contracts.aggregate import (
     LOSS_LIMIT,
     SIZE_GROUP,
 )
-from lossworks.data_contracts.sources import DEDUCTIBLE, EFFECTIVE_DATE, LINE, POLICY_ID
+from lossworks.data_contracts.sources import DEDUCTIBLE, EFFECTIVE_DATE, LINE, LOSS_BASIS, POLICY_ID
 from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, Watch, result
 
 OWN_BASES = ("table_m", "table_l", "limited_table_m")
@@ -48,6 +48,7 @@ _TERMS = (
     SIZE_GROUP,
     replace(POLICY_ID, doc="The policy whose claims the plan rates."),
     replace(EFFECTIVE_DATE, doc="Its term. Needed if renewals reuse policy_id."),
+    Column("includes_alae", "boolean", "True if its actual losses include ALAE. Default: false."),
     LINE,
 )
 _KNOWN_BASIS = Rule(
@@ -229,6 +230,7 @@ _VALUED = (
     _OUT,
     Column("valuation_date", "date", "The valuation."),
     _money("losses", "Reported losses to date."),
+    LOSS_BASIS,
 )
 RETRO_ADJUSTMENTS = result(
     "retro_adjustments",

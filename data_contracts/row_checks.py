@@ -30,7 +30,7 @@ def key_rules(table: Table) -> list[Rule]:
     """Triangles have none: a repeated cell stops the run once all their files are joined."""
     if table.key in ((), NO_KEY) or table.is_triangle:
         return []
-    key = " and ".join(table.key)
+    key = ", ".join(table.key[:-1]) + " and " * (len(table.key) > 1) + table.key[-1]
     return [
         Rule(
             "duplicate_row",
@@ -98,6 +98,7 @@ def _mark_repeats(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 
 
 def _breaches(rows: pl.DataFrame, rules: list[Rule], actions: Mapping[str, Action]) -> pl.DataFrame:
+    rules = [rule for rule in rules if rule.name in actions or not rule.only_if_set]
     rules = [rule for rule in rules if rule.applies_to(rows.columns)]
     tests = rows.select(_test(rule, rows.columns).alias(rule.name) for rule in rules)
     parts = [pl.DataFrame(schema=_BROKEN)]

@@ -4,7 +4,13 @@ from dataclasses import replace
 
 import polars as pl
 
-from lossworks.data_contracts.sources import ACCIDENT_DATE, DEDUCTIBLE, LINE, POLICY_LIMIT
+from lossworks.data_contracts.sources import (
+    ACCIDENT_DATE,
+    DEDUCTIBLE,
+    LINE,
+    LOSS_BASIS,
+    POLICY_LIMIT,
+)
 from lossworks.data_contracts.table import FLAGS, NO_KEY, Column, Table, Watch, result
 
 CLAIM_SIZES = Table(
@@ -20,6 +26,7 @@ CLAIM_SIZES = Table(
         ),
         POLICY_LIMIT,
         DEDUCTIBLE,
+        Column("ground_up", "boolean", "True if loss includes the deductible. Default: false."),
         Column("censored", "boolean", "True if capped. Defaults to whether it reached its limit."),
         Column("alae", "money", "Allocated expense."),
         ACCIDENT_DATE,
@@ -30,6 +37,7 @@ CLAIM_SIZES = Table(
         LINE,
     ),
     money=("loss",),
+    added=(LOSS_BASIS,),
     known_from=pl.col("accident_date"),
 )
 

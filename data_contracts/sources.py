@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from lossworks.data_contracts.table import Column, Rule, Table, result, working
+from lossworks.data_contracts.table import Column, Rule, Table, result
 
 
 def _before(name: str, later: str, earlier: str) -> Rule:
@@ -84,9 +84,11 @@ CASE_RESERVE = Column(
     synonyms=("case", "case reserves", "case outstanding", "outstanding", "outstanding reserve"),
 )
 
+LOSS_BASIS = Column("loss_basis", "text", "How loss treats deductibles, ALAE, recoveries and caps.")
+
 POLICIES = Table(
     "policies",
-    "One row for each policy term. Endorsements are further rows of the term.",
+    "One row for each coverage of each term. Endorsements, returns and audits are further rows.",
     (
         replace(POLICY_ID, required=True),
         replace(EFFECTIVE_DATE, required=True),
@@ -122,11 +124,27 @@ POLICIES = Table(
             "When cover ceased. Premium is returned pro rata, unless a row books the return.",
             synonyms=("cancel date", "date cancelled"),
         ),
+        Column(
+            "transaction_type",
+            "text",
+            "Says that a row is a cancellation, reinstatement or audit. Else its dates do.",
+        ),
     ),
     rules=(
         _before("expires_before_effective", "expiration_date", "effective_date"),
         _before("endorsed_before_effective", "endorsement_date", "effective_date"),
-        _before("expires_before_endorsed", "expiration_date", "endorsement_date"),
+        replace(
+            _before("expires_before_endorsed", "expiration_date", "endorsement_date"),
+            only_if_set=True,
+        ),
+        Rule(
+            "endorsed_long_after_expiry",
+            "endorsement_date",
+            # Policies allow an audit for three years.
+            pl.col("endorsement_date") > pl.col("expiration_date") + pl.duration(days=3 * 366),
+            "is over three years after expiry, and is taken as an audit. Check the year",
+            "warn",
+        ),
         _before("cancelled_before_effective", "cancellation_date", "effective_date"),
     ),
     money=("written_premium",),
@@ -155,6 +173,7 @@ _CLAIM_DETAILS = (
     replace(CASE_RESERVE, blank_is_zero=True),
     replace(REPORTED, doc="Paid plus case reserves. Used only if case_reserve is absent."),
     POLICY_ID,
+    Column("claimant", "text", "Tells claimants apart. Default: a column such as Claimant No."),
     Column("occurrence_id", "text", "Shared by the claims of one accident on one policy."),
     Column("report_date", "date", "When it was reported.", synonyms=("date reported",)),
     Column("close_date", "date", "When it closed.", synonyms=("date closed", "closed date")),
@@ -178,26 +197,50 @@ _CLAIM_RULES = (
         "outside_term",
         "accident_date",
         pl.col("__policy_found") & pl.col("policy_effective_date").is_null(),
-        "is in no term of its policy. Add the term or correct the date",
+        "is in no term of its policy's cover for that line. Add the term or correct the claim",
+        "warn",
+    ),
+    Rule(
+        "cover_unclear",
+        "claim_id",
+        pl.col("__cover_unclear"),
+        "fits several coverages of its policy, which differ. Give its line, state or limit",
+        "warn",
+    ),
+    Rule(
+        "closed_with_reserve",
+        "claim_id",
+        pl.col("__closed_with_reserve"),
+        "has closed but has a case reserve, which is counted. Clear it, or mark it reopened",
+        "warn",
+    ),
+    Rule(
+        "status_unknown",
+        "status",
+        pl.col("__status_unknown"),
+        "is not understood, so close_date and the reserve decide. Use open, reopened or closed",
         "warn",
     ),
 )
 
-_FROM_POLICY = (
+_ADDED = (
     Column("policy_effective_date", "date", "Start of the policy term that covers the claim."),
     Column("risk_id", "text", "The insured."),
+    Column("cover_line", "text", "The line of that cover. Blank if it is not known."),
+    Column("cover_state", "text", "Likewise, its state."),
+    Column("feature_index", "integer", "Numbers a claim's claimants and coverages, from 1."),
 )
 
 CLAIMS = Table(
     "claims",
-    "A loss run: one row for each claim at each valuation.",
+    "A loss run: one row for each claim, or each claimant and line of it, at each valuation.",
     (
         *_CLAIM,
         replace(VALUATION_DATE, required=True),
         replace(PAID, required=True),
         *_CLAIM_DETAILS,
     ),
-    key=("claim_id", "valuation_date"),
+    key=("claim_id", "valuation_date", "claimant", "line"),
     rules=(
         _before("valued_before_accident", "valuation_date", "accident_date"),
         Rule(
@@ -218,13 +261,13 @@ CLAIMS = Table(
         *_CLAIM_RULES,
     ),
     money=("paid",),
-    added=_FROM_POLICY,
+    added=_ADDED,
     parted_by="claim_id",
 )
 
 CLAIM_TRANSACTIONS = Table(
     "claim_transactions",
-    "One row for each payment or reserve change. Amounts are changes, not totals.",
+    "One row for each payment or reserve change. Amounts are changes, unless settings say not.",
     (
         *_CLAIM,
         Column(
@@ -239,7 +282,7 @@ CLAIM_TRANSACTIONS = Table(
     ),
     rules=(_before("booked_before_accident", "transaction_date", "accident_date"), *_CLAIM_RULES),
     money=("paid",),
-    added=_FROM_POLICY,
+    added=_ADDED,
     parted_by="claim_id",
 )
 
@@ -247,6 +290,7 @@ PREMIUMS = result(
     "premiums",
     "Written, earned and unearned premium and exposure by calendar period, from policies.",
     Column("period", "date", "First day of the calendar period."),
+    Column("period_end", "date", "Its last day, or as_of if that is sooner."),
     Column("written_premium", "money", "Written in the period, net of returns."),
     Column("earned_premium", "money", "Earned in the period, day by day."),
     Column("unearned_premium", "money", "Unearned at the end of the period, or at as_of."),
@@ -257,9 +301,6 @@ PREMIUMS = result(
     read=("written_premium", "earned_premium"),
 )
 
-CLAIM_MOVEMENTS = working("claim_movements", "Changes in claims by segment, origin and month.")
-LATEST_CLAIMS = working("latest_claims", "Each claim as last valued.")
-MONTHLY_PREMIUMS = working("monthly_premiums", "Premium by segment, policy month and month.")
 
 INPUTS = (POLICIES, CLAIMS, CLAIM_TRANSACTIONS)
 RESULTS = (PREMIUMS,)

@@ -71,6 +71,8 @@ class Rule:
     fatal: bool = False
     # It tests for a blank, which a cell that could not be read is not.
     of_blanks: bool = False
+    # Such a row is ordinary, so it is tested only where the settings give the rule an action.
+    only_if_set: bool = False
 
     def applies_to(self, columns: Sequence[str]) -> bool:
         return set(self.broken.meta.root_names()) <= set(columns)
@@ -222,8 +224,8 @@ def result(
     )
 
 
-def working(name: str, doc: str) -> Table:
-    return Table(name, doc, (), role="working")
+def working(name: str, doc: str, parted_by: str | None = None) -> Table:
+    return Table(name, doc, (), role="working", parted_by=parted_by)
 
 
 def unread(column: str) -> str:

@@ -27,6 +27,7 @@ from lossworks.transforms.settings import (
     listed,
     require_known,
 )
+from lossworks.transforms.sources.settings import ClaimSettings
 
 SETTINGS_FILE = "lossworks.toml"
 _BATCH_ACTIONS: dict[str, BatchAction] = {
@@ -121,6 +122,8 @@ class Settings:
     def gate(self) -> Gate:
         project, reserving = self.project, self.sections[ReservingSettings.section]
         assert isinstance(reserving, ReservingSettings)
+        claims = self.sections[ClaimSettings.section]
+        assert isinstance(claims, ClaimSettings)
         triangles_by = project.segment_by if reserving.segment_by is None else reserving.segment_by
         return Gate(
             segment_by=self.segment_columns(),
@@ -128,6 +131,7 @@ class Settings:
             fiscal_year_start=project.fiscal_year_start,
             as_of=project.as_of or reserving.as_of,
             actions=project.rules,
+            transaction_amounts=claims.transaction_amounts,
         )
 
     def in_force(self) -> dict[str, Any]:

@@ -22,12 +22,13 @@ from lossworks.transforms.retro.discounts import discount_coverages
 from lossworks.transforms.retro.price import price_plans
 from lossworks.transforms.severity.fit import fit_severity
 from lossworks.transforms.severity.tables import check_ilfs
-from lossworks.transforms.sources.triangles import build_triangles
+from lossworks.transforms.sources.records import build_records, build_triangles
 
 __all__ = [
     "DataError",
     "SettingsError",
     "build_aggregates",
+    "build_records",
     "build_table_m",
     "build_triangles",
     "check_ilfs",

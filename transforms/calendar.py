@@ -12,6 +12,8 @@ Grain = Literal["year", "half_year", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half_year": 6, "quarter": 3, "month": 1}
 DAYS_IN_YEAR = 365.25
 DAYS_IN_MONTH = DAYS_IN_YEAR / 12
+# A loss run this much before the latest is an earlier month's, not another administrator's.
+SAME_RUN = timedelta(days=25)
 
 _EPOCH = 1970 * 12
 # A valuation dated in the first days of a month states the position at the end of the last.

@@ -31,12 +31,14 @@ from lossworks.transforms.severity.claim_sizes import DERIVE_CLAIM_SIZES
 from lossworks.transforms.severity.fit import FIT_SEVERITY
 from lossworks.transforms.severity.tables import CHECK_ILFS
 from lossworks.transforms.sources.claims import SUMMARISE_CLAIMS
+from lossworks.transforms.sources.cover.record import RECORD_COVER
+from lossworks.transforms.sources.extract import DATE_EXTRACT
 from lossworks.transforms.sources.premiums import DERIVE_PREMIUMS
 from lossworks.transforms.sources.triangles import DERIVE_TRIANGLES
 from lossworks.transforms.steps import Step
 
 _DECLARED: tuple[Step[Any, Any], ...] = (
-    *(SUMMARISE_CLAIMS, DERIVE_TRIANGLES, DERIVE_PREMIUMS),
+    *(RECORD_COVER, SUMMARISE_CLAIMS, DATE_EXTRACT, DERIVE_TRIANGLES, DERIVE_PREMIUMS),
     RESERVE,
     *(DERIVE_CLAIM_SIZES, FIT_SEVERITY, CHECK_ILFS),
     *(DERIVE_RISK_LOSSES, BUILD_TABLE_M, MODEL_CHARGES, BUILD_AGGREGATES),

@@ -68,3 +68,15 @@ def join_on(
         return left.join(right.clear(1), how="cross")
     how = "inner" if inner else "left"
     return left.join(right, on=list(on), how=how, nulls_equal=True, maintain_order="left")  # type: ignore[arg-type]
+
+
+def has_repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """Whether any key may stand twice. Hashes tell far sooner than grouping does."""
+    return bool(rows.select(keys).hash_rows().n_unique() < rows.height)
+
+
+def prefer(rows: pl.DataFrame, test: pl.Expr, within: Sequence[str]) -> pl.DataFrame:
+    """Of each group, the rows that pass the test, or all of them if none does."""
+    passes = pl.col("__passes")
+    marked = rows.with_columns(__passes=test.fill_null(False))
+    return marked.filter(passes | ~passes.any().over(within)).drop("__passes")

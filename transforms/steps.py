@@ -6,7 +6,7 @@ way, a step's results depend on nothing but its declared tables and its settings
 """
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Generic, TypeVar
@@ -25,7 +25,7 @@ from lossworks.transforms.gate.intake import Gate
 from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results
 from lossworks.transforms.settings import AnalysisSection, StepSettings
-from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.sources.settings import CLAIM_KEYWORDS, ClaimSettings
 
 S = TypeVar("S", bound=StepSettings)
 R = TypeVar("R", bound=Results)
@@ -56,7 +56,7 @@ class Split:
     # About what share of its largest table the step holds in memory, which sets the parts.
     held_share: float = 1.0
     # The keys that have rows in common, and so must all go to one part.
-    tied: Callable[[Mapping[str, pl.LazyFrame]], pl.Series] | None = None
+    tied: Callable[[Mapping[str, pl.LazyFrame], Any], pl.Series] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,6 +78,8 @@ class Step(Generic[S, R]):
     split: Split | None = None
     # Finds settings that match nothing in the whole tables, however the work is split.
     check_settings: Callable[[Mapping[str, pl.LazyFrame], S], list[Note]] | None = None
+    # The steps that make its records of policies and claims, which a caller does not pass.
+    records: tuple["Step[ClaimSettings, Any]", ...] = ()
 
     def __post_init__(self) -> None:
         declared = {"chosen", *(table.name for table in self.reads)}
@@ -123,32 +125,87 @@ class Step(Generic[S, R]):
 
     def call(self, settings: Mapping[str, Any], **frames: Frame | None) -> R:
         """On a caller's frames and keywords."""
-        chosen = self.settings.parse(settings, self.settings.section)
-        given = {t: frames[t.name] for t in self.reads if frames.get(t.name) is not None}
-        tables, notes = admit_frames(given, _gate(chosen))
-        tables, as_of, more = _at_as_of(tables, chosen.as_of)
-        if as_of:
-            chosen = chosen.model_copy(update={"as_of": as_of.day})
-
-        by_name = {table.name: _filled_out(table, rows) for table, rows in tables.items()}
-        for need in self.lacks(by_name, chosen):
-            if isinstance(need, Table):
-                known = f", with rows known by {as_of.last_day}" if need in given and as_of else ""
-                raise DataError(f"{self.name} needs {need.name}{known}.")
-        results = self.run(by_name, chosen)
-        reviewed = self.check_settings(by_name, chosen) if self.check_settings else []
-        return replace(results, notes=[*notes, *more, *results.notes, *reviewed])
+        for_claims = {k: v for k, v in settings.items() if k in CLAIM_KEYWORDS and self.records}
+        own = {key: value for key, value in settings.items() if key not in for_claims}
+        chosen = self.settings.parse(own, self.settings.section)
+        of_claims = ClaimSettings.parse(for_claims, ClaimSettings.section)
+        book = CallersBook.of((*self.records, self), frames, chosen, of_claims)
+        for step in self.records:
+            if made := book.record(step, of_claims):
+                book.notes += warnings_as_notes(made)
+        if (results := book.run(self, chosen)) is None:
+            raise DataError(book.wanting(self, chosen))
+        return replace(results, notes=book.notes)
 
 
 def options_of(need: Need[S]) -> tuple[Table | Setting[S], ...]:
     return need.options if isinstance(need, AnyOf) else (need,)
 
 
-def _gate(chosen: StepSettings) -> Gate:
-    named = chosen.segment_by if isinstance(chosen, AnalysisSection) else None
-    segment_by = ["line"] if named is None else named
-    fiscal_year_start = chosen.fiscal_year_start if isinstance(chosen, ClaimSettings) else 1
-    return Gate(segment_by, segment_by, fiscal_year_start, chosen.as_of)
+@dataclass
+class CallersBook:
+    """A caller's frames past the gate and the cut, and the tables that steps have made of them."""
+
+    tables: dict[str, pl.LazyFrame]
+    given: set[str]
+    as_of: AsOf | None
+    notes: list[Note]
+
+    @classmethod
+    def of(
+        cls,
+        steps: Iterable[Step[Any, Any]],
+        frames: Mapping[str, Frame | None],
+        chosen: StepSettings,
+        of_claims: ClaimSettings,
+    ) -> "CallersBook":
+        read = (table for step in steps for table in step.reads)
+        given = {table: frames[table.name] for table in read if frames.get(table.name) is not None}
+        named = chosen.segment_by if isinstance(chosen, AnalysisSection) else None
+        by = ["line"] if named is None else named
+        gate = Gate(
+            by, by, of_claims.fiscal_year_start, chosen.as_of, {}, of_claims.transaction_amounts
+        )
+        tables, notes = admit_frames(given, gate)
+        tables, as_of, more = _at_as_of(tables, chosen.as_of)
+        by_name = {table.name: _filled_out(table, rows) for table, rows in tables.items()}
+        return cls(by_name, {table.name for table in given}, as_of, [*notes, *more])
+
+    def run(self, step: Step[S, R], chosen: S) -> R | None:
+        """None if the step lacks a table that it cannot do without."""
+        lacking = step.lacks(self.tables, chosen)
+        if any(isinstance(need, Table) for need in lacking):
+            return None
+        for need in lacking:
+            options = " or ".join(option.name for option in options_of(need))
+            self.notes.append(Note("skipped", f"{step.name} needs {options}."))
+        if self.as_of:
+            chosen = chosen.model_copy(update={"as_of": self.as_of.day})
+        results = step.run(self.tables, chosen)
+        self.notes += results.notes
+        self.notes += step.check_settings(self.tables, chosen) if step.check_settings else []
+        return results
+
+    def record(self, step: Step[ClaimSettings, R], chosen: ClaimSettings) -> R | None:
+        """Runs a step whose tables others will read, if it has what it needs."""
+        if step.lacks(self.tables, chosen) or (results := self.run(step, chosen)) is None:
+            return None
+        self.tables |= {name: rows.lazy() for name, rows in results.tables().items()}
+        return results
+
+    def wanting(self, step: Step[S, Any], chosen: S) -> str:
+        table = next(need for need in step.lacks(self.tables, chosen) if isinstance(need, Table))
+        # A record is wanting because the table that it is made from is.
+        table = next((maker.reads[0] for maker in step.records if table in maker.writes), table)
+        was_cut = self.as_of and table.name in self.given
+        known = f", with rows known by {self.as_of.last_day}" if self.as_of and was_cut else ""
+        return f"{step.name} needs {table.name}{known}."
+
+
+def warnings_as_notes(results: Results) -> list[Note]:
+    """For a caller who does not get the table that carries the flags."""
+    flagged = results.findings.drop_nulls("flag").select("message", "segment", "amount")
+    return [Note("warning", *finding) for finding in flagged.rows()]
 
 
 def _at_as_of(

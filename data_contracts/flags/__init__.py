@@ -5,13 +5,14 @@ from lossworks.data_contracts.flags import (
     credibility,
     experience,
     ratemaking,
+    records,
     reserving,
     retro,
     severity,
 )
 from lossworks.data_contracts.flags.flag import SHARED, Flag
 
-_SUBJECTS = (reserving, severity, aggregate, retro, experience, credibility, ratemaking)
+_SUBJECTS = (records, reserving, severity, aggregate, retro, experience, credibility, ratemaking)
 
 DECLARED = (*SHARED, *(flag for subject in _SUBJECTS for flag in subject.FLAGS))
 FLAG_BY_NAME: dict[str, Flag] = {flag.name: flag for flag in DECLARED}

@@ -34,6 +34,31 @@ FLAGS = (
         "Give payrolls an effective_date.",
     ),
     Flag(
+        "after_last_loss_run",
+        "error",
+        "A term of the experience period ends after the last loss run, so its claims are unknown.",
+        "Add a later loss run to claims, or set an earlier rating date.",
+    ),
+    Flag(
+        "before_claims_begin",
+        "warning",
+        "A term of the experience period began before the claims data does, and is left out.",
+        "Add its claims or, if it had none, set an earlier claims.complete_from.",
+    ),
+    Flag(
+        "plan_line_unknown",
+        "error",
+        "The policy has several lines, and their names do not show which the plan rates.",
+        "Set experience_rating.compensation_lines or liability_lines.",
+    ),
+    Flag(
+        "claim_line_unknown",
+        "error",
+        "A claim on a package policy does not say whether it is of the line that the plan rates.",
+        "Give claims the line of their cover.",
+    ),
+    Flag("exposure_from_cover", "note", "A year with no exposure takes the policy's earned one."),
+    Flag(
         "claim_outside_term",
         "warning",
         "A claim on the risk's policy falls in no term, and was not counted.",

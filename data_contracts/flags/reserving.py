@@ -266,7 +266,7 @@ FLAGS = (
     Flag(
         "no_unearned_premium",
         "error",
-        "The segment's unearned premium is not known.",
+        "The segment's unearned premium at the reserves' date is not known.",
         "Supply policies, or give earned premium by which to share out unearned_premium.",
     ),
 )

@@ -65,6 +65,12 @@ FLAGS = (
         'Give the plan charge_basis "modelled", or supply a table for its size.',
     ),
     Flag(
+        "small_claims_unseen",
+        "warning",
+        "Claims are net of a deductible, so ground-up loss lacks those that lie wholly within it.",
+        "Supply ground-up claims, and set claims.net_of_deductible = false.",
+    ),
+    Flag(
         "term_unknown",
         "error",
         "The policy has several terms, or none.",

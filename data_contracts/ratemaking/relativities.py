@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lossworks.data_contracts.sources import EXPOSURE, LINE
+from lossworks.data_contracts.sources import EXPOSURE, LINE, LOSS_BASIS
 from lossworks.data_contracts.table import FLAGS, NO_KEY, Column, Table, Watch, result
 
 _MODEL = Column("model", "text", "The model's name.")
@@ -29,6 +29,7 @@ RATING_DATA = Table(
         LINE,
     ),
     money=("losses",),
+    added=(LOSS_BASIS,),
 )
 ONE_WAY_RELATIVITIES = result(
     "one_way_relativities",

@@ -8,6 +8,7 @@ from lossworks.data_contracts.sources import (
     CASE_RESERVE,
     EXPOSURE,
     LINE,
+    LOSS_BASIS,
     PAID,
     REPORTED,
     VALUATION_DATE,
@@ -87,6 +88,7 @@ TRIANGLES = Table(
         EXPOSURE,
     ),
     key=("origin", "age"),
+    added=(LOSS_BASIS,),
     one_of=(("age", "valuation_date"), MEASURES + EXPOSURES),
     rules=(
         Rule(

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array
+from lossworks.pipelines.demo import records
 from lossworks.pipelines.demo.bureau import CLASSES, STATE_RELATIVITIES, STATES, bureau_tables
 from lossworks.pipelines.demo.plans import plan_tables
 from lossworks.pipelines.demo.rating import catastrophe_table, credibility_tables, liability_tables
@@ -41,25 +42,23 @@ class Book:
 
 def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) -> Book:
     rng = np.random.default_rng(seed)
-    terms = _terms(rng, max(round(RISKS * scale), 20))
-    claims = _claims(rng, terms)
-    policies = terms.select(
-        *("policy_id", "risk_id", "line", "state", "effective_date", "expiration_date"),
-        *("written_premium", "exposure", "policy_limit", "deductible"),
-    )
+    # The systems' habits have a stream of their own, so that they move no claim's size.
+    habits = np.random.default_rng([seed, 1])
+    terms = records.with_histories(habits, _terms(rng, max(round(RISKS * scale), 20)), AS_OF)
+    claims = records.with_features(habits, _claims(rng, terms))
     truth = claims.group_by("line", origin=pl.col("accident_date").dt.truncate("1y")).agg(
         pl.sum("ultimate")
     )
     tables = {
-        "policies": policies,
+        "policies": records.policy_rows(terms),
         "claims": _loss_runs(claims, months_apart),
         "payrolls": _payrolls(terms),
     }
-    tables |= liability_tables(policies) | credibility_tables(seed) | catastrophe_table(seed)
+    tables |= liability_tables(terms) | credibility_tables(seed) | catastrophe_table(seed)
     # Premium keeps pace with severity, through a rate change each January.
     days = [date(FIRST_YEAR + year, 1, 1) for year in range(1, YEARS)]
     tables["rate_changes"] = pl.DataFrame({"effective_date": days, "change": SEVERITY_TREND})
-    return Book(tables | bureau_tables() | plan_tables(policies), truth.sort("line", "origin"))
+    return Book(tables | bureau_tables() | plan_tables(terms), truth.sort("line", "origin"))
 
 
 def _by_line(column: str, line: Array) -> Array:
@@ -140,7 +139,7 @@ def _claims(rng: np.random.Generator, terms: pl.DataFrame) -> pl.DataFrame:
     before = np.clip(CHANGE_YEAR - FIRST_YEAR - reported, 0, duration)
     closed = reported + np.where(changed, before + (duration - before) / 1.6, duration)
     return (
-        claims.select("policy_id", "line", "state")
+        claims.select("policy_id", "line", "state", "cancelled", "reinstated")
         .with_columns(
             claim_id="C" + pl.int_range(1, count + 1).cast(pl.String).str.zfill(8),
             occurrence_id="A" + pl.lit(pl.Series(accident + 1)).cast(pl.String).str.zfill(8),
@@ -155,6 +154,7 @@ def _claims(rng: np.random.Generator, terms: pl.DataFrame) -> pl.DataFrame:
             error=rng.lognormal(-0.045, 0.3, count),
         )
         .filter(pl.col("ultimate") > 0, pl.col("accident_date") <= AS_OF)
+        .filter(records.is_covered(pl.col("accident_date")))
     )
 
 
@@ -183,7 +183,9 @@ def _loss_runs(claims: pl.DataFrame, months_apart: int) -> pl.DataFrame:
         .select(
             *(
                 "claim_id",
+                "claimant",
                 "policy_id",
+                "line",
                 "occurrence_id",
                 "accident_date",
                 "report_date",
@@ -217,7 +219,7 @@ def _payrolls(terms: pl.DataFrame) -> pl.DataFrame:
         (0.03, pl.zeros(comp.height, pl.Int64, eager=True)),
     ):
         classes = CLASSES[hazard]
-        rated = comp["expected_losses"] * share * 0.72
+        rated = comp["expected_losses"] * comp["covered_share"] * share * 0.72
         payroll = (rated / (classes["expected_loss_rate"] * state) * 100).round()
         lines.append(
             comp.select(

@@ -115,7 +115,8 @@ def _read(file: InputFile, grid: Grid, table: Table, gate: Gate, target: Path) -
     extras += [pl.col(c) for c in ("source_row", "__header", "__cells", "__beyond") if c in schema]
     typed = type_columns(replace(survey, rows=rows), fields, extras, partial(_store, target))
     typed, controls = _set_aside(grid, typed, fields, survey.guesses)
-    typed = _mark_ragged_rows(settle_blanks(typed, fields, survey), len(grid.headers))
+    typed = settle_blanks(typed, fields, survey, intake.keeps_blank(gate))
+    typed = _mark_ragged_rows(typed, len(grid.headers))
     typed = intake.settle(typed.with_columns(source_file=pl.lit(grid.label)), survey)
 
     guesses = [*grid.guesses, *_header_guess(file, grid), *survey.guesses]

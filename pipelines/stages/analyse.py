@@ -43,12 +43,11 @@ def analyse_book(run: Run, executor: Executor) -> Analysed:
     """Runs every step that the inputs allow, and puts the results in the run's folder."""
     supplied = [table.name for table in supplied_tables(run)]
     tasks = plan_tasks(run, supplied)
-    books = {
-        as_of: executor.stage(
-            "cut the book" + (f" at {as_of.last_day}" if as_of else ""), cut_book, run, as_of
-        )
-        for as_of in dict.fromkeys(task.as_of for task in tasks)
-    }
+    books = {}
+    for as_of in dict.fromkeys(task.as_of for task in tasks):
+        read = {table.name for task in tasks if task.as_of == as_of for table in task.step.reads}
+        label = "cut the book" + (f" at {as_of.last_day}" if as_of else "")
+        books[as_of] = executor.stage(label, cut_book, run, as_of, read)
     done: dict[Task, Done] = {}
     for task in tasks:
         inputs = _inputs(task, books[task.as_of], done)
@@ -127,7 +126,7 @@ def run_task(run: Run, task: Task, inputs: Mapping[str, list[Path]], executor: E
     step, folder = task.step, run.scratch / task.label.replace(" ", "-")
     tables = {name: scan(paths) for name, paths in inputs.items()}
     chosen, notes = _settings_for(run, task, tables)
-    parts = _split(run, step, inputs, tables)
+    parts = _split(run, step, inputs, tables, chosen)
     calls = [(run, step.name, part, chosen, folder / str(n)) for n, part in enumerate(parts)]
 
     pieces: dict[str, list[Path]] = defaultdict(list)
@@ -216,6 +215,7 @@ def _split(
     step: Step[Any, Any],
     inputs: Mapping[str, list[Path]],
     tables: dict[str, pl.LazyFrame],
+    chosen: StepSettings,
 ) -> list[dict[str, pl.LazyFrame]]:
     """The step's tables in parts. Those that it does not split go whole to every part."""
     if (split := step.split) is None:
@@ -225,11 +225,11 @@ def _split(
     if count == 1 or any(split.key not in rows.collect_schema() for rows in large.values()):
         return [tables]
 
-    key = pl.col(split.key)
-    if split.tied:
-        key = pl.when(~key.is_in(split.tied(tables).implode())).then(key)
+    key, label = pl.col(split.key), split.key
+    if split.tied and (tied := split.tied(tables, chosen)).len():
+        key, label = pl.when(~key.is_in(tied.implode())).then(key), f"{split.key}-tied"
     pieces = {
-        name: scatter(rows, key, count, run.parts_folder(inputs[name][0], split.key, count))
+        name: scatter(rows, key, count, run.parts_folder(inputs[name][0], label, count))
         for name, rows in large.items()
     }
     return [tables | {name: parts[n] for name, parts in pieces.items()} for n in range(count)]

@@ -1,5 +1,6 @@
 """Stage: dates the run, and cuts its inputs once for each as_of in the settings."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -52,13 +53,13 @@ def _check_segment_columns(run: Run, supplied: dict[Table, pl.LazyFrame]) -> Non
             )
 
 
-def cut_book(run: Run, as_of: AsOf | None) -> DatedBook:
-    """A table that the cut leaves as it is, as it usually does, is not written again."""
+def cut_book(run: Run, as_of: AsOf | None, read: Collection[str]) -> DatedBook:
+    """Cuts the tables that are read at this date. One that it leaves whole is not written again."""
     supplied = supplied_tables(run)
     paths = {table.name: run.path(table.name) for table in (*supplied, QUARANTINE)}
     if as_of is None:
         return DatedBook(paths, [])
-    changed, notes = cut_tables(supplied, as_of)
+    changed, notes = cut_tables({t: rows for t, rows in supplied.items() if t.name in read}, as_of)
     for table, rows in changed.items():
         del paths[table.name]
         if rows is not None:

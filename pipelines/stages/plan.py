@@ -1,9 +1,10 @@
 """From the steps' declarations: which will run, at which date, and why the others will not."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from lossworks.data_contracts.records import RESULTS as RECORD_TABLES
 from lossworks.data_contracts.runs import QUARANTINE
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.run import WHOLE_RUN, Run, RunNote
@@ -85,14 +86,20 @@ def explain_skips(
     """Why each step did not run. It is a warning where the user had asked for the step."""
     was_read = {table.name for name in ran for table in STEP_BY_NAME[name].reads}
     unread = set(supplied) - was_read
+    worked = {STEP_BY_NAME[name].settings.section for name in ran}
+    idle = {n for n, own in settings.sections.items() if getattr(own, "segments", None)} - worked
     notes = []
     for step in STEPS:
         if step.name in ran or _is_displaced(step, supplied):
             continue
         lacking = _lacks(step, settings, present)
-        needs = f"needs {', '.join(_describe(step, need, settings, present) for need in lacking)}."
+        needs = f"needs {', '.join(dict.fromkeys(_describe(step, lacking, settings, present)))}."
         asked_by = [table.name for table in step.reads if table.name in unread]
         asked_by += _typed_to_get(step, settings)
+        section = step.settings.section
+        if section in idle and lacking and not _only_follows(step, lacking):
+            idle.remove(section)
+            asked_by.append(f"{section}.segments")
         if lacking and asked_by:
             unread -= set(asked_by)
             message = f"No {step.title}, though {asked_by[0]} is given: that also {needs}"
@@ -119,20 +126,25 @@ def _only_follows(step: Step[Any, Any], lacking: list[Need[Any]]) -> bool:
     def is_result(need: Need[Any]) -> bool:
         return any(isinstance(o, Table) and o.role == "result" for o in options_of(need))
 
-    return all(table.role != "result" for table in step.writes) or all(map(is_result, lacking))
+    results = [t for t in step.writes if t.role == "result" and t not in RECORD_TABLES]
+    return not results or all(map(is_result, lacking))
 
 
 def _describe(
-    step: Step[Any, Any], need: Need[Any], settings: Settings, present: Collection[str]
-) -> str:
-    """The first way to meet a need and, for a table that can be derived, what that would take."""
-    option = options_of(need)[0]
-    if isinstance(option, Setting):
-        return f"the setting {step.settings.section}.{option.name}"
-    sources = " and ".join(_sources(option, settings, present))
-    if option.role != "input":
-        return sources or option.name
-    return f"{option.name} (or {sources})" if sources else option.name
+    step: Step[Any, Any], needs: list[Need[Any]], settings: Settings, present: Collection[str]
+) -> Iterator[str]:
+    """The first way to meet each need and, for a table that can be derived, what that takes."""
+    options = [options_of(need)[0] for need in needs]
+    typed = [
+        f"the setting {step.settings.section}.{o.name}" for o in options if isinstance(o, Setting)
+    ]
+    for table in (option for option in options if isinstance(option, Table)):
+        sources = [name for name in _sources(table, settings, present) if name not in typed]
+        if table.role != "input":
+            yield from sources or [table.name]
+        else:
+            yield table.name + (f" (or {' and '.join(sources)})" if sources else "")
+    yield from typed
 
 
 def _sources(table: Table, settings: Settings, present: Collection[str]) -> list[str]:
@@ -143,7 +155,7 @@ def _sources(table: Table, settings: Settings, present: Collection[str]) -> list
             option = options_of(need)[0]
             if isinstance(option, Setting):
                 names.append(f"the setting {writer.settings.section}.{option.name}")
-            elif option.role == "input":
+            elif option.role == "input" and not writers_of(option):
                 names.append(option.name)
             else:
                 names += _sources(option, settings, present)

@@ -75,7 +75,8 @@ def test_derived_risk_losses_carry_the_developed_claims_of_expired_terms(demo):
     ours = demo.sql("from risk_losses where loss_limit = 100000")
     assert ours["loss"].sum() == approx(demo.one(plain))
     assert ours.height == demo.one(
-        "select count(*) from policies where expiration_date <= '2026-01-01'"
+        "select count(distinct (policy_id, line, effective_date)) from policies"
+        " where expiration_date <= '2026-01-01'"
     )
 
 

@@ -20,7 +20,6 @@ from lossworks.transforms.catalog import SECTIONS, STEPS, feeders_of, writers_of
 from lossworks.transforms.gate.checks import intake_of
 from lossworks.transforms.gate.headers import simplify, spellings
 from lossworks.transforms.gate.intake import Intake
-from lossworks.transforms.sources.triangles import BUILD_TRIANGLES
 from support import ROOT, Project
 
 AS_OF = date(2023, 12, 31)
@@ -178,14 +177,22 @@ def run_of(shared_folder):
 
 
 def published(project, table):
-    return pl.read_parquet(project.warehouse / f"current/{table.name}.parquet").drop(
-        "run_id", strict=False
-    )
+    rows = pl.read_parquet(project.warehouse / f"current/{table.name}.parquet")
+    return rows.drop("run_id", strict=False)
+
+
+def without_renewals(rows):
+    """A renewal that lies ahead is in the cover, and has earned nothing."""
+    if "start_date" not in rows.columns:
+        return rows
+    return rows.filter((pl.col("policy_effective_date") <= AS_OF) | (pl.col("earned_premium") != 0))
 
 
 def kept_by(step):
     """Its published tables or, for a step that only feeds others, theirs."""
     kept = [table for table in step.writes if table.role != "working"]
+    # Several steps write this one, at their own dates.
+    kept = [table for table in kept if table.name != "reconciliation"]
     return kept or [t for later in STEPS if step in feeders_of(later) for t in kept_by(later)]
 
 
@@ -203,8 +210,9 @@ def assert_same_rows(expected, found, name):
 
 def assert_same_step(step, one, other, but=()):
     for table in kept_by(step):
+        expected = published(one, table).drop(but, strict=False)
         assert_same_rows(
-            published(one, table).drop(but, strict=False), published(other, table), table.name
+            without_renewals(expected) if but else expected, published(other, table), table.name
         )
 
 
@@ -266,15 +274,36 @@ def as_a_person_would_pass_it(project, table):
     return rows.rename(spelt, strict=False).to_pandas()
 
 
+def inputs_of(step):
+    """What a caller passes: the step's tables, or those from which its records are made."""
+    made = {table for maker in step.records for table in maker.writes}
+    return {table for own in (step, *step.records) for table in own.reads} - made
+
+
 CALLABLE = [
-    step
-    for step in (*STEPS, BUILD_TRIANGLES)
-    if all(table.role != "working" for table in (*step.reads, *step.writes))
+    step for step in STEPS if all(t.role != "working" for t in (*inputs_of(step), *step.writes))
 ]
+FIRST_STEPS = {
+    "build_records": ("cover", "claim_features"),
+    "build_triangles": ("triangles", "premiums"),
+}
+
+
+@pytest.mark.parametrize("name", FIRST_STEPS)
+def test_the_first_steps_give_the_same_from_frames(run_of, name):
+    project = run_of("whole")
+    frames = {
+        table: published(project, INPUTS[table]).to_pandas() for table in ("policies", "claims")
+    }
+    results = getattr(transforms, name)(**frames, **tomllib.loads(SETTINGS)["claims"], as_of=AS_OF)
+    for table in FIRST_STEPS[name]:
+        expected = published(project, (INPUTS | RESULTS)[table])
+        assert_same_rows(expected, getattr(results, table), table)
 
 
 def test_every_public_function_is_among_the_steps_that_take_frames():
-    assert {name for name in transforms.__all__ if name.islower()} <= {s.name for s in CALLABLE}
+    functions = {name for name in transforms.__all__ if name.islower()}
+    assert functions <= {*FIRST_STEPS, *(step.name for step in CALLABLE)}
 
 
 @pytest.mark.parametrize("step", CALLABLE, ids=lambda step: step.name)
@@ -282,11 +311,13 @@ def test_no_result_depends_on_whether_the_input_was_a_file_or_a_frame(run_of, st
     project = run_of("whole")
     frames = {
         table.name: as_a_person_would_pass_it(project, table)
-        for table in step.reads
+        for table in inputs_of(step)
         if (project.warehouse / f"current/{table.name}.parquet").exists()
         and table not in step.supplied_only
     }
     settings = tomllib.loads(SETTINGS).get(step.settings.section, {}) | {"as_of": AS_OF}
+    if "claims" in frames:
+        settings["net_of_deductible"] = True
     results = step.call(settings, **frames)
     for table in step.writes:
         found, expected = getattr(results, table.name), published(project, table)

@@ -246,7 +246,31 @@ def glm(model=None, **columns):
     return lw.fit_models(frame(usual | columns), models=[model])
 
 
+def cover(*rows, **settings):
+    """A year's term, and further rows of it."""
+    first = TERMS.row(-1, named=True) | {"line": "a", "region": "north"}
+    return lw.build_records(frame([first | row for row in rows]), **settings)
+
+
+JULY = date(2024, 7, 1)
+ENDED = {"cancellation_date": JULY}
+PACKAGE = pl.concat(TERMS.with_columns(line=pl.lit(line)) for line in ("comp", "auto"))
+
+
+def shares(**settings):
+    plan = RETRO | {
+        "policy_id": "P",
+        "deductible": 10,
+        "excess_ratio": 0.5,
+        "ulae_ratio": 0.1,
+        "tax_rate": 0.03,
+    }
+    return lw.price_plans(None, frame([plan]), **TABLE_M, claims=frame([CLAIM]), **settings)
+
+
 SOUND = {
+    "cover": lambda: cover(ENDED),
+    "shares": shares,
     "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
     "ranges": reserved,
     "steady": lambda: shifted(
@@ -365,6 +389,17 @@ CASES = {
     "negative_basic": ("retro_quotes", lambda: retro(minimum_premium_factor=0.81, maximum_premium_factor=3)),
     "smaller_than_table": ("retro_quotes", lambda: retro(charges(expected_losses=1e6).tables())),
     "term_unknown": ("retro_adjustments", lambda: retro(TABLE_M | {"claims": frame([CLAIM]), "policies": TERMS}, policy_id="P")),
+    "small_claims_unseen": ("deductible_shares", lambda: shares(net_of_deductible=True)),
+    "line_unclear": ("cover", lambda: cover({}, {"line": "b"}, {"line": None, "endorsement_date": JULY})),
+    "cancellation_unclear": ("cover", lambda: cover({}, ENDED)),
+    "return_unclear": ("cover", lambda: cover({}, ENDED | {"written_premium": -1.0})),
+    "reinstatement_unclear": ("cover", lambda: cover(ENDED, {"written_premium": 1.0, "endorsement_date": JULY})),
+    "negative_premium": ("cover", lambda: cover({"written_premium": -1.0})),
+    "segment_changed": ("cover", lambda: cover({}, {"region": "south", "endorsement_date": JULY}, segment_by="region")),
+    "after_last_loss_run": ("experience_mods", lambda: ncci({"valuation_date": JULY})),
+    "before_claims_begin": ("experience_mods", lambda: ncci(complete_from=date(2023, 1, 1))),
+    "plan_line_unknown": ("experience_mods", lambda: ncci({"line": "c"}, policies=PACKAGE.with_columns(pl.col("line").str.head(1)))),
+    "claim_line_unknown": ("experience_mods", lambda: ncci(policies=PACKAGE)),
     "no_experience": ("experience_mods", lambda: ncci(rating_date=date(2023, 1, 1))),
     "no_class_value": ("experience_mods", lambda: ncci(payrolls=lambda rows: rows.with_columns(class_code=2))),
     "no_state_value": ("experience_mods", lambda: ncci(state={"state": "B"})),

@@ -257,7 +257,7 @@ def test_a_run_from_claims_may_be_segmented_by_one_of_our_names(project, name):
 
 
 ACROSS_THE_YEAR_END = {
-    "claim_sizes": {"loss": 1.0, "accident_date": [date(2023, 12, 31), date(2024, 1, 2)]},
+    "claim_sizes": {"loss": 1.0, "accident_date": [date(2023, 12, 31), date(2024, 1, 6)]},
     "risk_losses": {"risk_id": "R", "loss": 1.0, "period": [date(2023, 1, 1), date(2023, 1, 3)]},
     "ratemaking_experience": {"origin": [2023, 2024], "ultimate": 1.0, "exposure": 1.0},
     "loss_experience": {"group_id": "a", "period": [2023, 2024], "exposure": 1.0, "losses": 1.0},
@@ -296,3 +296,33 @@ def test_a_claim_size_that_closed_later_was_open():
     )
     assert results.severity_fits["mean"][0] == approx((100 + 600) / 2)
     assert "1 claims closed after" in messages(results)
+
+
+def test_unearned_premium_is_of_the_reserves_own_date():
+    years = range(2020, 2026)
+    policies = pl.DataFrame(
+        {"policy_id": "P", "written_premium": 1000 * (year - 2019)}
+        | {"effective_date": date(year, 7, 1), "expiration_date": date(year + 1, 7, 1)}
+        for year in years
+    )
+    claims = pl.DataFrame(
+        {"claim_id": "A", "accident_date": date(2020, 8, 1), "paid": 1, "valuation_date": valued}
+        for valued in (date(year, 12, 31) for year in years)
+    )
+    whole, early = (build_triangles(claims, policies, as_of=date(y, 12, 31)) for y in (2025, 2021))
+    chosen = {"as_of": date(2022, 12, 31), "premium_liability": {"loss_ratio": 0.7}}
+    for premiums, unearned in ((whole.premiums, approx(3000 * 181 / 365)), (early.premiums, None)):
+        rows = reserve(whole.triangles, premiums=premiums, **chosen).premium_liabilities
+        assert rows["unearned_premium"][0] == unearned
+
+
+def test_a_sections_date_does_not_cut_what_it_does_not_read(project):
+    claims = "claim_id,accident_date,valuation_date,paid\nA,2023-02-01,2023-12-31,5\n"
+    project.write("data/triangles.csv", TRIANGLE).write("data/claims.csv", claims)
+    project.settings("[reserving]\nas_of = 2022-12-31").run()
+    assert project.one("select sum(loss) from claim_sizes") == 5
+
+
+def test_a_function_says_which_setting_it_lacks():
+    results = lw.fit_models(pl.DataFrame({"losses": [1.0]}))
+    assert "needs models" in messages(results, "note")

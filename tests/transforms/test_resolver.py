@@ -124,6 +124,24 @@ def test_unearned_premium_is_shared_alike_in_the_middle_of_a_year():
     assert unearned == approx({"auto": 600, "fire": 600})
 
 
+def test_an_empty_table_takes_a_segment_out_of_the_sharing():
+    entries = [{"where": {"line": "fire"}, "paid_ulae": {}}]
+    rows = reserve(BOOK, paid_ulae={2025: 160}, segments=entries).ulae_reserves
+    unpaid = by_line(rows.filter(method="paid_to_paid"), "unpaid_ulae")
+    assert unpaid == approx({"auto": 160 / 400 * 300, "fire": 0})
+
+
+def test_where_on_an_unknown_column_names_its_section():
+    with pytest.raises(SettingsError, match=r"reserving\.segments.*'state'"):
+        reserve(BOOK, segments=[{"where": {"state": "A"}, "tail": 1.1}])
+
+
+def test_entries_for_an_analysis_that_never_runs_are_a_warning(project):
+    project.write("data/triangles.csv", BOOK)
+    said = project.settings('[[severity.segments]]\nwhere = { line = "x" }').run().stderr
+    assert "though severity.segments is given" in said
+
+
 def test_each_segment_may_choose_its_own_ulae_method():
     entries = [
         {"where": {"line": "auto"}, "ulae_ratio": 0.1},

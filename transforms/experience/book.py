@@ -1,7 +1,7 @@
 """A book's terms and claims, numbered once so that it can be rated at many dates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
@@ -10,60 +10,75 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.models.arrays import Array
-from lossworks.transforms.segments import index_segments
-from lossworks.transforms.sources.history import claim_history, on_policies
-from lossworks.transforms.sources.terms import list_terms
+from lossworks.transforms.results import whole_sum
+from lossworks.transforms.segments import has_repeats, index_segments, join_on
+from lossworks.transforms.sources.cover.placing import find_cover, index_cover
+from lossworks.transforms.sources.cover.rows import END, TERM, stated
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.history import claim_history, is_medical_only, on_policies
+from lossworks.transforms.sources.losses import LossBasis
 
 _READ = (
-    *("claim_id", "policy_id", "occurrence_id", "accident_date", "report_date", "close_date"),
-    *("valuation_date", "transaction_date", "paid", "case_reserve", "reported", "status"),
-    *("alae_paid", "alae_reserve", "state", "medical_only", "injury_type", "catastrophe_code"),
+    *("claim_id", "feature_index", "claimant", "occurrence_id", *TERM, "cover_line", "line"),
+    *("accident_date", "report_date", "close_date", "valuation_date", "transaction_date", "status"),
+    *("paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries"),
+    *("policy_limit", "deductible", "state", "medical_only", "injury_type", "catastrophe_code"),
 )
 
 
 @dataclass(frozen=True)
 class Terms:
-    """`rows` has each term, with its number `term` and its risk's number `risk`."""
+    """`rows` has each term of the rated lines, with its number `term` and its risk's, `risk`."""
 
     risk_ids: pl.Series
     rows: pl.DataFrame
+    # Each policy with its first term's risk, and those policies' lines that are not rated.
     policies: pl.DataFrame
+    other_lines: pl.DataFrame
 
     @classmethod
-    def of(cls, policies: pl.DataFrame) -> "Terms":
-        rows = list_terms(policies)
+    def of(cls, ledger: pl.DataFrame, extract: Extract) -> "Terms":
+        """The ledger has `is_rated`, which is NULL where that is not known."""
+        is_rated = pl.col("is_rated").fill_null(True)
+        rows = _list_terms(ledger.filter(is_rated), extract)
         keys, risk = index_segments(rows, ["risk_id"])
         rows = rows.with_columns(risk=risk).with_row_index("term")
-        first = rows.group_by("policy_id").agg(policy=pl.min("term"), terms=pl.len())
-        return cls(keys["risk_id"], rows, first)
+        first = rows.group_by("policy_id").agg(
+            pl.col("risk").get(pl.col("policy_effective_date").arg_min()),
+            only_term=pl.when(pl.len() == 1).then(pl.first("term")),
+        )
+        others = ledger.filter(~is_rated).select("policy_id", "cover_line").unique()
+        return cls(keys["risk_id"], rows, first, others.join(first, on="policy_id", how="semi"))
+
+    def number(self, rows: pl.DataFrame) -> tuple[Array, Array]:
+        """Each row's term and risk, or -1. A row on no term still has its policy's risk."""
+        found = join_on(rows.select(TERM), self.rows.select(*TERM, "term", "risk"), TERM)
+        if found["term"].has_nulls():
+            of_policy = self.policies.select("policy_id", policy_risk="risk")
+            found = join_on(found, of_policy, ["policy_id"])
+            found = found.with_columns(risk=pl.coalesce("risk", "policy_risk"))
+        term, risk = found.select(pl.col("term", "risk").cast(pl.Int64).fill_null(-1))
+        return term.to_numpy(), risk.to_numpy()
 
     def find(self, policy_ids: pl.Series, days: pl.Series) -> tuple[Array, Array]:
-        """Each row's term and risk, or -1. With no day, a policy's only term."""
-        found = policy_ids.to_frame("policy_id").join(
-            self.policies, on="policy_id", how="left", maintain_order="left"
-        )
-        policy = found["policy"].cast(pl.Int64).fill_null(-1).to_numpy()
-        if not self.rows.height:
-            return policy, policy
-        several = (found["terms"] > 1).fill_null(False).to_numpy()
-        start, last = (_days(self.rows[c]) for c in ("policy_effective_date", "last_day"))
-        day, undated, term = _days(days), days.is_null().to_numpy(), policy.copy()
-        if several.any():
-            own = self.rows.select("policy_id").join(
-                self.policies, on="policy_id", maintain_order="left"
+        """The term and risk that cover each day. With no day, a policy's only term."""
+        asked = pl.DataFrame({"policy_id": policy_ids, "policy_effective_date": days})
+        term, risk = map(np.copy, self.number(asked))
+        # Nearly every day is its term's first.
+        if (rest := asked.filter(term < 0)).height:
+            cover = self.rows.select(
+                *TERM, "last_day", start="policy_effective_date", end="term_end", in_force=True
             )
-            owner = own["policy"].to_numpy().astype(np.int64)
-            key = (owner << 24) + start
-            order = np.argsort(key, kind="stable")
-            before = order[
-                np.searchsorted(key[order], (policy[several] << 24) + day[several], "right") - 1
-            ]
-            term[several] = np.where(owner[before] == policy[several], before, -1)
-        inside = (term >= 0) & np.where(
-            undated, ~several, (day >= start[term]) & (day <= last[term])
-        )
-        risk = self.rows["risk"].to_numpy()[np.where(inside, term, policy)]
-        return np.where(inside, term, -1), np.where(policy >= 0, risk, -1)
+            accidents = rest.select("policy_id", day="policy_effective_date")
+            only = join_on(rest, self.policies, ["policy_id"])["only_term"]
+            start = find_cover(accidents, index_cover(cover))["policy_effective_date"]
+            start = start.zip_with(
+                rest["policy_effective_date"].is_not_null(),
+                self.rows["policy_effective_date"].gather(only),
+            )
+            places = np.flatnonzero(term < 0)
+            term[places], risk[places] = self.number(rest.with_columns(start))
+        return term, risk
 
     def any_of(self, risk: Array | pl.Series) -> Array:
         """Which risks are among these numbers."""
@@ -75,19 +90,52 @@ class Terms:
         ).astype(float)
 
 
-def _days(dates: pl.Series) -> Array:
-    return dates.to_physical().fill_null(0).to_numpy().astype(np.int64)
+def _list_terms(ledger: pl.DataFrame, extract: Extract) -> pl.DataFrame:
+    """Each term that gave any cover, with its premium net of returns and audits.
+
+    `term_end` is the day after its last, but an accident on `last_day` is still covered.
+    """
+    rows = ledger.select(
+        *TERM,
+        "risk_id",
+        "written_premium",
+        state=stated("cover_state"),
+        term_end=pl.when("in_force").then(END),
+        last_day=pl.when("in_force").then("last_day"),
+        is_early=extract.began_before,
+        valued_to=extract.valued_to,
+        plan_line_unknown=pl.col("is_rated").is_null(),
+        has_deductible=(pl.col("deductible") > 0).fill_null(False)
+        if "deductible" in ledger
+        else False,
+    )
+    shared = rows.select(TERM).hash_rows().is_duplicated()
+    merged = (
+        rows.filter(shared)
+        .group_by(TERM, maintain_order=True)
+        .agg(
+            pl.min("risk_id", "valued_to"),
+            pl.max("term_end", "last_day", "is_early", "plan_line_unknown", "has_deductible"),
+            pl.sum("written_premium"),
+            pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
+        )
+    )
+    terms = pl.concat([rows.filter(~shared), merged.select(rows.columns)]).drop_nulls("term_end")
+    return terms.with_columns(
+        is_late=pl.col("term_end") > pl.col("valued_to") + pl.duration(days=1)
+    )
 
 
 @dataclass(frozen=True)
 class Claims:
-    """Each claim's positions through time, with its `term`, `risk` and number `claim`."""
+    """The rated features' positions through time, each with its `term`, `risk` and `claim`."""
 
     rows: pl.DataFrame
-    # The risks that have a claim in none of their terms.
+    # The risks that have a claim in none of their terms, and the terms with one of no known line.
     strays: Array
+    unclear_terms: Array
     from_transactions: bool
-    known_to: date | None
+    basis: LossBasis
 
     @classmethod
     def of(
@@ -95,26 +143,38 @@ class Claims:
         claims: pl.LazyFrame | None,
         transactions: pl.LazyFrame | None,
         terms: Terms,
-        as_of: date | None,
+        basis: LossBasis,
+        apart: Sequence[str] = (),
     ) -> "Claims":
+        """Features of one claim and term count as one claim, unless they differ in `apart`."""
         rows = read_claims(claims, transactions, terms.policies["policy_id"])
-        latest = rows["is_latest"]
-        # The latest row has any correction to a claim's policy or accident date.
-        term, risk = terms.find(*rows.select("policy_id", "accident_date").filter(latest))
-        claim = (latest.cum_sum() - latest).to_numpy()
-        rows = rows.with_columns(claim=claim, term=term[claim], risk=risk[claim])
+        is_latest = rows["is_latest"]
+        # The latest row has any correction to a claim's policy, line or accident date.
+        latest = rows.filter(is_latest).with_row_index("claim")
+        term, risk = terms.number(latest)
+        is_other, is_unclear = _of_other_lines(latest, terms)
+        key = ["claim_id", *TERM, *(name for name in apart if name in latest.columns)]
+        if has_repeats(latest, ["claim_id"]):
+            latest = latest.with_columns(pl.min("claim").over(key))
+
+        feature = (is_latest.cum_sum() - is_latest).to_numpy()
+        counted = np.where(is_other | is_unclear, -1, term)
+        rows = rows.with_columns(
+            latest["claim"].gather(feature), term=counted[feature], risk=risk[feature]
+        )
+        is_stray = latest["policy_effective_date"].is_null().to_numpy() & ~is_other
         return cls(
             rows.filter(pl.col("term") >= 0),
-            terms.any_of(risk[term < 0]),
+            terms.any_of(risk[is_stray]),
+            term[is_unclear & (term >= 0)],
             claims is None,
-            as_of,
+            basis,
         )
 
     def latest(self, period: pl.DataFrame) -> pl.DataFrame:
         """These terms' claims as last valued."""
-        return self.rows.filter(
-            "is_latest", pl.col("term").is_in(period["term"].cast(pl.Int64).implode())
-        )
+        in_period = pl.col("term").is_in(period["term"].cast(pl.Int64).implode())
+        return self._as_claims(self.rows.filter("is_latest", in_period))
 
     def at(self, period: pl.DataFrame, terms: Terms) -> pl.DataFrame:
         """The period's claims as they stood at `plan_valuation`, or else as first valued."""
@@ -127,15 +187,65 @@ class Claims:
             late = pl.lit(False)
         elif "report_date" in self.rows.columns:
             late &= (pl.col("report_date") <= pl.col("plan_valuation")).fill_null(True)
-        return self.rows.with_columns(plan_valuation=due.gather(self.rows["term"])).filter(
-            last_on_time | late
+        dated = self.rows.with_columns(plan_valuation=due.gather(self.rows["term"]))
+        return self._as_claims(_without_later_features(dated.filter(last_on_time | late)))
+
+    def _as_claims(self, features: pl.DataFrame) -> pl.DataFrame:
+        """One row for each claim, with `loss`."""
+        rows = self.basis.measure(features).with_columns(
+            medical_only=is_medical_only(features.columns)
         )
+        if not has_repeats(rows, ["claim_id"]):
+            return rows
+        # Several claimants under one number are one accident.
+        accident = pl.when(pl.col("claim_id").is_duplicated()).then(
+            pl.lit("claim ") + pl.col("claim_id")
+        )
+        rows = with_defaults(rows, CLAIMS, "occurrence_id")
+        rows = rows.with_columns(occurrence_id=pl.coalesce("occurrence_id", accident))
+        rules = {
+            "loss": pl.sum("loss"),
+            "case_reserve": whole_sum("case_reserve"),
+            "closed": pl.col("closed").all(ignore_nulls=False),
+            "medical_only": pl.col("medical_only").all(ignore_nulls=False),
+            "valuation_date": pl.max("valuation_date"),
+        }
+        is_shared = rows["claim"].is_duplicated()
+        by_claim = rows.filter(is_shared).group_by("claim", maintain_order=True)
+        merged = by_claim.agg(pl.exclude(*rules).first(), **rules)
+        return pl.concat([rows.filter(~is_shared), merged.select(rows.columns)])
+
+
+def _without_later_features(features: pl.DataFrame) -> pl.DataFrame:
+    """A feature first listed after the plan's date was not yet known, if its claim was listed."""
+    is_late = pl.col("valuation_date") > pl.col("plan_valuation")
+    if not features.select((is_late & (pl.col("feature_index") > 1)).any()).item():
+        return features
+    return features.filter(~is_late | is_late.all().over("claim_id"))
+
+
+def _of_other_lines(latest: pl.DataFrame, terms: Terms) -> tuple[Array, Array]:
+    """Which features are of a line that is not rated, and which might be."""
+    if not terms.other_lines.height:
+        return np.zeros(latest.height, bool), np.zeros(latest.height, bool)
+    named = latest.select(
+        "policy_id", placed="cover_line", cover_line=pl.coalesce("cover_line", "line")
+    )
+    found = join_on(
+        named, terms.other_lines.with_columns(is_other=True), ["policy_id", "cover_line"]
+    )
+    on_package = pl.col("policy_id").is_in(terms.other_lines["policy_id"].implode())
+    is_other, is_unclear = found.select(
+        pl.col("is_other").fill_null(False),
+        (on_package & pl.col("placed").is_null()).fill_null(False),
+    )
+    return is_other.to_numpy(), is_unclear.to_numpy()
 
 
 def read_claims(
     claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None, policy_ids: pl.Series
 ) -> pl.DataFrame:
-    """The histories of these policies' claims, with `loss`."""
+    """The histories of these policies' claims."""
 
     def narrow(source: pl.LazyFrame | None) -> pl.LazyFrame | None:
         rows = on_policies(source, policy_ids)
@@ -144,5 +254,4 @@ def read_claims(
     rows = claim_history(narrow(claims), narrow(transactions))
     if "policy_id" not in rows.columns:
         raise DataError("claims has no column policy_id, which experience rating needs. Add it.")
-    rows = with_defaults(rows, CLAIMS, "case_reserve")
-    return rows.with_columns(loss=pl.col("paid") + pl.col("case_reserve").fill_null(0))
+    return with_defaults(rows, CLAIMS, "case_reserve")

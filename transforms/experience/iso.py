@@ -1,8 +1,9 @@
 """ISO's general liability experience and schedule rating plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.experience.iso import (
@@ -18,27 +19,33 @@ from lossworks.data_contracts.experience.iso import (
 )
 from lossworks.data_contracts.experience.mods import EXPERIENCE_MODS
 from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
 from lossworks.data_contracts.runs import QUARANTINE
 from lossworks.data_contracts.severity import ILF_TABLES
-from lossworks.data_contracts.sources import CLAIMS
 from lossworks.data_contracts.table import Table
 from lossworks.models.arrays import ratio, round_half_up
 from lossworks.models.experience.plans import experience_ratio_mod
+from lossworks.transforms.experience import iso_claims
 from lossworks.transforms.experience.book import read_claims
 from lossworks.transforms.experience.iso_loss_costs import (
     basic_premiums,
     expect_development,
     loss_costs,
 )
+from lossworks.transforms.experience.lines import unknown_lines
 from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.flags import flag_rows
 from lossworks.transforms.results import Results, floats, whole_sum
 from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.claims import ANY_CLAIMS
-from lossworks.transforms.sources.history import occurrence_key
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.losses import LossBasis
+from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import Step
 
-_RISK, _START = "risk_id", pl.col("effective_date")
+_RISK = "risk_id"
+_REFUSALS = ("after_last_loss_run", "plan_line_unknown", "claim_line_unknown")
+_IS_REFUSED = pl.any_horizontal(pl.col(_REFUSALS).fill_null(False))
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,8 @@ def _rate(
     iso_credibility: pl.DataFrame,
     claims: pl.LazyFrame | None,
     claim_transactions: pl.LazyFrame | None,
+    claim_extract: pl.DataFrame,
+    premium_ledger: pl.DataFrame | None,
     ilf_tables: pl.DataFrame | None,
     schedule_credits: pl.DataFrame | None,
     quarantine: pl.DataFrame | None,
@@ -64,18 +73,33 @@ def _rate(
 ) -> IsoMods:
     ilfs = _declared(ilf_tables, ILF_TABLES)
     risks = basic_premiums(_declared(gl_risks, GL_RISKS), ilfs, chosen.basic_limit)
-    history = _declared(gl_history, GL_HISTORY)
+    history, extract = _declared(gl_history, GL_HISTORY), Extract(claim_extract)
+    cover = iso_claims.liability_cover(premium_ledger, history, chosen)
+    latest = read_claims(claims, claim_transactions, history["policy_id"]).filter("is_latest")
+    latest = iso_claims.liability_claims(latest, cover, chosen)
+    valued = iso_claims.valuations(
+        latest, history, claim_extract["valued_to"][0], claims is not None
+    )
+
+    years = join_on(iso_claims.with_cover(history, cover, extract), valued, [_RISK])
     factors = _declared(iso_policy_factors, ISO_POLICY_FACTORS)
     detrend = _declared(iso_detrend, ISO_DETREND)
-    lines = loss_costs(risks, history, factors, detrend, ilfs, chosen.basic_limit)
+    lines = loss_costs(risks, years, factors, detrend, ilfs, chosen.basic_limit)
+    basis = extract.basis(net_of_deductible=False, include_alae=False)
+    gaps = _gaps(lines, basis)
+    lines = lines.filter(~pl.col("before_claims_begin"))
     sheets = _size_risks(risks, lines, _declared(iso_credibility, ISO_CREDIBILITY))
 
     lines = join_on(lines, sheets.select(_RISK, "expected_experience_ratio"), [_RISK])
-    lines = expect_development(lines, iso_development, chosen.as_of)
-    latest = read_claims(claims, claim_transactions, history["policy_id"]).filter("is_latest")
+    lines = expect_development(lines, iso_development)
+    placed = iso_claims.place_claims(latest, history)
+    counted = placed.join(
+        lines, on=[_RISK, "policy_id", "effective_date"], how="semi", maintain_order="left"
+    )
     for part in (
+        gaps,
         lines.group_by(_RISK).agg(whole_sum("expected_development")),
-        _limited_losses(latest, lines, sheets, chosen.basic_limit),
+        iso_claims.limit_losses(counted, sheets, basis, chosen.basic_limit),
         _schedule(_declared(schedule_credits, SCHEDULE_CREDITS), chosen),
     ):
         sheets = join_on(sheets, part, [_RISK])
@@ -86,9 +110,22 @@ def _rate(
         expected_losses=pl.col("subject_loss_cost") * pl.col("expected_experience_ratio"),
         actual_primary="limited_losses",
         actual_excess=0,
+        loss_basis=pl.lit(replace(basis, include_alae=True).describe("within the plan's limits")),
     )
     return IsoMods(
         EXPERIENCE_MODS.shape(mods), ISO_WORKSHEETS.shape(sheets), ISO_LOSS_COSTS.shape(lines)
+    )
+
+
+def _gaps(lines: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
+    """By risk, what the data does not tell of its years."""
+    uses_exposure = pl.col("approach") != "standard"
+    is_late = pl.col("covered_to") > pl.col("valued_to") + pl.duration(days=1)
+    return lines.group_by(_RISK).agg(
+        pl.col("before_claims_begin", "plan_line_unknown").any(),
+        exposure_from_cover=(pl.col("exposure_from_cover") & uses_exposure).any(),
+        after_last_loss_run=is_late.any(),
+        small_claims_unseen=pl.col("has_deductible").any() & basis.is_grossed_up,
     )
 
 
@@ -110,6 +147,7 @@ def _size_risks(risks: pl.DataFrame, lines: pl.DataFrame, by_size: pl.DataFrame)
 def _apply_formula(sheets: pl.DataFrame) -> pl.DataFrame:
     sheets = sheets.with_columns(pl.col("limited_losses", "schedule_modification").fill_null(0))
     developed = floats(sheets, "limited_losses") + floats(sheets, "expected_development")
+    developed[sheets.select(_IS_REFUSED).to_series().to_numpy()] = np.nan
     actual = ratio(developed, floats(sheets, "subject_loss_cost"))
     expected = floats(sheets, "expected_experience_ratio")
     unrounded = experience_ratio_mod(actual, expected, floats(sheets, "credibility"))
@@ -128,10 +166,13 @@ def _flag(
     spoilt = history.clear()
     if quarantine is not None:
         spoilt = history.join(quarantine, on="policy_id", how="semi")
-    marked = ("schedule_capped", "unknown_characteristic", "no_case_reserves", "no_alae")
+    marked = (
+        *("schedule_capped", "unknown_characteristic", "no_case_reserves", "no_alae"),
+        *("before_claims_begin", "exposure_from_cover", "small_claims_unseen", *_REFUSALS),
+    )
     flags = {name: pl.col(name) for name in marked} | {
         "no_experience": pl.col("__lines").is_null(),
-        "no_iso_value": pl.col("__lines").is_not_null() & pl.col("mod").is_nan(),
+        "no_iso_value": pl.col("__lines").is_not_null() & pl.col("mod").is_nan() & ~_IS_REFUSED,
         "quarantined_rows": pl.col(_RISK).is_in(spoilt[_RISK].implode()),
     }
     return flag_rows(sheets, flags)
@@ -142,43 +183,6 @@ def _declared(rows: pl.DataFrame | None, table: Table) -> pl.DataFrame:
     rows = table.empty() if rows is None else with_defaults(rows, table).select(*table.by_name)
     return rows.with_columns(
         pl.selectors.by_name("claims_made_year", require_all=False).fill_null(0)
-    )
-
-
-def _limited_losses(
-    claims: pl.DataFrame, lines: pl.DataFrame, sheets: pl.DataFrame, basic_limit: float
-) -> pl.DataFrame:
-    """Each occurrence: indemnity to the basic limit, with ALAE, to the maximum single loss."""
-    claims = with_defaults(claims, CLAIMS, "report_date", "alae_paid", "alae_reserve")
-    policies = lines.group_by(_RISK, "policy_id", "effective_date").agg(pl.max("claims_made_year"))
-    trigger = (
-        pl.when(pl.col("claims_made_year") > 0)
-        .then(pl.coalesce("report_date", "accident_date"))
-        .otherwise("accident_date")
-    )
-    limited = pl.min_horizontal(
-        pl.col("loss").clip(0, basic_limit) + pl.col("alae"), "maximum_single_loss"
-    )
-    return (
-        claims.drop(_RISK, "effective_date", strict=False)
-        .join(policies, on="policy_id", maintain_order="left_right")
-        .filter(trigger.is_between(_START, _START.dt.offset_by("1y"), closed="left"))
-        .group_by(
-            _RISK,
-            "policy_id",
-            "effective_date",
-            *occurrence_key(claims.columns),
-            maintain_order=True,
-        )
-        .agg(
-            pl.sum("loss"),
-            alae=pl.sum("alae_paid") + pl.sum("alae_reserve"),
-            no_case_reserves=pl.col("case_reserve").has_nulls(),
-            no_alae=pl.col("alae_paid").has_nulls(),
-        )
-        .join(sheets.select(_RISK, "maximum_single_loss"), on=_RISK, maintain_order="left")
-        .group_by(_RISK)
-        .agg(pl.col("no_case_reserves", "no_alae").any(), limited_losses=limited.sum().round(6))
     )
 
 
@@ -219,8 +223,11 @@ RATE_GENERAL_LIABILITY = Step(
         ISO_DEVELOPMENT,
         ISO_CREDIBILITY,
         ANY_CLAIMS,
+        CLAIM_EXTRACT,
     ),
-    uses=(ILF_TABLES, SCHEDULE_CREDITS, QUARANTINE),
+    uses=(PREMIUM_LEDGER, ILF_TABLES, SCHEDULE_CREDITS, QUARANTINE),
+    records=RECORDS,
+    check_settings=lambda tables, s: unknown_lines(tables, s.liability_lines, "liability_lines"),
     writes=(EXPERIENCE_MODS, ISO_WORKSHEETS, ISO_LOSS_COSTS),
 )
 
@@ -237,6 +244,7 @@ def rate_general_liability(
     ilf_tables: Frame | None = None,
     schedule_credits: Frame | None = None,
     quarantine: Frame | None = None,
+    policies: Frame | None = None,
     **settings: Any,
 ) -> IsoMods:
     """A mod for every row of gl_risks, with the settings of [experience_rating] as keywords."""
@@ -253,4 +261,5 @@ def rate_general_liability(
         ilf_tables=ilf_tables,
         schedule_credits=schedule_credits,
         quarantine=quarantine,
+        policies=policies,
     )

@@ -1,7 +1,5 @@
 """ISO's company subject loss cost, and the development that is expected on it."""
 
-from datetime import date
-
 import numpy as np
 import polars as pl
 
@@ -94,23 +92,29 @@ def loss_costs(
         from_occurrence=pl.when(rerated | (pl.col("claims_made_year") == 0))
         .then(1)
         .otherwise("from_occurrence"),
+        # An exposure is that of the part covered already.
+        earned_share=pl.when(approach == "standard").then("earned_share").otherwise(1),
         detrend=pl.when(approach == "standard").then("detrend").otherwise("exposure_detrend"),
     )
     cost = np.prod(
         [
             floats(lines, c)
-            for c in ("basic_expected_losses", "to_occurrence", "from_occurrence", "detrend")
+            for c in (
+                "basic_expected_losses",
+                "to_occurrence",
+                "from_occurrence",
+                "detrend",
+                "earned_share",
+            )
         ],
         axis=0,
     )
     return lines.with_columns(pl.Series("loss_cost", round_half_up(cost, 0), nan_to_null=True))
 
 
-def expect_development(
-    lines: pl.DataFrame, table: pl.DataFrame, valued: date | None
-) -> pl.DataFrame:
+def expect_development(lines: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
     """Only occurrence policies develop. Factors are linear between the table's ages."""
-    age = ((pl.lit(valued, pl.Date) - _START).dt.total_days() / DAYS_IN_MONTH).round()
+    age = ((pl.col("valued_to") - _START).dt.total_days() / DAYS_IN_MONTH).round()
     lines, factor = lines.with_columns(age=age), np.full(lines.height, np.nan)
     for (subline,), known in table.sort("age").group_by("subline"):
         rows, values = (lines["subline"] == subline).to_numpy(), floats(known, "factor")

@@ -6,12 +6,14 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.flags import ERRORS
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.credibility.weighting import credibility
 from lossworks.models.experience.plans import primary_loss
 from lossworks.transforms.experience.book import Claims, Terms
 from lossworks.transforms.experience.period import date_risks, experience_terms, following_terms
 from lossworks.transforms.experience.settings import CredibilityCurve, ExperienceSettings, OwnPlan
+from lossworks.transforms.flags import Flags, any_raised
 from lossworks.transforms.results import floats
 
 
@@ -25,6 +27,7 @@ class Experience:
     expected: Array
     later_expected: Array
     later_losses: Array
+    flags: Flags
 
     def split(self, plan: OwnPlan, split_point: float) -> tuple[Array, Array, float]:
         part = primary_loss(self.loss, plan.kind, split_point, plan.discount)
@@ -37,8 +40,10 @@ def experience_at(
     terms: Terms, book: Claims, plan: OwnPlan, chosen: ExperienceSettings, years_ago: int
 ) -> Experience:
     dates = date_risks(terms, chosen, years_ago)
-    period = experience_terms(terms, dates, chosen)
-    later = following_terms(terms, dates, book.known_to)
+    period, flags = experience_terms(terms, book, dates, chosen)
+    # A risk whose claims are not all known has no mod, and must not lower the book's loss ratio.
+    period = period.filter(~any_raised(flags, ERRORS)[period["risk"].to_numpy()])
+    later = following_terms(terms, book, dates)
 
     def measure(rows: pl.DataFrame, claims: pl.DataFrame, maturity: Array) -> tuple[Array, Array]:
         loss, premium = (
@@ -60,6 +65,7 @@ def experience_at(
         expected,
         later_expected,
         terms.total(later_claims["risk"], later_loss),
+        flags,
     )
 
 

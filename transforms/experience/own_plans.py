@@ -8,9 +8,10 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.experience.mods import EXPERIENCE_MODS, MOD_TRIALS, PLAN_CONSTANTS
+from lossworks.data_contracts.flags import ERRORS
 from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
 from lossworks.data_contracts.runs import QUARANTINE
-from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import round_half_up
 from lossworks.models.experience.plans import criteria, plan_mod
 from lossworks.transforms.experience.book import Claims, Terms
@@ -18,10 +19,12 @@ from lossworks.transforms.experience.own_constants import estimate_constants
 from lossworks.transforms.experience.own_experience import Experience, credibility_at, experience_at
 from lossworks.transforms.experience.rate import quarantined_risks
 from lossworks.transforms.experience.settings import ExperienceSettings, OwnPlan
-from lossworks.transforms.flags import flag_column
+from lossworks.transforms.flags import any_raised, flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import Setting, Step
 
 # As many rating dates as an experience period has years.
@@ -36,7 +39,8 @@ class OwnMods(Results):
 
 
 def _rate_plans(
-    policies: pl.DataFrame,
+    premium_ledger: pl.DataFrame,
+    claim_extract: pl.DataFrame,
     claims: pl.LazyFrame | None,
     claim_transactions: pl.LazyFrame | None,
     quarantine: pl.DataFrame | None,
@@ -48,9 +52,12 @@ def _rate_plans(
             "experience_rating.plans: give each plan its own name, other than ncci and iso."
         )
     mods, trials, constants, notes = [], [], [], []
+    extract = Extract(claim_extract)
     for given in chosen.plans:
-        terms = Terms.of(_policies_of(given, policies))
-        book = Claims.of(claims, claim_transactions, terms, chosen.as_of)
+        terms = Terms.of(_rated_by(given, premium_ledger), extract)
+        basis = extract.basis(include_alae=given.include_alae)
+        book = Claims.of(claims, claim_transactions, terms, basis)
+        basis.require(book.rows.columns)
         plan = _completed(given, terms, book, chosen)
         if _unset(plan):
             message = f"plan '{plan.name}' has too little history to estimate. Set its constants."
@@ -68,14 +75,14 @@ def _rate_plans(
     )
 
 
-def _policies_of(plan: OwnPlan, policies: pl.DataFrame) -> pl.DataFrame:
+def _rated_by(plan: OwnPlan, ledger: pl.DataFrame) -> pl.DataFrame:
     if plan.line is None:
-        return policies
-    if "line" not in policies.columns or plan.line not in policies["line"]:
+        return ledger.with_columns(is_rated=True)
+    if plan.line not in ledger["cover_line"]:
         raise SettingsError(
             f"experience_rating.plans: no policy has the line '{plan.line}'. Correct it."
         )
-    return policies.filter(line=plan.line)
+    return ledger.with_columns(is_rated=pl.col("cover_line") == plan.line)
 
 
 def _completed(plan: OwnPlan, terms: Terms, book: Claims, chosen: ExperienceSettings) -> OwnPlan:
@@ -94,15 +101,20 @@ def _todays_mods(
     quarantine: pl.DataFrame | None,
     chosen: ExperienceSettings,
 ) -> pl.DataFrame:
-    rated = _rate(plan, terms, experience_at(terms, book, plan, chosen, 0))
+    seen = experience_at(terms, book, plan, chosen, 0)
+    rated = _rate(plan, terms, seen)
     unreserved = book.rows.filter(pl.col("case_reserve").is_null())
     flags = {
-        "no_experience": rated["mod"].is_nan().to_numpy(),
+        **seen.flags,
+        "no_experience": rated["mod"].is_nan().to_numpy() & ~any_raised(seen.flags, ERRORS),
         "claim_outside_term": book.strays,
         "no_case_reserves": terms.any_of(unreserved["risk"]),
         **quarantined_risks(quarantine, terms),
     }
-    return rated.with_columns(flag_column(flags, (rated.height,)))
+    cap = f"each claim capped at {plan.loss_limit:,.0f}" if plan.loss_limit else "uncapped"
+    return rated.with_columns(
+        flag_column(flags, (rated.height,)), loss_basis=pl.lit(book.basis.describe(cap))
+    )
 
 
 def _trial(
@@ -171,8 +183,9 @@ RATE_OWN_PLANS = Step(
     title="mods under your own plans",
     work=_rate_plans,
     settings=ExperienceSettings,
-    needs=(POLICIES, ANY_CLAIMS, Setting("plans", lambda s: s.plans)),
+    needs=(PREMIUM_LEDGER, ANY_CLAIMS, CLAIM_EXTRACT, Setting("plans", lambda s: s.plans)),
     uses=(QUARANTINE,),
+    records=RECORDS,
     writes=(EXPERIENCE_MODS, MOD_TRIALS, PLAN_CONSTANTS),
 )
 

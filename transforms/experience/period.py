@@ -1,14 +1,13 @@
 """Which policy terms make up each risk's experience period."""
 
-from datetime import date
-
 import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array
 from lossworks.transforms.calendar import DAYS_IN_MONTH
-from lossworks.transforms.experience.book import Terms
+from lossworks.transforms.experience.book import Claims, Terms
 from lossworks.transforms.experience.settings import ExperienceSettings
+from lossworks.transforms.flags import Flags
 
 _START = pl.col("policy_effective_date")
 
@@ -32,8 +31,25 @@ def date_risks(terms: Terms, chosen: ExperienceSettings, years_ago: int = 0) -> 
     return add_months(days, -12 * years_ago).alias("rating_date")
 
 
-def experience_terms(terms: Terms, dates: pl.Series, chosen: ExperienceSettings) -> pl.DataFrame:
-    """The terms that count, each with the date at which the plan values its claims."""
+def experience_terms(
+    terms: Terms, claims: Claims, dates: pl.Series, chosen: ExperienceSettings
+) -> tuple[pl.DataFrame, Flags]:
+    """The terms that count, and each risk's flags for what the data does not tell of them."""
+    period = _in_period(terms, dates, chosen)
+    is_unclear = np.isin(period["term"].to_numpy(), claims.unclear_terms)
+    doubtful = {
+        "before_claims_begin": period.filter("is_early"),
+        "after_last_loss_run": period.filter("is_late"),
+        "plan_line_unknown": period.filter("plan_line_unknown"),
+        "claim_line_unknown": period.filter(is_unclear),
+        "small_claims_unseen": period.filter(pl.col("has_deductible") & claims.basis.is_grossed_up),
+    }
+    flags = {name: terms.any_of(rows["risk"]) for name, rows in doubtful.items()}
+    return period.filter(~pl.col("is_early")), flags
+
+
+def _in_period(terms: Terms, dates: pl.Series, chosen: ExperienceSettings) -> pl.DataFrame:
+    """Each term with the date at which the plan values its claims."""
     rating = pl.col("rating_date")
     window = _START.is_between(
         rating.dt.offset_by(f"-{chosen.oldest_months}mo"),
@@ -52,6 +68,7 @@ def experience_terms(terms: Terms, dates: pl.Series, chosen: ExperienceSettings)
         _START,
         "term_end",
         "written_premium",
+        *("is_early", "is_late", "plan_line_unknown", "has_deductible"),
         rating_date=dates.gather(terms.rows["risk"]),
     )
     pairs = rows.select(_START, rating).unique().filter(window)
@@ -66,12 +83,13 @@ def experience_terms(terms: Terms, dates: pl.Series, chosen: ExperienceSettings)
     )
 
 
-def following_terms(terms: Terms, dates: pl.Series, known_to: date | None) -> pl.DataFrame:
-    """The terms that a mod of each date applied to, if they have run their course."""
+def following_terms(terms: Terms, claims: Claims, dates: pl.Series) -> pl.DataFrame:
+    """The terms that a mod of each date applied to, if all their claims are known."""
     rating = dates.gather(terms.rows["risk"])
     return terms.rows.with_columns(rating_date=rating, __next=add_months(rating, 12)).filter(
         _START.is_between("rating_date", "__next", closed="left"),
-        pl.col("term_end") <= pl.lit(known_to, pl.Date) + pl.duration(days=1),
+        ~pl.any_horizontal("is_early", "is_late"),
+        ~np.isin(terms.rows["term"].to_numpy(), claims.unclear_terms),
     )
 
 

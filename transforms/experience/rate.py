@@ -21,10 +21,12 @@ from lossworks.data_contracts.experience.mods import (
     WC_WEIGHTS,
 )
 from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
 from lossworks.data_contracts.runs import QUARANTINE
-from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
+from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
 from lossworks.models.arrays import ratio
 from lossworks.transforms.experience.book import Claims, Terms
+from lossworks.transforms.experience.lines import COMPENSATION, unknown_lines
 from lossworks.transforms.experience.period import date_risks
 from lossworks.transforms.experience.review import explain_changes, try_past_mods
 from lossworks.transforms.experience.settings import ExperienceSettings
@@ -32,7 +34,10 @@ from lossworks.transforms.experience.worksheet import NcciBook, Worksheets
 from lossworks.transforms.flags import Flags, flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results, floats
+from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import Split, Step
 
 # Only compensation claims are read, and only some of their columns.
@@ -49,7 +54,8 @@ class Mods(Results):
 
 
 def _rate(
-    policies: pl.DataFrame,
+    premium_ledger: pl.DataFrame,
+    claim_extract: pl.DataFrame,
     payrolls: pl.DataFrame,
     claims: pl.LazyFrame | None,
     claim_transactions: pl.LazyFrame | None,
@@ -62,7 +68,11 @@ def _rate(
     chosen: ExperienceSettings,
 ) -> Mods:
     payroll = with_defaults(payrolls, PAYROLLS, "effective_date")
-    terms = Terms.of(_compensation_policies(policies, payroll))
+    extract = Extract(claim_extract)
+    terms = Terms.of(_compensation(premium_ledger, payroll, chosen), extract)
+    basis = extract.basis(
+        net_of_deductible=chosen.deductible_reporting == "net", include_alae=False
+    )
     term, risk = terms.find(payroll["policy_id"], payroll["effective_date"])
     payroll = payroll.select("policy_id", "state", "class_code", "payroll", term=term, risk=risk)
     bands = {"weight": wc_weights, "ballast": wc_ballasts}
@@ -70,7 +80,7 @@ def _rate(
         bands["sized_split"] = wc_split_points
     book = NcciBook(
         terms=terms,
-        claims=Claims.of(claims, claim_transactions, terms, chosen.as_of),
+        claims=Claims.of(claims, claim_transactions, terms, basis, apart=["claimant"]),
         payroll=payroll.filter(pl.col("risk") >= 0),
         class_values=wc_class_values.select(
             pl.selectors.by_name(*WC_CLASS_VALUES.by_name, require_all=False)
@@ -82,7 +92,12 @@ def _rate(
 
     sheets = book.rate(date_risks(terms, chosen))
     flags = flag_column(sheets.flags | quarantined_risks(quarantine, terms), (sheets.risks.height,))
-    mods = sheets.risks.with_columns(terms.risk_ids, flags, plan=pl.lit("ncci"))
+    mods = sheets.risks.with_columns(
+        terms.risk_ids,
+        flags,
+        plan=pl.lit("ncci"),
+        loss_basis=pl.lit(basis.describe("within the plan's limits")),
+    )
     lines = sheets.payroll.with_columns(
         terms.risk_ids.gather(sheets.payroll["risk"]),
         effective_date=terms.rows["policy_effective_date"].gather(sheets.payroll["term"]),
@@ -96,14 +111,22 @@ def _rate(
     )
 
 
-def _compensation_policies(policies: pl.DataFrame, payroll: pl.DataFrame) -> pl.DataFrame:
+def _compensation(
+    ledger: pl.DataFrame, payroll: pl.DataFrame, chosen: ExperienceSettings
+) -> pl.DataFrame:
     """Policies with payroll, and their risks' others of the same line, whose payroll is missing."""
-    has_payroll = policies["policy_id"].is_in(payroll["policy_id"].implode())
+    has_payroll = ledger["policy_id"].is_in(payroll["policy_id"].implode())
+    paid = COMPENSATION.choose(ledger.filter(has_payroll), chosen.compensation_lines)
     if has_payroll.all():
-        return policies.filter(has_payroll)
-    alike = [name for name in ("risk_id", "line") if name in policies.columns]
-    beside = pl.col("__paid").any().over(alike)
-    return policies.with_columns(__paid=has_payroll).filter(pl.col("__paid") | beside)
+        return paid
+    alike = ["risk_id", "cover_line"]
+    rated = paid.filter("is_rated").select(*alike, "is_rated").unique()
+    others = ledger.filter(~has_payroll).join(
+        rated, on="risk_id", how="semi", maintain_order="left"
+    )
+    return pl.concat(
+        [paid, join_on(others, rated, alike).with_columns(pl.col("is_rated").fill_null(False))]
+    )
 
 
 def quarantined_risks(quarantine: pl.DataFrame | None, terms: Terms) -> Flags:
@@ -138,10 +161,10 @@ def _claim_lines(book: NcciBook, sheets: Worksheets) -> pl.DataFrame:
     )
 
 
-def _risks_that_share(tables: Mapping[str, pl.LazyFrame]) -> pl.Series:
+def _risks_that_share(tables: Mapping[str, pl.LazyFrame], chosen: ExperienceSettings) -> pl.Series:
     """Risks that have a policy number in common, or a claim that moved from one to another."""
     risk, claim = pl.col("risk_id"), pl.col("claim_id")
-    pairs = tables["policies"].select("policy_id", risk).unique()
+    pairs = tables[PREMIUM_LEDGER.name].select("policy_id", risk).unique()
     shared = [pairs.filter(pl.len().over("policy_id") > 1).select(risk)]
     for name in ("claims", "claim_transactions"):
         if name in tables and "risk_id" in tables[name].collect_schema():
@@ -152,6 +175,13 @@ def _risks_that_share(tables: Mapping[str, pl.LazyFrame]) -> pl.Series:
             moved = moves.filter("same", risk.ne_missing(pl.col("before")))
             shared.append(moved.select(pl.concat_list(risk, "before").explode()))
     return pl.concat(shared).unique().collect().to_series()
+
+
+def _unmatched_names(tables: Mapping[str, pl.LazyFrame], chosen: ExperienceSettings) -> list[Note]:
+    return [
+        *_unknown_exclusions(tables, chosen),
+        *unknown_lines(tables, chosen.compensation_lines, "compensation_lines"),
+    ]
 
 
 def _unknown_exclusions(
@@ -179,18 +209,22 @@ RATE_EXPERIENCE = Step(
     work=_rate,
     settings=ExperienceSettings,
     needs=(
-        POLICIES,
+        PREMIUM_LEDGER,
         PAYROLLS,
         WC_CLASS_VALUES,
         WC_STATE_VALUES,
         WC_WEIGHTS,
         WC_BALLASTS,
         ANY_CLAIMS,
+        CLAIM_EXTRACT,
     ),
+    records=RECORDS,
     uses=(WC_SPLIT_POINTS, QUARANTINE),
     writes=(EXPERIENCE_MODS, MOD_PAYROLL_LINES, MOD_CLAIM_LINES, MOD_CAUSES, MOD_TRIALS),
-    split=Split("risk_id", (POLICIES, CLAIMS, CLAIM_TRANSACTIONS), _COMP_SHARE, _risks_that_share),
-    check_settings=_unknown_exclusions,
+    split=Split(
+        "risk_id", (PREMIUM_LEDGER, CLAIMS, CLAIM_TRANSACTIONS), _COMP_SHARE, _risks_that_share
+    ),
+    check_settings=_unmatched_names,
 )
 
 

@@ -51,7 +51,7 @@ def try_past_mods(book: NcciBook) -> pl.DataFrame:
     terms, trials = book.terms, [book.terms.risk_ids.clear().to_frame()]
     for years_ago in book.settings.trial_years:
         dates = date_risks(terms, book.settings, years_ago)
-        later = following_terms(terms, dates, book.claims.known_to)
+        later = following_terms(terms, book.claims, dates)
         lines = book.lines(later["term"], dates)
         claims = book.claims.latest(later)
         risks = book.rate(dates).risks

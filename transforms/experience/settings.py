@@ -7,6 +7,7 @@ from pydantic import Field
 
 from lossworks.transforms.settings import (
     Amounts,
+    Names,
     NotNegative,
     Positive,
     Section,
@@ -32,9 +33,11 @@ class OwnPlan(Section):
     kind: Literal["no_split", "split", "multi_split"] = "split"
     """How each claim is divided into primary and excess."""
     line: str | None = None
-    """The line of the policies that it rates. Default: all."""
+    """The line that it rates: that line's premium, and its claims. Default: all."""
+    include_alae: bool = False
+    """Whether its losses include ALAE."""
     expected_loss_ratio: Positive | None = None
-    """Expected limited losses over written premium. Default: the book's own, at each maturity."""
+    """Expected limited losses over earned premium. Default: the book's own, at each maturity."""
     d_ratio: Share | None = None
     """The primary share of expected losses. Default: the book's own."""
     loss_limit: Positive | None = None
@@ -62,6 +65,12 @@ class ExperienceSettings(StepSettings):
     """The longest experience period. The oldest terms are dropped to fit."""
     valuation_lead_months: int = Field(default=6, ge=0)
     """Claims are valued 18, 30, 42, ... months into a term, at least this long before rating."""
+    compensation_lines: Names = Field(default_factory=list)
+    """On a package policy, the lines that NCCI's plan rates. Default: known by their names."""
+    liability_lines: Names = Field(default_factory=list)
+    """Likewise, for ISO's plan."""
+    deductible_reporting: Literal["gross", "net"] = "gross"
+    """Whether NCCI's plan counts losses before deductibles, as in most states, or after."""
     medical_only_share: Share = 0.3
     """The part of a medical-only claim that counts."""
     maximum_mod_base: NotNegative = 1.10

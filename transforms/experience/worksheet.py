@@ -55,7 +55,7 @@ class NcciBook:
 
     def rate(self, dates: pl.Series) -> Worksheets:
         terms, chosen = self.terms, self.settings
-        period = experience_terms(terms, dates, chosen)
+        period, gaps = experience_terms(terms, self.claims, dates, chosen)
         lines, risks = self._expect(self.lines(period["term"], dates), dates)
         claims = self._limit(self.claims.at(period, terms), risks)
         risk = claims["risk"].to_numpy()
@@ -65,7 +65,7 @@ class NcciBook:
         )
 
         formula = formula_terms(risks)
-        refusals = self._refusals(period, lines, risks)
+        refusals = self._refusals(period, lines, risks) | gaps
         refused = any_raised(refusals, ERRORS)
         unrounded = np.where(refused, np.nan, formula.mod)
         cap = ncci.maximum_mod(

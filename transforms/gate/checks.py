@@ -12,7 +12,7 @@ from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.gate.claims import LossRuns, Transactions
-from lossworks.transforms.gate.intake import Gate, Intake, Known
+from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
 from lossworks.transforms.gate.policies import ClassValues, Payrolls, Policies
 from lossworks.transforms.gate.sizes import ClaimSizes
 from lossworks.transforms.gate.triangles import PriorReserves, Triangles
@@ -37,13 +37,14 @@ def check_table(
     table: Table, rows: pl.DataFrame, gate: Gate, known: Known
 ) -> tuple[pl.DataFrame, Verdict]:
     """The rows with their defaults, and which of them broke which rules."""
-    prepared = intake_of(table).prepare(rows, known)
+    prepared = intake_of(table).prepare(rows, gate, known)
     return prepared, check_rows(prepared, table, gate.actions.get(table.name, {}))
 
 
 def tidy_accepted(table: Table, accepted: pl.DataFrame, gate: Gate) -> pl.DataFrame:
     """Drops the rules' working columns, and names the segment of rows that have none."""
-    rows = accepted.select(pl.exclude("^__.*$"), pl.col("^__incremental$"))
+    rows = accepted.select(pl.exclude("^__.*$"), pl.col(f"^(__incremental|{SAID}.*)$"))
+    rows = intake_of(table).finish(rows, gate)
     if not table.segmented or table.blank_is_every_segment or table.role != "input":
         return rows
     segments = [column for column in gate.segment_by if rows.schema.get(column) == pl.String]
@@ -52,6 +53,7 @@ def tidy_accepted(table: Table, accepted: pl.DataFrame, gate: Gate) -> pl.DataFr
 
 def review_segments(table: Table, rows: pl.LazyFrame, gate: Gate) -> Iterator[str]:
     """Warns of blank segments, and of names that differ only in case."""
+    rows = intake_of(table).segmented(rows)
     present = rows.collect_schema() if table.segmented and table.role == "input" else ()
     for column in (name for name in gate.segment_by if name in present):
         distinct = rows.select(pl.col(column).unique().cast(pl.String).drop_nulls())

@@ -1,33 +1,72 @@
 """Loss runs and transactions at the gate, and as they stood at an earlier date."""
 
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import polars as pl
 
+from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.table import LAST_YEAR
-from lossworks.transforms.calendar import stands_at
+from lossworks.transforms.calendar import SAME_RUN, stands_at
 from lossworks.transforms.gate.as_of import AsOf, Cut
-from lossworks.transforms.gate.intake import Gate, Intake, Known
+from lossworks.transforms.gate.formats import Survey
+from lossworks.transforms.gate.headers import simplify, spellings
+from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
+from lossworks.transforms.gate.on_cover import on_cover
 from lossworks.transforms.notes import Note
-from lossworks.transforms.sources.history import NIL, in_claim_order, is_closed, with_case_reserve
-from lossworks.transforms.sources.terms import attach_terms
+from lossworks.transforms.sources import balances, features
+from lossworks.transforms.sources.history import (
+    NIL,
+    closed_by_status,
+    in_claim_order,
+    is_open,
+    same_feature,
+    with_case_reserve,
+)
 
-# A loss run this much before the latest is an earlier month's, not another administrator's.
-_SAME_RUN = timedelta(days=25)
+# Simplified headers of a user's own column that can stand for claimant, the best first.
+_CLAIMANT_HEADERS = [
+    noun + kind
+    for noun in ("claimant", "feature")
+    for kind in ("id", "number", "no", "num", "", "name")
+]
+_NAMES_A_POSITION = re.compile("balance|outstanding|todate|cum|total|ltd|itd")
 
 
 @dataclass(frozen=True)
 class _Claims(Intake, ABC):
     dated_by: str
 
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
-        rows = with_case_reserve(in_claim_order(rows, self.dated_by))
-        if "cover" not in known:
-            return rows
-        unlinked = rows.drop("policy_effective_date", strict=False)
-        return attach_terms(unlinked, known["cover"].collect())
+    def _ordered(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """In order of claim and date, with nothing left from an earlier pass through the gate."""
+        rows = rows.drop("feature_index", strict=False)
+        headers = {simplify(column): column for column in rows.columns}
+        if source := next((headers[h] for h in _CLAIMANT_HEADERS if h in headers), None):
+            rows = (
+                rows
+                if "claimant" in rows
+                else rows.with_columns(claimant=pl.col(source).cast(pl.String))
+            )
+        return in_claim_order(rows, self.dated_by)
+
+    def _with_doubts(self, rows: pl.DataFrame, reserve: pl.Expr) -> pl.DataFrame:
+        closed = closed_by_status(rows.columns)
+        if "status" in rows.columns:
+            rows = rows.with_columns(
+                __status_unknown=pl.col("status").is_not_null() & closed.is_null()
+            )
+        if "close_date" in rows.columns:
+            has_closed = pl.col("close_date") <= self._known_to
+            closed = pl.coalesce(closed, has_closed)
+        return rows.with_columns(__closed_with_reserve=~same_feature(-1) & closed & (reserve > NIL))
+
+    @property
+    def _known_to(self) -> pl.Expr:
+        """The day to which a feature's last row describes it."""
+        return pl.col(self.dated_by)
 
     @property
     def valued_on(self) -> pl.Expr:
@@ -66,38 +105,77 @@ class LossRuns(_Claims):
         plausible = valued <= (gate.as_of or date(LAST_YEAR, 12, 31))
         return {"last_loss_run": rows.filter(plausible).select(valued.max())}
 
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
-        rows = super().prepare(rows, known)
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
+        rows = features.number_loss_runs(on_cover(with_case_reserve(self._ordered(rows)), known))
+        rows = self._with_doubts(
+            rows, pl.col("case_reserve") if "case_reserve" in rows else pl.lit(0)
+        )
         last_run = known["last_loss_run"].collect().item()
-        return rows.with_columns(__vanished=_vanished(rows, last_run)) if last_run else rows
+        return rows.with_columns(__vanished=_vanished(rows.columns, last_run)) if last_run else rows
 
     def _known_by(self, rows: pl.LazyFrame, as_of: AsOf) -> pl.LazyFrame:
         """A run of the next few days states the month end, for the claims that have no other."""
-        claim, valued = pl.col("claim_id"), pl.col("valuation_date")
+        valued = pl.col("valuation_date")
         days = rows.select(valued.unique()).collect().to_series()
         just_after = [day for day in days if stands_at(day) <= as_of.last_day < day]
         if not just_after:
             return rows.filter(valued <= as_of.last_day)
-        # The gate keeps each claim's rows together, in order of date.
-        is_stated = ((claim == claim.shift()) & (valued.shift() >= as_of.valuation)).fill_null(
-            False
-        )
+        is_stated = same_feature() & (valued.shift() >= as_of.valuation)
         return rows.filter((valued <= as_of.last_day) | (valued.is_in(just_after) & ~is_stated))
 
 
-def _vanished(rows: pl.DataFrame, last_run: date) -> pl.Expr:
-    """The last row of an open claim that is not on the latest loss run."""
-    claim, valued = pl.col("claim_id"), pl.col("valuation_date")
-    is_last = claim.ne_missing(claim.shift(-1)) | (valued.shift(-1) > last_run)
-    reserved = pl.col("case_reserve") > NIL if "case_reserve" in rows.columns else pl.lit(False)
-    still_open = pl.coalesce(~is_closed(rows.columns), reserved)
-    return is_last & still_open & (valued < last_run - _SAME_RUN)
+def _vanished(columns: Sequence[str], last_run: date) -> pl.Expr:
+    """The last row of an open feature that is not on the latest loss run."""
+    valued = pl.col("valuation_date")
+    is_last = ~same_feature(-1) | (valued.shift(-1) > last_run)
+    return is_last & is_open(columns) & (valued < last_run - SAME_RUN)
 
 
 @dataclass(frozen=True)
 class Transactions(_Claims):
     dated_by: str = "transaction_date"
     is_snapshot = False
+
+    def keeps_blank(self, gate: Gate) -> Collection[str]:
+        return balances.POSITIONS[gate.transaction_amounts]
+
+    def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
+        """Keeps each header that names a position, for `doubts`."""
+        known = spellings(self.table)
+        headers = {known.get(simplify(text)): text for text in survey.grid.headers}
+        headers |= survey.source.columns.items()
+        return rows.with_columns(
+            pl.lit(text.strip()).alias(SAID + name)
+            for name in balances.POSITIONS["totals"]
+            if _NAMES_A_POSITION.search(simplify(text := headers.get(name, "")))
+        )
+
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
+        rows = on_cover(features.fill_labels(self._ordered(rows)), known)
+        rows = balances.carry_positions(
+            features.number_transactions(rows), gate.transaction_amounts
+        )
+        return self._with_doubts(rows, balances.reserve_to_date(rows, gate.transaction_amounts))
+
+    @property
+    def _known_to(self) -> pl.Expr:
+        return pl.col("close_date")
+
+    def finish(self, rows: pl.DataFrame, gate: Gate) -> pl.DataFrame:
+        return with_case_reserve(balances.as_changes(rows, gate.transaction_amounts))
+
+    def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[str]:
+        """A setting settles this, for a frame too, so it stops either."""
+        if gate.transaction_amounts is not None:
+            return []
+        said = rows.select(pl.selectors.starts_with(SAID).max()).collect()
+        headers = {column.name.removeprefix(SAID): column[0] for column in said if column[0]}
+        if doubt := balances.doubt_changes(rows, headers):
+            raise DataError(doubt)
+        return []
+
+    def assemble(self, rows: pl.LazyFrame, gate: Gate) -> pl.LazyFrame:
+        return rows.drop(pl.selectors.starts_with(SAID))
 
     def _known_by(self, rows: pl.LazyFrame, as_of: AsOf) -> pl.LazyFrame:
         """As on a loss run of that day, what came since the month end is counted in it."""

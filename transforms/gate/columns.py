@@ -85,7 +85,9 @@ def _only_junk(typed: pl.LazyFrame, field: Field) -> bool:
     return failed.height <= _FEW and not failed.select(hopeful.any()).item()
 
 
-def settle_blanks(typed: pl.LazyFrame, fields: list[Field], survey: Survey) -> pl.LazyFrame:
+def settle_blanks(
+    typed: pl.LazyFrame, fields: list[Field], survey: Survey, kept: Collection[str]
+) -> pl.LazyFrame:
     """An optional column with nothing in it is absent. In some others, a blank cell is zero."""
     schema = typed.collect_schema()
     blanks = {
@@ -102,7 +104,7 @@ def settle_blanks(typed: pl.LazyFrame, fields: list[Field], survey: Survey) -> p
         name = f.column.name
         if found[name] == found["__rows"] > 0 and not f.column.required:
             typed = typed.drop(name, unread(name), strict=False)
-        elif found[name] and f.column.blank_is_zero:
+        elif found[name] and f.column.blank_is_zero and name not in kept:
             survey.guesses.append(f"{found[name]:,} blank cells of '{f.header}' are read as 0.")
             typed = typed.with_columns(pl.when(blanks[name]).then(0.0).otherwise(name).alias(name))
     if lacking := survey.table.lacks(typed.collect_schema().names()):

@@ -38,7 +38,7 @@ def admit_frames(
         accepted = tidy_accepted(table, verdict.accepted, gate).lazy()
         warnings += intake.doubts(accepted, gate, is_frame=True)
         warnings += [f"{table.name}: {text}" for text in review_segments(table, accepted, gate)]
-        admitted[table] = accepted.drop("__incremental", strict=False)
+        admitted[table] = accepted.drop(pl.selectors.starts_with("__"))
         if len(admitted) < len(frames):
             known |= intake.facts_after(admitted[table], gate)
         notes += [Note("guess", f"{table.name}: {guess}") for guess in guesses]
@@ -92,7 +92,7 @@ def _read(table: Table, given: pl.DataFrame, gate: Gate) -> tuple[pl.DataFrame, 
     extras += [pl.col("source_row"), *(pl.col(f.cell).alias(f.column.name) for f in ready)]
     typed = type_columns(survey, [f for f in fields if f not in ready], extras, _in_memory)
     if table.role == "input":
-        typed = settle_blanks(typed, fields, survey)
+        typed = settle_blanks(typed, fields, survey, intake.keeps_blank(gate))
     rows = intake.settle(typed.with_columns(source_file=pl.lit(table.name)), survey)
     return rows.collect(engine="in-memory"), survey.guesses
 

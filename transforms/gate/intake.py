@@ -1,6 +1,6 @@
 """What the gate does for a table beyond its contract. Most tables need nothing more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar
@@ -12,6 +12,7 @@ from lossworks.transforms.gate import headers
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.formats import Survey
 from lossworks.transforms.notes import Note
+from lossworks.transforms.sources.settings import TransactionAmounts
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,13 @@ class Gate:
     as_of: date | None = None
     # What each table's broken rules do, where that is not the default.
     actions: Mapping[str, Mapping[str, Action]] = field(default_factory=dict)
+    transaction_amounts: TransactionAmounts | None = None
 
 
 # What a table's rows may be checked against, by name: other tables, and facts drawn from them.
 Known = Mapping[str, pl.LazyFrame]
+# Begins the name of a working column that is kept until `doubts` has seen it.
+SAID = "__said_"
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Intake:
     def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
         """Corrects the mapping, where only the values can tell what a column is."""
 
+    def keeps_blank(self, gate: Gate) -> Collection[str]:
+        """Columns in which a blank is not 0 after all."""
+        return ()
+
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
         """Puts the typed rows of one file or frame on the contract's own scales."""
         return rows
@@ -51,8 +59,12 @@ class Intake:
         """What the rules need to know of the whole table, when it is checked in parts."""
         return {}
 
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
         """Fills in defaults, and adds the working columns that the rules test."""
+        return rows
+
+    def finish(self, rows: pl.DataFrame, gate: Gate) -> pl.DataFrame:
+        """What can be worked out only once the bad rows are gone."""
         return rows
 
     def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[str]:
@@ -61,6 +73,10 @@ class Intake:
 
     def assemble(self, rows: pl.LazyFrame, gate: Gate) -> pl.LazyFrame:
         """Joins the accepted rows of all the table's files."""
+        return rows
+
+    def segmented(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """The rows that should name their segment."""
         return rows
 
     def facts_after(self, rows: pl.LazyFrame, gate: Gate) -> Known:
@@ -76,6 +92,9 @@ class Intake:
         """The rows that can date the book."""
         return rows
 
+    def last_known(self, as_of: AsOf) -> date:
+        return as_of.valuation
+
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:
         """The rows as they were known at as_of. None if that is all of them."""
         known_from = self.table.known_from
@@ -83,13 +102,12 @@ class Intake:
             rows.collect_schema()
         ):
             return None
-        is_later = (known_from > as_of.valuation).fill_null(False)
+        is_later = (known_from > self.last_known(as_of)).fill_null(False)
         if not (later := rows.select(is_later.sum()).collect().item()):
             return None
         kept = rows.filter(~is_later)
-        left_out = (
-            f"{self.table.name}: {later:,} rows run past {as_of.valuation}, and were left out."
-        )
+        day = self.last_known(as_of)
+        left_out = f"{self.table.name}: {later:,} rows run past {day}, and were left out."
         if as_of.is_set and kept.head(1).collect().height:
             return Cut(kept, [Note("guess", left_out)])
         return Cut(kept, [Note("warning", f"{left_out} To use them, set a later as_of.")])

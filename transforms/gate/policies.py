@@ -2,34 +2,65 @@
 
 import polars as pl
 
-from lossworks.data_contracts.frames import with_defaults
+from lossworks.data_contracts.names import own, plain
 from lossworks.transforms.gate.as_of import AsOf, Cut
+from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Gate, Intake, Known
-from lossworks.transforms.sources.terms import date_policy_rows, list_cover
+from lossworks.transforms.sources.cover.ledger import booking_days, build_ledger, sum_by_stretch
+from lossworks.transforms.sources.cover.placing import HINT, index_cover
+from lossworks.transforms.sources.cover.rows import TERM, date_rows, users_columns
+
+_TERM = (*TERM, "risk_id")
 
 
 class Policies(Intake):
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
-        rows = with_defaults(rows, self.table, "risk_id")
-        return rows.with_columns(risk_id=pl.coalesce("risk_id", "policy_id"))
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
+        if "risk_id" not in rows.columns:
+            return rows.with_columns(risk_id="policy_id")
+        if not rows["risk_id"].has_nulls():
+            return rows
+        of_term = pl.min("risk_id").over("policy_id", "expiration_date")
+        return rows.with_columns(risk_id=pl.coalesce("risk_id", of_term, "policy_id"))
+
+    def segmented(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """An endorsement or a return that names no segment is of its coverage's."""
+        opens = pl.col("written_premium") > 0
+        if "endorsement_date" in rows.collect_schema():
+            opens &= (pl.col("endorsement_date") <= pl.col("effective_date")).fill_null(True)
+        return rows.filter(opens)
 
     def facts_after(self, rows: pl.LazyFrame, gate: Gate) -> Known:
-        return {"cover": list_cover(rows.collect(), gate.segment_by).lazy()}
+        """The cover, with what a claim takes from it."""
+        ledger = build_ledger(self.table.worked(rows, gate.segment_by).collect())
+        terms = [c for c in ("line", "state", "policy_limit", "deductible") if c in ledger]
+        places = [f"cover_{name}" for name in ("line", "state") if name in ledger]
+        segments = [
+            own(c) for c in gate.segment_by if own(c) in ledger and c not in (*terms, *_TERM)
+        ]
+        dating = ["start", "end", "last_day", "in_force"]
+        cover = sum_by_stretch(ledger, []).select(
+            *_TERM, *dating, *places, *terms, *segments, **_unit_hints(ledger)
+        )
+        return {"cover": index_cover(cover).lazy()}
 
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:
-        """Later business, endorsements and cancellations go. Renewals that lie ahead stay."""
+        """Later business, endorsements, cancellations and audits go. Renewals ahead stay."""
         day = as_of.day
         changes = pl.selectors.by_name(
             "effective_date", "endorsement_date", "cancellation_date", require_all=False
         )
-        if not rows.select(pl.any_horizontal(changes > day).any()).collect().item():
+        is_typed = "transaction_type" in rows.collect_schema()
+        if (
+            not is_typed
+            and not rows.select(pl.any_horizontal(changes > day).any()).collect().item()
+        ):
             return None
 
         policies = rows.collect()
-        dated = date_policy_rows(policies)
+        dated = date_rows(self.table.worked(policies.lazy()).collect())
         has_begun = pl.col("policy_effective_date") <= day
         is_renewal = ~has_begun & has_begun.any().over("risk_id")
-        known = dated.select(has_begun=has_begun, kept=(pl.col("__from") <= day) | is_renewal)
+        known = dated.select(has_begun=has_begun, kept=is_renewal | (booking_days(dated) <= day))
         if "cancellation_date" in policies.columns:
             had_ceased = pl.col("cancellation_date") <= day
             policies = policies.with_columns(
@@ -38,8 +69,25 @@ class Policies(Intake):
         return Cut(policies.filter(known["kept"]).lazy())
 
 
+def _unit_hints(ledger: pl.DataFrame) -> dict[str, pl.Expr]:
+    """The user's columns that tell the units of some coverage apart, such as a location."""
+    theirs = [c for c in users_columns(ledger.columns) if not ledger.schema[c].is_nested()]
+    place = [*TERM, "cover_line", "cover_state"]
+    units = ledger.join(ledger.filter(pl.col("unit") > 1), on=place, how="semi")
+    if not theirs or not units.height:
+        return {}
+    differ = units.select((pl.col(theirs).n_unique().over(place) > 1).any())
+    return {
+        HINT + plain(column.name): as_text(
+            pl.col(column.name), ledger.schema[column.name]
+        ).str.to_lowercase()
+        for column in differ
+        if column.item()
+    }
+
+
 class Payrolls(Intake):
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
         for other, on, mark in (
             ("cover", ["policy_id"], "__policy_found"),
             ("rated_classes", ["state", "class_code"], "__class_found"),

@@ -1,5 +1,7 @@
 """Claim sizes as they stood at an earlier date, as far as a table with no history can tell."""
 
+from datetime import date
+
 import polars as pl
 
 from lossworks.transforms.gate.as_of import AsOf, Cut
@@ -8,6 +10,10 @@ from lossworks.transforms.notes import Note
 
 
 class ClaimSizes(Intake):
+    def last_known(self, as_of: AsOf) -> date:
+        """A size is of no month end, so an accident on the day that the user typed counts."""
+        return as_of.day
+
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:
         cut = super().cut(rows, as_of)
         known, columns = cut.rows if cut else rows, rows.collect_schema()

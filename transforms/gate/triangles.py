@@ -21,7 +21,7 @@ class Triangles(Intake):
         placed = axes.place_on_calendar(rows, survey)
         return placed.with_columns(__incremental=pl.lit(survey.source.incremental, pl.Boolean))
 
-    def prepare(self, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
         """Fills in age from valuation_date, and marks the rows where the two disagree."""
         given = [name for name in ("age", "valuation_date") if name in rows.columns]
         rows = rows.with_columns(__undated=pl.all_horizontal(pl.col(given).is_null()))

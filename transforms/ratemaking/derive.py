@@ -1,22 +1,24 @@
 """Ratemaking's inputs, from a run's own reserves, policies and claims."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
 from lossworks.data_contracts.frames import with_defaults
-from lossworks.data_contracts.names import own, own_columns
+from lossworks.data_contracts.names import column_named, own, own_columns, plain
 from lossworks.data_contracts.ratemaking.indication import RATEMAKING_EXPERIENCE
 from lossworks.data_contracts.ratemaking.relativities import RATING_DATA
+from lossworks.data_contracts.records import (
+    CLAIM_EXTRACT,
+    LATEST_CLAIMS,
+    PREMIUM_LEDGER,
+    RECONCILIATION,
+)
 from lossworks.data_contracts.reserving.reserves import (
     DEVELOPMENT_FACTORS,
     SELECTED_RESERVES,
     TRIANGLES,
 )
-from lossworks.data_contracts.sources import LATEST_CLAIMS, POLICIES
-from lossworks.data_contracts.table import SOURCE_COLUMNS
-from lossworks.transforms.calendar import last_valuation
 from lossworks.transforms.flags import inherit
 from lossworks.transforms.gate.casts import cast_plainly
 from lossworks.transforms.notes import Note
@@ -24,17 +26,22 @@ from lossworks.transforms.ratemaking.glms import WITH_MODELS
 from lossworks.transforms.ratemaking.one_way import WITH_VARIABLES
 from lossworks.transforms.ratemaking.periods import origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
+from lossworks.transforms.reconcile import reconcile
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import join_on
-from lossworks.transforms.sources.premiums import expired_rows
-from lossworks.transforms.sources.terms import TERM, has_repeats
+from lossworks.transforms.sources.cover.rows import TERM, describing
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.terms import expired_terms
 from lossworks.transforms.steps import AnyOf, Setting, Step
+
+_COVERAGE = [*TERM, "cover_line", "cover_state"]
 
 
 @dataclass(frozen=True)
 class Derived(Results):
     ratemaking_experience: pl.DataFrame | None = None
     rating_data: pl.DataFrame | None = None
+    reconciliation: pl.DataFrame | None = None
 
 
 def derive_ratemaking_experience(
@@ -85,48 +92,79 @@ def derive_ratemaking_experience(
 
 
 def derive_rating_data(
-    policies: pl.DataFrame, latest_claims: pl.DataFrame, chosen: RatemakingSettings
+    premium_ledger: pl.DataFrame,
+    latest_claims: pl.LazyFrame,
+    claim_extract: pl.DataFrame,
+    chosen: RatemakingSettings,
 ) -> Derived:
-    """Each expired term with its own columns, and its claims as last valued, undeveloped."""
-    valued = last_valuation(latest_claims)
-    if "policy_effective_date" not in latest_claims.columns or valued is None:
+    """Each line, state and class of each expired term, with its claims, undeveloped."""
+    if "policy_effective_date" not in latest_claims.collect_schema():
         return Derived(notes=[Note("skipped", "needs policy_id on claims.")])
-    claims = latest_claims.group_by(TERM, maintain_order=True).agg(
+    ledger, classes = _by_class(premium_ledger, chosen)
+    record = [*_COVERAGE, *classes]
+    read = pl.selectors.by_name(*record, "claim_id", "loss", require_all=False)
+    claims, extract = latest_claims.select(read).collect(), Extract(claim_extract)
+    terms = expired_terms(ledger, claims, extract, record[len(TERM) :], RATING_DATA.name)
+    losses = terms.claims.group_by(record, maintain_order=True).agg(
         losses=pl.sum("loss"), claim_count=(pl.col("loss") > 0).sum().cast(pl.Float64)
     )
+    records = join_on(_at_inception(terms.ledger, record), losses, record)
     start = pl.col("policy_effective_date")
-    records = join_on(_terms_at_inception(policies, valued), claims, TERM).with_columns(
+    part = pl.concat_str(pl.lit(""), *record[len(TERM) :], separator=" ", ignore_nulls=True)
+    suffix = pl.when(records.select(TERM).is_duplicated()).then(part).otherwise(pl.lit(""))
+    records = records.with_columns(
         pl.col("losses", "claim_count").fill_null(0),
         policy_year=start.dt.year(),
-        record_id=pl.format("{} {}", "policy_id", start),
+        record_id=pl.format("{} {}{}", "policy_id", start, suffix),
+        loss_basis=pl.lit(extract.basis().describe()),
     )
-    records = records.rename({"written_premium": "premium"}).drop(TERM)
+    records = records.rename({"written_premium": "premium"}).drop(_COVERAGE)
     if (holdout := own("holdout")) in records.columns:
         typed = cast_plainly(
             pl.col(holdout), records.schema[holdout], RATING_DATA.by_name["holdout"]
         )
         records = records.with_columns(holdout=typed).drop(holdout)
-    if "exposure" not in policies.columns:
-        records = records.drop("exposure")
-    return Derived(rating_data=RATING_DATA.published(records))
-
-
-def _terms_at_inception(policies: pl.DataFrame, valued: date) -> pl.DataFrame:
-    """A row for each expired term: its amounts in all, and its first row's other columns."""
-    amounts = ["written_premium", "exposure"]
-    described = [
-        column
-        for column in policies.columns
-        if column not in (*TERM, *amounts, *SOURCE_COLUMNS) and not column.endswith("_date")
+    stated = [
+        reconcile(RATING_DATA, records, "premium", terms.premium_items),
+        reconcile(RATING_DATA, records, "losses", terms.loss_items),
     ]
-    rows = expired_rows(policies, valued)
-    # Of rows that start together the largest speaks, so that their order in the file does not.
-    ties = [-pl.col("written_premium"), *map(pl.col, described)] if has_repeats(rows, TERM) else []
-    return (
-        rows.sort("__from", *ties, maintain_order=True)
-        .group_by(TERM, maintain_order=True)
-        .agg(pl.col(described).first(), pl.col(amounts).sum())
+    return Derived(
+        rating_data=RATING_DATA.published(records),
+        reconciliation=pl.concat(stated),
+        notes=terms.notes,
     )
+
+
+def _by_class(ledger: pl.DataFrame, chosen: RatemakingSettings) -> tuple[pl.DataFrame, list[str]]:
+    """The rating variables on which some coverage's units differ, each as it was at first."""
+    named = [
+        *chosen.variables,
+        *(name for model in chosen.models for name in (*model.categorical, *model.numeric)),
+    ]
+    columns = (column_named(name, describing(ledger.columns)) for name in dict.fromkeys(named))
+    used = [c for c in columns if c and c in ledger.columns and plain(c) not in ("line", "state")]
+    if not used or ledger["unit"].max() == 1:
+        return ledger, []
+    at_first = ledger.with_columns(pl.col(used).sort_by("start").first().over(*_COVERAGE, "unit"))
+    differ = at_first.select((pl.col(used).n_unique().over(_COVERAGE) > 1).any())
+    return at_first, [column.name for column in differ if column.item()]
+
+
+def _at_inception(ledger: pl.DataFrame, record: list[str]) -> pl.DataFrame:
+    """A row for each record: its amounts in all, and its largest unit as it was at first."""
+    amounts = [name for name in ("written_premium", "exposure") if name in ledger.columns]
+    described = [c for c in ("risk_id", *describing(ledger.columns)) if c in ledger.columns]
+    described = [
+        column for column in described if column not in record and not column.endswith("_date")
+    ]
+    shared = ledger.select(record).hash_rows().is_duplicated()
+    merged = (
+        ledger.filter(shared)
+        .sort("unit", "start", maintain_order=True)
+        .group_by(record, maintain_order=True)
+        .agg(pl.col(described).first(), pl.col(amounts).sum().round(8))
+    )
+    return pl.concat([ledger.filter(~shared).select(merged.columns), merged])
 
 
 DERIVE_RATEMAKING_EXPERIENCE = Step(
@@ -148,6 +186,6 @@ DERIVE_RATING_DATA = Step(
     title="rating data",
     work=derive_rating_data,
     settings=RatemakingSettings,
-    needs=(POLICIES, LATEST_CLAIMS, AnyOf((WITH_VARIABLES, WITH_MODELS))),
-    writes=(RATING_DATA,),
+    needs=(PREMIUM_LEDGER, LATEST_CLAIMS, CLAIM_EXTRACT, AnyOf((WITH_VARIABLES, WITH_MODELS))),
+    writes=(RATING_DATA, RECONCILIATION),
 )

@@ -15,8 +15,8 @@ from lossworks.data_contracts.ratemaking.indication import (
     RATE_CHANGES,
     RATEMAKING_EXPERIENCE,
 )
+from lossworks.data_contracts.records import PREMIUM_LEDGER
 from lossworks.data_contracts.reserving.reserves import TRIANGLES
-from lossworks.data_contracts.sources import POLICIES
 from lossworks.models.arrays import Array, ratio
 from lossworks.models.ratemaking.on_level import average_level, level_at
 from lossworks.transforms.calendar import latest_date
@@ -26,8 +26,8 @@ from lossworks.transforms.ratemaking.periods import in_months, origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
-from lossworks.transforms.sources.premiums import earn_by_month
-from lossworks.transforms.sources.terms import date_policy_rows
+from lossworks.transforms.sources.cover.earning import earn_by_month
+from lossworks.transforms.sources.cover.record import RECORD_COVER
 from lossworks.transforms.steps import AnyOf, Step
 
 
@@ -40,7 +40,7 @@ def _level(
     triangles: pl.DataFrame | None,
     ratemaking_experience: pl.DataFrame | None,
     rate_changes: pl.DataFrame,
-    policies: pl.DataFrame | None,
+    premium_ledger: pl.DataFrame | None,
     chosen: RatemakingSettings,
 ) -> OnLevel:
     origins = _origins([t for t in (triangles, ratemaking_experience) if t is not None], chosen)
@@ -52,8 +52,8 @@ def _level(
         return OnLevel(ON_LEVEL_FACTORS.empty(keys), notes=[Note("warning", message)])
 
     terms = None
-    if policies is not None and set(by) <= set(policies.columns):
-        terms = date_policy_rows(policies)
+    if premium_ledger is not None and set(by) <= set(premium_ledger.columns):
+        terms = premium_ledger
     elif chosen.on_level == "rerating":
         raise SettingsError(
             "ratemaking.on_level: re-rating needs policies, with the segment columns."
@@ -145,7 +145,7 @@ def _factors(
     )
     rerated = np.full(len(start), np.nan)
     if terms is not None:
-        all_earned = latest_date(terms["__until"]) or date.min
+        all_earned = latest_date(pl.concat([terms["end"], terms["booked"]])) or date.min
         rerated = _rerate(terms, changes, start, end, chosen.valuation or all_earned, by_policy)
 
     level = rerated if chosen.on_level == "rerating" else average
@@ -162,7 +162,7 @@ def _factors(
 
 
 def _rerate(
-    policies: pl.DataFrame,
+    ledger: pl.DataFrame,
     changes: pl.DataFrame,
     start: Array,
     end: Array,
@@ -179,17 +179,18 @@ def _rerate(
         return level_at(time, in_months(rows["effective_date"]), floats(rows, "change"))
 
     # Exposure earns just as premium does, so it carries the premium at the first level.
-    first = floats(policies, "written_premium") / level(
-        in_months(policies["policy_effective_date"]), False
+    first = floats(ledger, "written_premium") / level(
+        in_months(ledger["policy_effective_date"]), False
     )
-    earned = earn_by_month(policies.with_columns(exposure=first), [], as_of).sort(
-        "month", "policy_month"
+    earned = earn_by_month(ledger.with_columns(exposure=first), [], as_of).sort(
+        "cover_month", "month", "policy_month"
     )
-    month = floats(earned, "policy_month" if by_policy else "month")
+    month = floats(earned, "policy_month" if by_policy else "cover_month")
     inside = (month >= start[:, None]) & (month < end[:, None])
     return ratio(
         inside @ floats(earned, "earned_premium"),
-        inside @ (floats(earned, "earned_exposure") / level(floats(earned, "month") + 0.5, True)),
+        inside
+        @ (floats(earned, "earned_exposure") / level(floats(earned, "cover_month") + 0.5, True)),
     )
 
 
@@ -199,7 +200,8 @@ LEVEL_PREMIUMS = Step(
     work=_level,
     settings=RatemakingSettings,
     needs=(RATE_CHANGES, AnyOf((TRIANGLES, RATEMAKING_EXPERIENCE))),
-    uses=(POLICIES,),
+    uses=(PREMIUM_LEDGER,),
+    records=(RECORD_COVER,),
     writes=(ON_LEVEL_FACTORS,),
     supplied_only=(RATEMAKING_EXPERIENCE,),
     segments_from=(TRIANGLES, RATEMAKING_EXPERIENCE),

@@ -85,13 +85,20 @@ def _by_level(
 
 
 def _unused_differentials(chosen: RatemakingSettings) -> list[Note]:
+    typed = {
+        "current_differentials": list(chosen.current_differentials),
+        "base_levels": list(chosen.base_levels),
+    }
     return [
-        Note(
-            "warning", f"ratemaking.current_differentials.{name} is not used. Add it to variables."
-        )
-        for name in chosen.current_differentials
-        if name not in chosen.variables
+        Note("warning", f"ratemaking.{setting}.{name} is not used. Add it to variables.")
+        for setting, by_variable in typed.items()
+        for name in by_variable
+        if name not in chosen.variables and not _is_modelled(name, setting, chosen)
     ]
+
+
+def _is_modelled(name: str, setting: str, chosen: RatemakingSettings) -> bool:
+    return setting == "base_levels" and any(name in model.categorical for model in chosen.models)
 
 
 def _unknown_levels(variable: str, levels: pl.Series, chosen: RatemakingSettings) -> list[Note]:

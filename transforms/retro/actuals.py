@@ -1,27 +1,34 @@
 """Each plan on its policy's actual claims, valuation by valuation."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.frames import with_defaults
+from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.transforms.flags import flag_rows, joined_flags
 from lossworks.transforms.results import floats
 from lossworks.transforms.retro.quotes import plan_terms
 from lossworks.transforms.retro.settings import RetroSettings
-from lossworks.transforms.sources.history import claim_history, occurrence_key, on_policies
-from lossworks.transforms.sources.terms import TERM, list_terms
+from lossworks.transforms.sources.cover.rows import TERM
+from lossworks.transforms.sources.history import FEATURE, claim_history, on_policies
+from lossworks.transforms.sources.losses import LossBasis, occurrence_key
 
 _VALUED = pl.col("valuation_date")
 _START = pl.col("policy_effective_date")
 _PLAN_AT = ["plan_id", "valuation_date"]
+_WITH_ALAE = pl.col("includes_alae")
+_DOUBTS = ("no_case_reserves", "no_alae", "claim_line_unknown", "small_claims_unseen")
 
 
 def value_plans(
     plans: pl.DataFrame,
     claims: pl.LazyFrame | None,
     transactions: pl.LazyFrame | None,
-    policies: pl.DataFrame | None,
+    ledger: pl.DataFrame | None,
+    basis: LossBasis,
     chosen: RetroSettings,
 ) -> pl.DataFrame | None:
     """The plans at each valuation, with losses and limited_losses. None if none names a policy."""
@@ -30,37 +37,50 @@ def value_plans(
     if source is None or not plans.height or "policy_id" not in source.collect_schema():
         return None
 
-    plans, on = _with_terms(plans, policies)
+    plans, on = _with_terms(plans.with_columns(_WITH_ALAE.fill_null(False)), ledger)
     valued = _at_adjustments(plans, chosen) if claims is None else _at_loss_runs(plans, claims)
     history = claim_history(
         on_policies(claims, plans["policy_id"]), on_policies(transactions, plans["policy_id"])
     )
-    totals = _plan_losses(valued, history, on)
+    totals = _plan_losses(_plan_claims(valued, history, on), basis)
     rows = valued.join(totals, on=_PLAN_AT, how="left").sort(_PLAN_AT)
 
-    known = pl.col("__term_known")
+    known = pl.col("__term_known") & ~pl.col("claim_line_unknown").fill_null(False)
+    with_alae, without = (replace(basis, include_alae=alae).describe() for alae in (True, False))
     rows = rows.with_columns(
-        pl.when(known).then(pl.col("losses", "limited_losses").fill_null(0)), __quote_flags="flags"
+        pl.when(known).then(pl.col("losses", "limited_losses").fill_null(0)),
+        loss_basis=pl.when(_WITH_ALAE).then(pl.lit(with_alae)).otherwise(pl.lit(without)),
+        __quote_flags="flags",
     )
-    return flag_rows(rows, {"term_unknown": ~known, "no_case_reserves": pl.col("__unreserved")})
+    doubts = {name: pl.col(name) for name in _DOUBTS}
+    return flag_rows(rows, doubts | {"term_unknown": ~pl.col("__term_known")})
 
 
-def _with_terms(
-    plans: pl.DataFrame, policies: pl.DataFrame | None
-) -> tuple[pl.DataFrame, list[str]]:
-    """Each plan with its term, and the columns on which a claim belongs to a plan."""
-    if policies is None:
+def _with_terms(plans: pl.DataFrame, ledger: pl.DataFrame | None) -> tuple[pl.DataFrame, list[str]]:
+    """Each plan with its term, and the columns on which a claim belongs to a plan.
+
+    `rated_line` is the plan's line, where that is one of several on its policy.
+    """
+    if ledger is None:
         # With no terms to go by, every claim on the policy is the plan's.
-        return plans.with_columns(policy_effective_date="effective_date", __term_known=True), [
-            "policy_id"
-        ]
-    named = policies.filter(pl.col("policy_id").is_in(plans["policy_id"].implode()))
-    terms = list_terms(named).select(TERM)
+        undated = plans.with_columns(
+            policy_effective_date="effective_date",
+            __term_known=True,
+            rated_line=pl.lit(None, pl.String),
+        )
+        return undated, ["policy_id"]
+    named = ledger.filter(pl.col("policy_id").is_in(plans["policy_id"].implode()))
+    terms = named.select(TERM).unique()
     only_terms = terms.filter(pl.len().over("policy_id") == 1)
     dated = plans.join(only_terms, on="policy_id", how="left").with_columns(
         policy_effective_date=pl.coalesce("effective_date", "policy_effective_date")
     )
-    found = dated.join(terms.with_columns(__term_known=True), on=TERM, how="left")
+    lines = named.select(*TERM, line="cover_line", rated_line="cover_line").unique()
+    found = dated.join(terms.with_columns(__term_known=True), on=TERM, how="left").join(
+        lines.filter(pl.len().over(TERM) > 1, pl.col("line") != BLANK),
+        on=[*TERM, "line"],
+        how="left",
+    )
     return found.with_columns(pl.col("__term_known").fill_null(False)), TERM
 
 
@@ -77,32 +97,49 @@ def _at_adjustments(plans: pl.DataFrame, chosen: RetroSettings) -> pl.DataFrame:
     return plans.with_columns(valuation_date=days).explode("valuation_date").unique(_PLAN_AT)
 
 
-def _plan_losses(valued: pl.DataFrame, history: pl.DataFrame, on: list[str]) -> pl.DataFrame:
-    """A claim that has dropped off the loss runs stands at its last value."""
-    history = with_defaults(history, CLAIMS, "case_reserve")
-    occurrence = occurrence_key(history.columns)
-    claims = history.filter("is_latest").select("claim_id", *on, *occurrence)
-    amounts = history.select(
-        "claim_id",
-        "valuation_date",
-        losses=pl.col("paid") + pl.col("case_reserve").fill_null(0),
-        __unreserved=pl.col("case_reserve").is_null(),
+def _plan_claims(valued: pl.DataFrame, history: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+    """Each plan's features at each valuation. One that has dropped off stands at its last value."""
+    amounts = ("paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries")
+    history = with_defaults(
+        history, CLAIMS, *amounts, "deductible", "policy_limit", "occurrence_id"
     )
-    by_claim = (
-        valued.select(*_PLAN_AT, "loss_limit", *on)
-        .join(claims, on=on)
-        .sort("valuation_date", "claim_id")
+    line = pl.col("cover_line") if "cover_line" in history.columns else pl.lit(None, pl.String)
+    features = history.filter("is_latest").select(
+        *FEATURE, *on, "occurrence_id", "deductible", "policy_limit", cover_line=line
+    )
+    is_rated = (pl.col("rated_line") == pl.col("cover_line")).fill_null(True)
+    return (
+        valued.select(*_PLAN_AT, "loss_limit", "includes_alae", "rated_line", *on)
+        .join(features, on=on)
+        .filter(is_rated)
+        .sort("valuation_date", *FEATURE)
         .join_asof(
-            amounts.sort("valuation_date"),
+            history.select(*FEATURE, "valuation_date", *amounts).sort("valuation_date"),
             on="valuation_date",
-            by="claim_id",
+            by=FEATURE,
             check_sortedness=False,
         )
+        .drop_nulls("paid")
     )
-    sums = [pl.sum("losses"), pl.col("__unreserved").any()]
-    occurrence_columns = [key.meta.output_name() for key in occurrence]
+
+
+def _plan_losses(claims: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
+    if not basis.net_of_deductible:
+        # A deductible plan's limit is the deductible, where the policy states none.
+        claims = claims.with_columns(deductible=pl.coalesce("deductible", "loss_limit"))
+    alae = pl.sum_horizontal("alae_paid", "alae_reserve") * _WITH_ALAE
+    features = basis.measure(claims, *_PLAN_AT).with_columns(
+        losses=pl.col("loss") + alae,
+        no_case_reserves=pl.col("case_reserve").is_null(),
+        no_alae=_WITH_ALAE & pl.col("alae_paid").is_null(),
+        claim_line_unknown=pl.col("rated_line").is_not_null() & pl.col("cover_line").is_null(),
+        small_claims_unseen=(pl.col("deductible") > 0) & basis.is_grossed_up,
+    )
+    sums = [pl.sum("losses"), pl.col(_DOUBTS).any()]
+    # A plan's limit is for an accident, whichever of its lines that touches.
+    accident = occurrence_key(["claim_id", "occurrence_id"])
     return (
-        by_claim.group_by(*_PLAN_AT, "loss_limit", *occurrence_columns, maintain_order=True)
+        features.group_by(*_PLAN_AT, "loss_limit", *accident, maintain_order=True)
         .agg(sums)
         .group_by(_PLAN_AT)
         .agg(*sums, limited_losses=pl.min_horizontal("losses", "loss_limit").sum())

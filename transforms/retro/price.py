@@ -14,6 +14,7 @@ from lossworks.data_contracts.aggregate import (
     TABLE_M,
 )
 from lossworks.data_contracts.frames import Frame, with_defaults
+from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
 from lossworks.data_contracts.retro import (
     AGGREGATE_LOSS_FACTORS,
     DEDUCTIBLE_PLANS,
@@ -28,7 +29,7 @@ from lossworks.data_contracts.retro import (
     SUPPLIED_TABLE_M,
 )
 from lossworks.data_contracts.severity import SEVERITY_CURVES
-from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
+from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.results import Results
 from lossworks.transforms.retro import actuals, cash_flows
@@ -36,6 +37,8 @@ from lossworks.transforms.retro.lookup import find_tables
 from lossworks.transforms.retro.quotes import quote_deductibles, quote_retros
 from lossworks.transforms.retro.settings import RetroSettings
 from lossworks.transforms.segments import join_on, segment_columns
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import AnyOf, Step
 
 
@@ -63,7 +66,8 @@ def _price(
     plan_patterns: pl.DataFrame | None,
     claims: pl.LazyFrame | None,
     claim_transactions: pl.LazyFrame | None,
-    policies: pl.DataFrame | None,
+    premium_ledger: pl.DataFrame | None,
+    claim_extract: pl.DataFrame | None,
     chosen: RetroSettings,
 ) -> PlanPrices:
     given = {
@@ -83,15 +87,20 @@ def _price(
     by = segment_columns(chosen.segment_by, columns) if columns else []
     parts: dict[Table, list[pl.DataFrame]] = defaultdict(list)
 
-    def valued(quotes: pl.DataFrame) -> list[pl.DataFrame]:
-        rows = actuals.value_plans(quotes, claims, claim_transactions, policies, chosen)
+    def valued(quotes: pl.DataFrame, is_net: bool) -> list[pl.DataFrame]:
+        if claim_extract is None:
+            return []
+        basis = Extract(claim_extract).basis(net_of_deductible=is_net, include_alae=False)
+        rows = actuals.value_plans(
+            quotes, claims, claim_transactions, premium_ledger, basis, chosen
+        )
         return [] if rows is None else [rows]
 
     if retro_plans is not None:
         plans = _complete(with_defaults(retro_plans, RETRO_PLANS), "loss_limit", plan_exposures, by)
         quotes = quote_retros(plans, find_tables(plans, tables), chosen)
         parts[RETRO_QUOTES].append(quotes)
-        parts[RETRO_ADJUSTMENTS] += map(actuals.adjust_retros, valued(quotes))
+        parts[RETRO_ADJUSTMENTS] += map(actuals.adjust_retros, valued(quotes, is_net=True))
         if plan_patterns is not None:
             months = chosen.first_adjustment_months
             parts[PLAN_CASH_FLOWS].append(
@@ -103,7 +112,7 @@ def _price(
         )
         quotes = quote_deductibles(plans, find_tables(plans, tables))
         parts[DEDUCTIBLE_QUOTES].append(quotes)
-        parts[DEDUCTIBLE_SHARES] += map(actuals.share_deductibles, valued(quotes))
+        parts[DEDUCTIBLE_SHARES] += map(actuals.share_deductibles, valued(quotes, is_net=False))
         if plan_patterns is not None:
             parts[PLAN_CASH_FLOWS].append(cash_flows.deductible_cash_flows(quotes, plan_patterns))
 
@@ -170,8 +179,10 @@ PRICE_PLANS = Step(
         PLAN_PATTERNS,
         CLAIMS,
         CLAIM_TRANSACTIONS,
-        POLICIES,
+        PREMIUM_LEDGER,
+        CLAIM_EXTRACT,
     ),
+    records=RECORDS,
     writes=(RETRO_QUOTES, DEDUCTIBLE_QUOTES, RETRO_ADJUSTMENTS, DEDUCTIBLE_SHARES, PLAN_CASH_FLOWS),
     segments_from=(RETRO_PLANS, DEDUCTIBLE_PLANS),
 )

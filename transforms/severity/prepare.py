@@ -99,13 +99,14 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
 def _ground_up(sizes: pl.DataFrame, chosen: SeveritySettings) -> tuple[_Losses, Array]:
     """The losses, and which of them were above their limit and have been capped at it."""
     deductible = floats(sizes, "deductible", 0)
-    size = floats(sizes, "loss") + (0 if chosen.ground_up else deductible)
+    is_ground_up = chosen.ground_up if chosen.says_ground_up else floats(sizes, "ground_up", 0) > 0
+    size = floats(sizes, "loss") + np.where(is_ground_up, 0, deductible)
     limit = floats(sizes, "policy_limit", np.inf)
     cap = np.where(limit > 0, limit + (0 if chosen.limit_before_deductible else deductible), np.inf)
 
     # A ground-up loss above its limit was plainly not capped, and its full size is known.
     above = size > cap * (1 + _CRUMB)
-    reached = (size >= cap * (1 - _CRUMB)) & ~(above & chosen.ground_up)
+    reached = (size >= cap * (1 - _CRUMB)) & ~(above & is_ground_up)
     stated = floats(sizes, "censored")
     cut_back = above & reached & np.isnan(stated)
     losses = _Losses(

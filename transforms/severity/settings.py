@@ -116,7 +116,9 @@ class SeveritySettings(SeverityAssumptions, AnalysisSection):
     limits: Amounts = Field(default_factory=lambda: [250e3, 500e3, 1e6, 2e6, 5e6])
     """The limits to price."""
     ground_up: bool = False
-    """Whether loss is before the deductible, rather than net of it."""
+    """Whether loss is before the deductible. Default: as claim_sizes or [claims] says, or net."""
+    include_alae: bool = False
+    """For ALAE within limits: claim sizes that are derived from claims include it."""
     limit_before_deductible: bool = False
     """Whether the limit caps the loss before the deductible comes off, rather than after."""
     trend_to: date | None = None
@@ -149,3 +151,7 @@ class SeveritySettings(SeverityAssumptions, AnalysisSection):
     """The amounts of insurance, over value, to price under coinsurance."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
+
+    @property
+    def says_ground_up(self) -> bool:
+        return "ground_up" in self.model_fields_set

@@ -1,4 +1,4 @@
-"""Each claim's position through time, from loss runs or from transactions."""
+"""Each claim feature's position through time, from loss runs or from transactions."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,17 @@ from lossworks.data_contracts.table import SOURCE_COLUMNS
 
 # Half a cent: a smaller reserve is what rounding left behind.
 NIL = 0.005
-_AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "recoveries")
+FEATURE = ["claim_id", "feature_index"]
+AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "recoveries")
+
+_CLOSED_WORDS = r"^(c$|cl|re-?cl|f$|final|settled|cw[op]|cnp|denied|declined|void|withdrawn)"
+_OPEN_WORDS = r"^(o$|op|r$|ro$|re-?op|pend|active|new$)"
+# 6 is the code for medical only in NCCI's statistical plan.
+_MEDICAL_ONLY = r"(?i)^(0?6\b.*|m\.?o\.?|medical|med(ical)?\.?[ _-]*only\b.*)$"
 
 
 def claim_history(claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None) -> pl.DataFrame:
-    """Cumulative positions, by claim and valuation date.
+    """Cumulative positions, with each feature's rows together and in order of valuation date.
 
     Adds `closed` (NULL if the data cannot tell) and `is_latest`. Loss runs are used if both
     tables are given.
@@ -24,10 +30,12 @@ def claim_history(claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None
         rows = _accumulate(transactions.collect())
     else:
         raise DataError("Give claims or claim_transactions.")
-    return in_claim_order(rows).with_columns(
-        is_latest=pl.col("claim_id").ne_missing(pl.col("claim_id").shift(-1)),
-        closed=is_closed(rows.columns),
-    )
+    return rows.with_columns(is_latest=~same_feature(-1), closed=is_closed(rows.columns))
+
+
+def same_feature(shift: int = 1) -> pl.Expr:
+    """Whether the row before, or with -1 the row after, is of this row's feature."""
+    return pl.all_horizontal(pl.col(FEATURE).eq_missing(pl.col(FEATURE).shift(shift)))
 
 
 def on_policies(claims: pl.LazyFrame | None, policy_ids: pl.Series) -> pl.LazyFrame | None:
@@ -39,41 +47,13 @@ def on_policies(claims: pl.LazyFrame | None, policy_ids: pl.Series) -> pl.LazyFr
     return claims.filter(pl.col("claim_id").is_in(claim_ids.implode()))
 
 
-def in_claim_order(rows: pl.DataFrame, day: str = "valuation_date") -> pl.DataFrame:
-    """Sorted by claim and date. A run stores claims so, and then only the check is paid for."""
+def in_claim_order(rows: pl.DataFrame, day: str) -> pl.DataFrame:
+    """Sorted by claim and date. For a file that is so already, only the check is paid for."""
     claim, when = pl.col("claim_id"), pl.col(day)
     follows = (claim > claim.shift()) | ((claim == claim.shift()) & (when >= when.shift()))
     if rows.select(follows.slice(1).fill_null(False).all()).item():
         return rows
     return rows.sort(claim, when, maintain_order=True)
-
-
-def loss_amounts(columns: Sequence[str], alae: bool, net: bool) -> dict[str, pl.Expr]:
-    """Paid loss, and reported loss if case reserves are known, as the settings define them."""
-
-    def part(name: str, wanted: bool) -> pl.Expr:
-        return pl.col(name).fill_null(0) if wanted and name in columns else pl.lit(0.0)
-
-    for setting, wanted, needs in (
-        ("include_alae", alae, "alae_paid"),
-        ("net_of_recoveries", net, "recoveries"),
-    ):
-        if wanted and needs not in columns:
-            raise DataError(f"{setting} is set, but claims have no {needs} column. Add it.")
-    paid = pl.col("paid") + part("alae_paid", alae) - part("recoveries", net)
-    if "case_reserve" not in columns:
-        return {"paid": paid}
-    return {"paid": paid, "reported": paid + pl.col("case_reserve") + part("alae_reserve", alae)}
-
-
-def occurrence_key(columns: Sequence[str]) -> list[pl.Expr]:
-    """Claims of one term that share an occurrence_id are one occurrence; any other stands alone."""
-    if "occurrence_id" not in columns:
-        return [pl.col("claim_id").alias("__claim")]
-    return [
-        pl.col("occurrence_id"),
-        pl.when(pl.col("occurrence_id").is_null()).then("claim_id").alias("__claim"),
-    ]
 
 
 def with_case_reserve(claims: pl.DataFrame) -> pl.DataFrame:
@@ -84,31 +64,46 @@ def with_case_reserve(claims: pl.DataFrame) -> pl.DataFrame:
     return claims.with_columns(case_reserve=pl.coalesce(*own, pl.col("reported") - pl.col("paid")))
 
 
+def closed_by_status(columns: Sequence[str]) -> pl.Expr:
+    """NULL where there is no status, or it is not understood."""
+    if "status" not in columns:
+        return pl.lit(None, pl.Boolean)
+    word = pl.col("status").str.to_lowercase()
+    closed = pl.when(word.str.contains(_CLOSED_WORDS)).then(True)
+    return closed.when(word.str.contains(_OPEN_WORDS)).then(False)
+
+
+def is_reserved(columns: Sequence[str]) -> pl.Expr:
+    reserve = pl.col("case_reserve") if "case_reserve" in columns else pl.lit(0)
+    return (reserve > NIL).fill_null(False)
+
+
 def is_closed(columns: Sequence[str]) -> pl.Expr:
-    tests: list[pl.Expr] = []
-    if "status" in columns:
-        word = pl.col("status").str.to_lowercase()
-        tests.append(
-            pl.when(word.str.contains("^(c$|cl|re-?cl|f$|final|settled)"))
-            .then(True)
-            .when(word.str.contains("^(o$|op|r$|ro$|re-?op|pend)"))
-            .then(False)
-        )
-    if "close_date" in columns:
-        closed = (pl.col("close_date") <= pl.col("valuation_date")).fill_null(False)
-        # A reopened claim often keeps its old close date; its reserve gives it away.
-        reserved = pl.col("case_reserve") > NIL if "case_reserve" in columns else pl.lit(False)
-        tests.append(closed & ~reserved.fill_null(False))
-    return pl.coalesce(tests) if tests else pl.lit(None, pl.Boolean)
+    if "close_date" not in columns:
+        return closed_by_status(columns)
+    has_closed = (pl.col("close_date") <= pl.col("valuation_date")).fill_null(False)
+    # A reopened claim often keeps its old close date; its reserve gives it away.
+    return pl.coalesce(closed_by_status(columns), has_closed & ~is_reserved(columns))
+
+
+def is_open(columns: Sequence[str]) -> pl.Expr:
+    return pl.coalesce(~is_closed(columns), is_reserved(columns))
+
+
+def is_medical_only(columns: Sequence[str]) -> pl.Expr:
+    tests = [pl.col("medical_only")] if "medical_only" in columns else []
+    if "injury_type" in columns:
+        tests.append(pl.col("injury_type").str.contains(_MEDICAL_ONLY))
+    return pl.coalesce(*tests, pl.lit(None, pl.Boolean))
 
 
 def _accumulate(transactions: pl.DataFrame) -> pl.DataFrame:
-    """A position for each day on which a claim was reported, moved or closed."""
-    amounts = [c for c in _AMOUNTS if c in transactions.columns]
+    """A position for each day on which a feature was reported, moved or closed."""
+    amounts = [c for c in AMOUNTS if c in transactions.columns]
     # A status is of today, not of the day of each transaction, so only close_date is used.
     rows = transactions.drop("status", strict=False).rename({"transaction_date": "valuation_date"})
     rows = rows.drop(SOURCE_COLUMNS, strict=False)
-    details = [c for c in rows.columns if c not in (*amounts, "claim_id", "valuation_date")]
+    details = [c for c in rows.columns if c not in (*amounts, *FEATURE, "valuation_date")]
     days = [rows.with_columns(__order=0)]
     for event in ("report_date", "close_date"):
         if event in rows.columns:
@@ -116,22 +111,20 @@ def _accumulate(transactions: pl.DataFrame) -> pl.DataFrame:
             if event == "report_date":
                 # A claim with a transaction is known already.
                 marks = marks.filter(pl.col(event) < pl.col("valuation_date"))
-            marks = marks.unique(["claim_id", event], keep="first")
+            marks = marks.unique([*FEATURE, event], keep="first")
             nothing = [pl.when(pl.col(c).is_not_null()).then(0.0).alias(c) for c in amounts]
             days.append(marks.with_columns(*nothing, valuation_date=event, __order=-1))
-    moves = pl.concat(days)
-    last_of_day = pl.any_horizontal(
-        pl.col("claim_id", "valuation_date").ne_missing(
-            pl.col("claim_id", "valuation_date").shift(-1)
-        )
-    )
+    valued = pl.col("valuation_date")
+    last_of_day = ~same_feature(-1) | (valued != valued.shift(-1))
     # Sorting on the details too makes the result independent of the order of the rows.
     return (
-        moves.sort("claim_id", "valuation_date", "__order", *details, *amounts)
+        pl.concat(days)
+        .sort(*FEATURE, "valuation_date", "__order", *details, *amounts)
+        .with_columns(__feature=(~same_feature()).cum_sum())
         .with_columns(
-            *(pl.col(c).cum_sum().round(8).over("claim_id") for c in amounts),
-            *(pl.col(c).forward_fill().over("claim_id") for c in details),
+            *(pl.col(c).cum_sum().round(8).over("__feature") for c in amounts),
+            *(pl.col(c).forward_fill().over("__feature") for c in details),
         )
         .filter(last_of_day)
-        .drop("__order")
+        .drop("__order", "__feature")
     )

@@ -1,161 +1,132 @@
-"""Policy terms, and which term a claim or a payroll line belongs to."""
+"""Whole policy terms with their claims, for the analyses that compare one term with another."""
 
 from collections.abc import Sequence
-from typing import Literal
+from dataclasses import dataclass
 
 import polars as pl
 
-from lossworks.data_contracts.frames import with_defaults
-from lossworks.data_contracts.sources import POLICIES
-from lossworks.transforms.segments import starts_stretch
+from lossworks.transforms.notes import Note
+from lossworks.transforms.reconcile import total_of
+from lossworks.transforms.segments import join_on
+from lossworks.transforms.sources.cover.rows import NIL, PREMIUM, TERM
+from lossworks.transforms.sources.extract import Extract
 
-TERM = ["policy_id", "policy_effective_date"]
-_COVER = ("policy_limit", "deductible", "state")
-
-
-def has_repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
-    """Whether any key may stand twice. Hashes tell far sooner than grouping does."""
-    return bool(rows.select(keys).hash_rows().n_unique() < rows.height)
+# With more of their claims than this on no one record, the records' losses are too low to use.
+_MOST_UNPLACED = 0.05
 
 
-def over_repeats(
-    rows: pl.DataFrame, value: pl.Expr, end: Literal["min", "max"], keys: Sequence[str]
-) -> pl.Expr:
-    """The least or greatest value for each row's key."""
-    return (
-        (value.min() if end == "min" else value.max()).over(keys)
-        if has_repeats(rows, keys)
-        else value
+@dataclass(frozen=True)
+class ExpiredTerms:
+    """Terms that had run their course, and whose claims are all known. Loss-free ones are here."""
+
+    # Rows of the premium ledger, and features, each with the columns that make its record.
+    ledger: pl.DataFrame
+    claims: pl.DataFrame
+    # From the records' totals to these, as items of a reconciliation.
+    premium_items: dict[str, float]
+    loss_items: dict[str, float]
+    notes: list[Note]
+
+
+def expired_terms(
+    ledger: pl.DataFrame, claims: pl.DataFrame, extract: Extract, apart: Sequence[str], table: str
+) -> ExpiredTerms:
+    """A record is a term, or its part with one value of the ledger's columns `apart`."""
+    # A valuation on a term's last day has all of it.
+    is_running = pl.col("expires") > extract.valued_to + pl.duration(days=1)
+    reason = (
+        pl.when(extract.began_before)
+        .then(pl.lit("terms from before the claims data begins"))
+        .when(is_running)
+        .then(pl.lit("terms that had not expired by the last loss run"))
+    )
+    ledger = ledger.with_columns(left_out=reason)
+    placed, unplaced = _on_records(claims.drop_nulls("policy_effective_date"), ledger, apart)
+    ledger, placed, notes = _without_unknown(ledger, placed, unplaced, apart, table)
+
+    on_no_term = claims.filter(pl.col("policy_effective_date").is_null())
+    loss_items = {
+        "loss in claim_features": total_of(claims, "loss"),
+        "claims on no cover": -total_of(on_no_term, "loss"),
+        "claims on no one coverage of their policy": -total_of(unplaced, "loss"),
+    }
+    kept = pl.col("left_out").is_null()
+    # A term that was cancelled flat was never a risk.
+    existed = pl.col("in_force").any() | (PREMIUM.sum().abs() > NIL)
+    never = ledger.filter(~pl.col("in_force")).select(TERM).unique()
+    never = ledger.join(never, on=TERM, how="semi").filter(~existed.over(TERM))
+    return ExpiredTerms(
+        ledger.filter(kept)
+        .join(never, on=TERM, how="anti", maintain_order="left")
+        .drop("left_out"),
+        placed.filter(kept).drop("left_out"),
+        {"premium in cover": total_of(ledger, PREMIUM)} | _by_reason(ledger, PREMIUM),
+        loss_items | _by_reason(placed, pl.col("loss")),
+        notes,
     )
 
 
-def date_policy_rows(policies: pl.DataFrame) -> pl.DataFrame:
-    """Adds each row's term, and the days on which its premium starts and stops earning.
-
-    Rows of one policy that share an effective date or an expiration date are one term.
-    """
-    effective, expiration = pl.col("effective_date"), pl.col("expiration_date")
-    day_after = expiration + pl.duration(days=1)
-    rows = with_defaults(policies, POLICIES, "endorsement_date", "cancellation_date")
-    rows = rows.with_columns(
-        policy_effective_date=over_repeats(
-            rows, effective, "min", ["policy_id", "expiration_date"]
-        ),
-        __from=pl.coalesce("endorsement_date", "effective_date"),
+def _by_reason(rows: pl.DataFrame, amount: pl.Expr) -> dict[str, float]:
+    left_out = (
+        rows.drop_nulls("left_out")
+        .group_by("left_out", maintain_order=True)
+        .agg(amount=-amount.sum())
     )
-    # A term from 1 January to 31 December names its last day; one to 1 January does not.
-    inclusive = day_after.dt.day() == pl.col("policy_effective_date").dt.day()
-    return rows.with_columns(
-        __until=pl.when(inclusive | (expiration <= effective)).then(day_after).otherwise(expiration)
-    )
+    return dict(left_out.sort("left_out").rows())
 
 
-def list_cover(policies: pl.DataFrame, segment_by: Sequence[str]) -> pl.DataFrame:
-    """What each term covers from each date on: one row at inception and at each endorsement."""
-    wanted = dict.fromkeys([*_COVER, *segment_by])
-    carried = [c for c in wanted if c in policies.columns and c not in (*TERM, "risk_id")]
-    rows = date_policy_rows(policies).select(
-        *TERM,
-        "risk_id",
-        "__from",
-        *carried,
-        __last_day=pl.min_horizontal("expiration_date", "cancellation_date"),
-        __cancelled="cancellation_date",
-    )
-    several = pl.len().over(TERM) > 1 if has_repeats(rows, TERM) else pl.lit(False)
-    # Rows that disagree, such as the lines of a package policy, say nothing about a claim.
-    agreed = [
-        pl.when(pl.col(c).drop_nulls().n_unique() == 1)
-        .then(pl.col(c).drop_nulls().first())
-        .alias(c)
-        for c in carried
-    ]
-    merged = (
-        rows.filter(several)
-        .with_columns(
-            pl.col("risk_id").min().over(TERM),
-            __last_day=pl.coalesce(pl.min("__cancelled"), pl.max("__last_day")).over(TERM),
+def _on_records(
+    claims: pl.DataFrame, ledger: pl.DataFrame, apart: Sequence[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Looks up each claim's record by its term, and then by more of its cover until one is left."""
+    record = [*dict.fromkeys([*TERM, "risk_id", *apart, "left_out"])]
+    carried = [name for name in record if name not in TERM]
+    clues = [name for name in ("cover_line", "cover_state", *apart) if name in claims.columns]
+    covers = ledger.select(*dict.fromkeys([*record, *clues]))
+    claims = claims.cast({name: ledger.schema[name] for name in clues}, strict=False)
+    placed, key = [], list(TERM)
+    for clue in (None, *dict.fromkeys(clues)):
+        key += [clue] if clue else []
+        records = covers.select(*dict.fromkeys([*key, *record])).unique()
+        is_only = ~records.select(key).is_duplicated()
+        theirs = [name for name in carried if name not in key]
+        found = records.filter(is_only).with_columns(is_found=True)
+        joined = join_on(claims.select(key), found, key)
+        is_found = joined["is_found"].is_not_null()
+        placed.append(claims.with_columns(joined.select(theirs)).filter(is_found))
+        if not (claims := claims.filter(~is_found)).height:
+            break
+        covers = covers.join(claims, on=TERM, how="semi")
+    return pl.concat(placed), claims
+
+
+def _without_unknown(
+    ledger: pl.DataFrame,
+    placed: pl.DataFrame,
+    unplaced: pl.DataFrame,
+    apart: Sequence[str],
+    table: str,
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Note]]:
+    """If many claims fit no one record, every term with several goes, loss-free ones too."""
+    if not unplaced.height:
+        return ledger, placed, []
+    several = pl.struct(*apart, "left_out").n_unique() > 1
+    mixed = ledger.group_by(TERM).agg(is_mixed=several).filter("is_mixed")
+    mixed = pl.concat([mixed, unplaced.select(*TERM, is_mixed=True)]).unique()
+    count = placed.join(mixed, on=TERM, how="semi").height + unplaced.height
+    outcome = f"They are not in {table}"
+    if unplaced.height > _MOST_UNPLACED * count:
+        reason = pl.when("is_mixed").then(pl.lit("terms whose claims do not name their coverage"))
+        ledger, placed = (
+            join_on(rows, mixed, TERM)
+            .with_columns(left_out=pl.coalesce("left_out", reason))
+            .drop("is_mixed")
+            for rows in (ledger, placed)
         )
-        .group_by(*TERM, "risk_id", "__from", "__last_day")
-        .agg(agreed)
-        .sort("__from")
-        .with_columns(pl.col(c).forward_fill().over(TERM) for c in carried)
+        outcome = f"So no term with several is in {table}"
+    message = (
+        f"{unplaced.height:,} claims, such as '{unplaced['claim_id'].min()!s}', fit none or "
+        f"several of their policy's coverages. {outcome}. Give claims the line, state and "
+        "class of their cover."
     )
-    single = rows.filter(~several).drop("__cancelled")
-    return pl.concat([single, merged.select(single.columns)]).sort("__from")
-
-
-def attach_terms(claims: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
-    """Gives each claim its term, by accident date, and whatever it lacks of that term's cover."""
-    if "policy_id" not in claims.columns:
-        return claims
-    keys = ["policy_id", "accident_date"]
-    carried = [c for c in cover.columns if c not in (*TERM, "__from", "__last_day")]
-    theirs = cover.rename({c: f"__term_{c}" for c in carried})
-    # A claim's rows lie together, so only the first of each stretch needs a lookup.
-    starts = claims.select(starts_stretch(keys)).to_series()
-    accidents = claims.select(keys).filter(starts).with_row_index("__at").sort("accident_date")
-    inside = pl.col("accident_date") <= pl.col("__last_day")
-    found = accidents.join_asof(
-        theirs, left_on="accident_date", right_on="__from", by="policy_id", check_sortedness=False
-    ).with_columns(pl.when(inside).then("policy_effective_date"), __policy_found=True)
-
-    # A loss before a policy's first term still belongs to that policy's risk and segment.
-    if (early := found.filter(pl.col("__from").is_null()).select("__at", *keys)).height:
-        first_terms = theirs.join(early, on="policy_id", how="semi", maintain_order="left")
-        early = early.join(
-            first_terms.unique("policy_id", keep="first"), on="policy_id", how="left"
-        )
-        early = early.with_columns(
-            policy_effective_date=pl.lit(None, pl.Date),
-            __policy_found=pl.when(pl.col("policy_id").is_not_null()).then(
-                pl.col("__from").is_not_null()
-            ),
-        )
-        found = pl.concat([found.drop_nulls("__from"), early], how="diagonal")
-    found = found.sort("__at").drop("__at", "__from", "__last_day", *keys)
-    joined = claims.with_columns(found[starts.cum_sum() - 1].get_columns())
-    return joined.with_columns(_own_or_terms(c, joined.schema).alias(c) for c in carried).drop(
-        pl.selectors.starts_with("__term_")
-    )
-
-
-def _own_or_terms(column: str, schema: pl.Schema) -> pl.Expr:
-    theirs = pl.col(f"__term_{column}")
-    if column not in schema:
-        return theirs
-    # Risks are rated by their policies, so the policy's word on the risk comes first.
-    own = pl.col(column).cast(schema[f"__term_{column}"])
-    return pl.coalesce(theirs, own) if column == "risk_id" else pl.coalesce(own, theirs)
-
-
-def list_terms(policies: pl.DataFrame) -> pl.DataFrame:
-    """One row for each term, with its risk, its end (the day after its last) and its premium.
-
-    An accident on `last_day` is still covered.
-    """
-    rows = date_policy_rows(with_defaults(policies, POLICIES, "state"))
-    terms = rows.select(
-        *TERM,
-        "risk_id",
-        "written_premium",
-        "state",
-        "__until",
-        "expiration_date",
-        "cancellation_date",
-    )
-    if has_repeats(terms, TERM):
-        terms = terms.group_by(TERM, maintain_order=True).agg(
-            pl.col("risk_id", "cancellation_date").min(),
-            pl.col("__until", "expiration_date").max(),
-            pl.col("written_premium").sum(),
-            pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
-        )
-    return terms.select(
-        *TERM,
-        "risk_id",
-        "written_premium",
-        "state",
-        term_end=pl.min_horizontal("__until", "cancellation_date"),
-        last_day=pl.min_horizontal("expiration_date", "cancellation_date"),
-    )
+    return ledger, placed, [Note("warning", message, amount=total_of(unplaced, "loss"))]

@@ -2,34 +2,45 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.frames import Frame
 from lossworks.data_contracts.names import plain
+from lossworks.data_contracts.records import (
+    CLAIM_EXTRACT,
+    CLAIM_MOVEMENTS,
+    LATEST_CLAIMS,
+    MONTHLY_PREMIUMS,
+    PREMIUM_LEDGER,
+    RECONCILIATION,
+)
 from lossworks.data_contracts.reserving.reserves import MEASURES, TRIANGLES
-from lossworks.data_contracts.sources import CLAIM_MOVEMENTS, MONTHLY_PREMIUMS, POLICIES, PREMIUMS
 from lossworks.models.arrays import Array
 from lossworks.transforms.calendar import (
     MONTHS,
+    first_day,
     first_days,
     last_valuation,
     month_number,
+    month_of,
     period_of,
 )
 from lossworks.transforms.notes import Note
+from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.reserving.lay_out import check_grid_size
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
-from lossworks.transforms.sources.claims import ANY_CLAIMS, summarise_claims
-from lossworks.transforms.sources.premiums import derive_premiums, earn_by_month
+from lossworks.transforms.sources.cover.earning import earn_by_month
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.losses import share_of
+from lossworks.transforms.sources.premiums import earned_from_cover
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
 
 _PREMIUM_COLUMNS = ("earned_premium", "exposure")
+_BEFORE_CLAIMS = (pl.col("cover_month") < month_of(pl.col("complete_from"))).fill_null(False)
 
 
 @dataclass(frozen=True)
@@ -85,10 +96,15 @@ class _Grid:
 class DerivedTriangles(Results):
     triangles: pl.DataFrame
     monthly_premiums: pl.DataFrame | None
+    reconciliation: pl.DataFrame
 
 
 def derive_triangles(
-    claim_movements: pl.DataFrame, policies: pl.DataFrame | None, chosen: ClaimSettings
+    claim_movements: pl.DataFrame,
+    latest_claims: pl.LazyFrame,
+    claim_extract: pl.DataFrame,
+    premium_ledger: pl.DataFrame | None,
+    chosen: ClaimSettings,
 ) -> DerivedTriangles:
     by = segment_columns(chosen.segment_by, claim_movements.columns)
     valued = last_valuation(claim_movements)
@@ -97,18 +113,50 @@ def derive_triangles(
     # Loss runs say nothing of the time since the last, while no transaction means no change.
     as_of = valued if claim_movements["from_loss_runs"][0] else chosen.valuation or valued
 
-    moves, monthly, notes = claim_movements, None, []
-    if policies is not None and (lacking := [c for c in by if c not in policies.columns]):
+    moves, monthly, notes, premium_items = claim_movements, None, [], {}
+    if premium_ledger is not None and (lacking := [c for c in by if c not in premium_ledger]):
         message = f"policies has no {plain(lacking[0])}, so triangles have no premium. Add it."
         notes.append(Note("warning", message))
-    elif policies is not None:
-        monthly = earn_by_month(policies, by, as_of)
-        earned = _earned_by_origin(monthly, by, chosen, "exposure" in policies.columns)
+    elif premium_ledger is not None:
+        dated = premium_ledger.with_columns(complete_from=Extract(claim_extract).complete_from)
+        monthly = earn_by_month(dated, [*by, "complete_from"], as_of).with_columns(as_of=as_of)
+        earned = _earned_by_origin(monthly, by, chosen, "exposure" in premium_ledger)
         moves = pl.concat([moves, earned], how="diagonal_relaxed")
+        early = total_of(monthly.filter(_BEFORE_CLAIMS), "earned_premium")
+        premium_items = earned_from_cover(premium_ledger, as_of)
+        premium_items["earned before the claims data begins"] = -early
 
     grid = _Grid.of(moves, by, as_of, chosen)
     triangles = grid.rows(_losses_to_date(moves, grid) | _premium_to_date(moves, grid))
-    return DerivedTriangles(TRIANGLES.published(triangles), monthly, notes=notes)
+    diagonal = triangles.filter(pl.col("valuation_date") == pl.max("valuation_date"))
+    stated = [_reconcile_losses(diagonal, latest_claims, by, chosen)]
+    if premium_items:
+        stated.append(reconcile(TRIANGLES, diagonal, "earned_premium", premium_items))
+    cap = f"each claim capped at {chosen.claim_cap:,.0f}" if chosen.claim_cap else "uncapped"
+    triangles = triangles.with_columns(loss_basis=pl.lit(chosen.loss_basis.describe(cap)))
+    return DerivedTriangles(TRIANGLES.published(triangles), monthly, pl.concat(stated), notes=notes)
+
+
+def _reconcile_losses(
+    diagonal: pl.DataFrame, features: pl.LazyFrame, by: list[str], chosen: ClaimSettings
+) -> pl.DataFrame:
+    loss = capped = pl.col("loss")
+    if cap := chosen.claim_cap:
+        claim = [name for name in ("claim_id", "line") if name in features.collect_schema()]
+        capped = share_of(lambda x: x.clip(upper_bound=cap), loss, lambda x: x.sum().over(claim))
+    cells = (
+        features.with_columns(capped=capped).group_by(*by, "origin").agg(pl.sum("loss", "capped"))
+    )
+    origins = cells.with_columns(origin=first_day(pl.col("origin"))).collect()
+    measure = "reported" if "reported" in diagonal.columns else "paid"
+    known = diagonal.drop_nulls(measure)
+    unknown = origins.join(known, on=[*by, "origin"], how="anti", nulls_equal=True)
+    items = {
+        "loss in claim_features": total_of(origins, loss),
+        "above claim_cap": total_of(origins, pl.col("capped") - loss),
+        "origins that are not known at the last valuation": -total_of(unknown, "capped"),
+    }
+    return reconcile(TRIANGLES, diagonal, measure, items)
 
 
 def _losses_to_date(moves: pl.DataFrame, grid: _Grid) -> dict[str, Array]:
@@ -142,8 +190,10 @@ def _premium_to_date(moves: pl.DataFrame, grid: _Grid) -> dict[str, Array]:
 def _earned_by_origin(
     monthly: pl.DataFrame, by: list[str], chosen: ClaimSettings, has_exposure: bool
 ) -> pl.DataFrame:
-    month = pl.col("policy_month" if chosen.origin_basis == "policy" else "month")
-    return monthly.select(
+    """An audit belongs to the origin that it covers, from the month in which it is booked."""
+    month = pl.col("policy_month" if chosen.origin_basis == "policy" else "cover_month")
+    earns = (pl.col("earned_premium") != 0) | (pl.col("earned_exposure") != 0)
+    return monthly.filter(earns, ~_BEFORE_CLAIMS).select(
         *by,
         "month",
         "earned_premium",
@@ -182,52 +232,8 @@ DERIVE_TRIANGLES = Step(
     title="triangles",
     work=derive_triangles,
     settings=ClaimSettings,
-    needs=(CLAIM_MOVEMENTS,),
-    uses=(POLICIES,),
-    writes=(TRIANGLES, MONTHLY_PREMIUMS),
+    needs=(CLAIM_MOVEMENTS, LATEST_CLAIMS, CLAIM_EXTRACT),
+    uses=(PREMIUM_LEDGER,),
+    writes=(TRIANGLES, MONTHLY_PREMIUMS, RECONCILIATION),
     segments_from=(CLAIM_MOVEMENTS,),
 )
-
-
-@dataclass(frozen=True)
-class Triangles(Results):
-    triangles: pl.DataFrame
-    premiums: pl.DataFrame
-
-
-def _from_claims(
-    claims: pl.LazyFrame | None,
-    claim_transactions: pl.LazyFrame | None,
-    policies: pl.DataFrame | None,
-    chosen: ClaimSettings,
-) -> Triangles:
-    movements = summarise_claims(claims, claim_transactions, chosen).claim_movements
-    derived = derive_triangles(movements, policies, chosen)
-    premiums = PREMIUMS.empty()
-    if policies is not None:
-        premiums = derive_premiums(policies, derived.monthly_premiums, chosen).premiums
-    return Triangles(derived.triangles, premiums, notes=derived.notes)
-
-
-# Three of a run's steps in one, for a caller who has no use for what passes between them.
-BUILD_TRIANGLES = Step(
-    name="build_triangles",
-    title="triangles",
-    work=_from_claims,
-    settings=ClaimSettings,
-    needs=(ANY_CLAIMS,),
-    uses=(POLICIES,),
-    writes=(TRIANGLES, PREMIUMS),
-)
-
-
-def build_triangles(
-    claims: Frame | None = None,
-    policies: Frame | None = None,
-    claim_transactions: Frame | None = None,
-    **settings: Any,
-) -> Triangles:
-    """Cumulative triangles from loss runs or transactions, with the settings of [claims]."""
-    return BUILD_TRIANGLES.call(
-        settings, claims=claims, policies=policies, claim_transactions=claim_transactions
-    )

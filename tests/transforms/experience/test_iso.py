@@ -95,7 +95,7 @@ def test_the_present_average_rate_approach():
     assert sheet.select("subject_loss_cost", "mod", "flags").row(0) == (
         68_330,
         None,
-        "no_iso_value",
+        "after_last_loss_run",
     )
 
 

@@ -91,12 +91,16 @@ def _share_paid_ulae(reviews: list[Review], gap: float = 0) -> Array:
     if not chosen.is_set(lambda s: s.paid_ulae):
         return np.full((len(years), chosen.segment_count), np.nan)
     paid = np.hstack([_paid_by_year(review, len(years), gap) for review in reviews])
-    return np.stack(
+    # An entry with an empty table takes its segments out of the sharing.
+    takes_part = chosen.where(lambda s: bool(s.paid_ulae))
+    paid = np.where(takes_part, paid, 0)
+    shares = np.stack(
         [
             chosen.share_out(partial(_typed_for, first_month), weight)
             for first_month, weight in zip(years, paid, strict=True)
         ]
     )
+    return np.where(takes_part, shares, np.nan)
 
 
 def _paid_by_year(review: Review, years: int, gap: float) -> Array:

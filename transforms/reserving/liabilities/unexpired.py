@@ -7,6 +7,7 @@ import polars as pl
 
 from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
+from lossworks.transforms.calendar import month_of, valuation_month
 from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
@@ -14,6 +15,7 @@ from lossworks.transforms.reserving.settings import PremiumLiability, ReservingA
 from lossworks.transforms.resolver import BySegment
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import join_on
+from lossworks.transforms.sources.history import NIL
 
 
 def tabulate_premium_liabilities(
@@ -69,8 +71,16 @@ def _from_policies(review: Review, premiums: pl.DataFrame | None) -> Array:
     if premiums is None or not set(by) <= set(premiums.columns):
         return np.full(book.shape[1], np.nan)
     unearned = (pl.sum("written_premium") - pl.sum("earned_premium")).alias("unearned_premium")
-    totals = premiums.group_by(by).agg(unearned) if by else premiums.select(unearned)
-    return floats(join_on(book.by_segment(__one=1), totals, by), "unearned_premium")
+    ends = valuation_month(pl.col("period_end"))
+    known = premiums.filter(
+        (pl.coalesce(ends, month_of(pl.col("period"))) <= book.valuation).fill_null(True)
+    )
+    totals = known.group_by(by).agg(unearned) if by else known.select(unearned)
+    amounts = floats(join_on(book.by_segment(__one=1), totals, by), "unearned_premium")
+    # A balance of another date will not do, unless it had all been earned and no more was written.
+    if known.select((ends.max() == book.valuation).fill_null(True)).item():
+        return amounts
+    return np.where((np.abs(amounts) < NIL) & (known.height == premiums.height), 0, np.nan)
 
 
 def _gross_and_net(

@@ -1,0 +1,47 @@
+"""The flags of the record of policies."""
+
+from lossworks.data_contracts.flags.flag import Flag
+
+FLAGS = (
+    Flag(
+        "line_unclear",
+        "warning",
+        "An endorsement or audit names none of the policy's several coverages. Its premium is "
+        "shared among them, and a new limit or deductible is applied only within one line.",
+        "Give that row of policies its line, state and unit, such as its vehicle.",
+    ),
+    Flag(
+        "cancellation_unclear",
+        "warning",
+        "cancellation_date is on only some of a coverage's premiums. On an endorsement it is taken "
+        "to end the whole coverage; on one of several like rows, that row alone.",
+        "Put the date on every row that it ends, or add a column that tells the units apart.",
+    ),
+    Flag(
+        "return_unclear",
+        "warning",
+        "A negative row of a cancelled coverage is far from the pro rata return, so it could be "
+        "the return, an audit or a credit.",
+        "Check its cover, and give the row a transaction_type of cancellation or audit.",
+    ),
+    Flag(
+        "reinstatement_unclear",
+        "warning",
+        "Premium after a cancellation could be a reinstatement or an audit. It is taken to "
+        "reinstate if it is at least half the old rate for the days left.",
+        "Give the row a transaction_type of reinstatement or audit.",
+    ),
+    Flag(
+        "negative_premium",
+        "warning",
+        "A coverage's premium comes to less than nothing.",
+        "Add the row of policies that it returns, or correct its line and dates.",
+    ),
+    Flag(
+        "segment_changed",
+        "warning",
+        "An endorsement changes a segment column, so the whole coverage moves to the new segment "
+        "from that day.",
+        "If it adds a coverage instead, give it its own line, or a column named coverage.",
+    ),
+)

@@ -1,0 +1,194 @@
+"""Policies as systems write them. 2024 has 366 days, so a premium of 36,600 earns 100 a day."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+from pytest import approx
+
+from lossworks.transforms import build_records, build_triangles
+
+TERM = {"policy_id": "P7", "effective_date": "2024-01-01", "expiration_date": "2025-01-01"}
+CLAIM = {"claim_id": "A", "policy_id": "P7", "valuation_date": "2025-12-31", "paid": 1}
+APRIL = "2024-04-01"
+
+
+def row(premium, on=None, cancelled=None, **more):
+    dates = {"endorsement_date": on, "cancellation_date": cancelled}
+    return TERM | dates | {"written_premium": float(premium)} | more
+
+
+def records(rows, *claims, **settings):
+    listed = [CLAIM | {"claim_id": f"C{n}"} | claim for n, claim in enumerate(claims)]
+    return build_records(pl.DataFrame(rows), pl.DataFrame(listed) if claims else None, **settings)
+
+
+def warnings(results):
+    return results.findings.filter(severity="warning")
+
+
+def days_covered(cover):
+    return cover.select((pl.col("end_date") - pl.col("start_date")).dt.total_days().sum()).item()
+
+
+CANCELLED = row(36600, cancelled=APRIL)
+# Each history, with its premium and its days of cover.
+CLEAR = {
+    "pro rata": ([CANCELLED], 9100, 91),
+    "a marker row": ([row(36600), row(0, cancelled=APRIL)], 9100, 91),
+    "a return with the term's dates": ([row(36600), row(-27500, cancelled=APRIL)], 9100, 91),
+    "a return with no date at all": ([CANCELLED, row(-27500)], 9100, 91),
+    "a return as its own effective date": ([CANCELLED, row(-27500, effective_date=APRIL)], 9100, 91),
+    "a return booked late": ([CANCELLED, row(-27500, "2024-04-20", APRIL)], 9100, 91),
+    "a return known by its type": ([row(36600), row(-27500, APRIL, transaction_type="Cancel")], 9100, 91),
+    "typed cancel and rewrite": ([row(36600), row(-24750, APRIL, transaction_type="Cancel/Rewrite")], 11850, 91),
+    "a cancellation reversed": ([row(36600), row(-27500, APRIL, transaction_type="Cancellation"), row(27500, APRIL, transaction_type="Cancellation Reversal")], 36600, 366),
+    "short rate": ([row(36600), row(-24750, APRIL, APRIL)], 11850, 91),
+    "a credit, then a cancellation": ([CANCELLED, row(-3660)], 8190, 91),
+    "a reduction, then a cancellation": ([CANCELLED, row(-3350, "2024-02-01", APRIL)], 8500, 91),
+    "reinstated with a gap": ([CANCELLED, row(24500, "2024-05-01")], 33600, 336),
+    "reinstated with none": ([row(36600), row(-27500, APRIL, APRIL), row(27500, APRIL)], 36600, 366),
+    "reinstated with no money moved": ([CANCELLED, row(0, "2024-05-01", transaction_type="reinstatement")], 33600, 336),
+    "cancelled again": ([CANCELLED, row(24500, "2024-05-01", "2024-06-01")], 12200, 122),
+    "rewritten for a year": ([CANCELLED, row(36500, effective_date=APRIL, expiration_date="2025-04-01")], 45600, 456),
+    "cancelled flat": ([row(36600, cancelled="2024-01-01")], 0, 0),
+    "cancelled flat and rewritten": ([row(36600), row(-36600, cancelled="2024-01-01"), row(40000)], 40000, 366),
+    "marked flat and rewritten": ([row(36600, cancelled="2024-01-01"), row(40000)], 40000, 366),
+    "audited up": ([row(36600), row(5000, "2025-03-01")], 41600, 366),
+    "audited down": ([row(36600), row(-5000, "2025-03-01")], 31600, 366),
+    "audited after a cancellation": ([CANCELLED, row(900, "2024-06-01", APRIL)], 10000, 91),
+    "audited down after its return": ([CANCELLED, row(-27500, APRIL), row(-100, "2024-06-01")], 9000, 91),
+    "audited with no date": ([CANCELLED, row(900, transaction_type="audit")], 10000, 91),
+    "cancelled after expiry": ([row(36600, cancelled="2025-02-01")], 36600, 366),
+    "one vehicle of two": ([row(36600, car="a"), row(3660, car="b"), row(-2750, APRIL, APRIL, car="b")], 37510, 457),
+    "a package, by one row": ([row(36600, line="a"), row(3660, line="b"), row(-30250, cancelled=APRIL)], 10010, 182),
+}  # fmt: skip
+UNCLEAR = {
+    "a small charge after a cancellation": ([CANCELLED, row(900, "2024-06-01")], 10000, "reinstatement_unclear"),
+    "a small refund after one": ([CANCELLED, row(-100, "2024-06-01")], 9000, "return_unclear"),
+    "a return far from pro rata": ([row(36600), row(-3000, APRIL, APRIL)], 33600, "return_unclear"),
+    "an endorsement alone is marked": ([row(36600), row(3350, "2024-02-01", APRIL)], 9700, "cancellation_unclear"),
+    "one of two like rows is marked": ([CANCELLED, row(3660)], 12760, "cancellation_unclear"),
+    "a class was added first": ([row(36600, None, "2024-07-01", class_code="a"), row(27500, APRIL, class_code="b")], 27300, "cancellation_unclear"),
+    "a limit for no line": ([row(1, line="a"), row(1, line="b"), row(0, APRIL, policy_limit=5.0)], 2, "line_unclear"),
+    "an audit of no line": ([row(100, line="a"), row(300, line="b"), row(40, "2025-03-01")], 440, "line_unclear"),
+    "a return of nothing": ([row(-500, APRIL)], -500, "negative_premium"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CLEAR)
+def test_a_history_with_one_meaning(name):
+    rows, premium, days = CLEAR[name]
+    results = records(rows)
+    assert results.cover["earned_premium"].sum() == approx(premium)
+    assert days_covered(results.cover) == days
+    assert warnings(results)["message"].to_list() == []
+
+
+@pytest.mark.parametrize("name", UNCLEAR)
+def test_a_history_with_two_warns_with_the_policy_number(name):
+    rows, premium, flag = UNCLEAR[name]
+    results = records(rows)
+    assert results.cover["earned_premium"].sum() == approx(premium)
+    assert set(warnings(results)["flag"]) == {flag}
+    assert all("P7" in message for message in warnings(results)["message"])
+
+
+def test_an_audit_is_earned_when_booked_but_belongs_to_the_year_it_covers():
+    claims = pl.DataFrame(
+        CLAIM | {"accident_date": APRIL, "valuation_date": f"{year}-12-31"} for year in (2024, 2025)
+    )
+    results = build_triangles(claims, pl.DataFrame([row(36600), row(5000, "2025-03-01")]))
+    assert results.premiums["earned_premium", "unearned_premium"].rows() == [(36600, 0), (5000, 0)]
+    assert results.triangles["earned_premium"].to_list() == [36600, 41600, None]
+
+
+def test_a_return_is_not_known_before_its_cancellation():
+    cover = records([row(36600), row(-27500, cancelled=APRIL)], as_of=date(2024, 2, 29)).cover
+    assert cover["premium", "earned_premium"].rows() == [(36600, approx(6000))]
+
+
+def test_a_typed_rule_still_stops_an_endorsement_after_expiry(project):
+    project.write("data/policies.csv", pl.DataFrame([row(1), row(1, "2025-03-01")]))
+    assert "expires_before_endorsed" not in project.run().stderr
+    project.settings('[rules.policies]\nexpires_before_endorsed = "stop"')
+    assert "before endorsement_date" in project.refusal("run")
+
+
+def test_an_endorsement_with_no_line_or_risk_is_of_its_coverage():
+    rows = [row(36600, line="auto", risk_id="R"), row(2750, APRIL, policy_limit=5.0)]
+    results = records(rows)
+    assert results.cover["risk_id", "line", "policy_limit", "premium"].rows() == [
+        ("R", "auto", None, approx(9100)),
+        ("R", "auto", 5, approx(30250)),
+    ]
+    assert not warnings(results).height
+
+
+def test_an_endorsement_moves_a_coverage_to_its_new_segment_but_a_named_coverage_is_added():
+    for column, premiums in (("region", [9100, 30250]), ("coverage", [36600, 2750])):
+        rows = [row(36600, **{column: "a"}), row(2750, APRIL, **{column: "b"})]
+        results = records(rows, segment_by=[column])
+        assert results.cover.sort(column)["premium"].to_list() == approx(premiums)
+        assert ("segment_changed" in warnings(results)["flag"]) == (column == "region")
+
+
+PACKAGE = [
+    row(1, line="Liability", state="A", policy_limit=100.0),
+    row(1, line="Liability", state="B", policy_limit=200.0),
+    row(1, "2024-06-01", line="property", state="A", deductible=25.0),
+    row(1, policy_id="Q", line="auto", policy_limit=50.0),
+]
+
+
+@pytest.mark.parametrize(
+    ("claim", "cover", "warning"),
+    [
+        ({"line": "liability", "state": "B"}, ("Liability", 200, None), None),
+        ({"line": "property", "state": "B"}, ("property", None, 25), None),
+        ({"line": "property", "accident_date": APRIL}, (None, None, 25), "in no term"),
+        ({"line": "auto"}, (None, None, None), "in no term"),
+        ({"line": "Liability"}, ("Liability", None, None), "fits several"),
+        ({"state": "A"}, (None, None, None), "fits several"),
+        ({"policy_id": "Q", "line": "collision"}, ("auto", 50, None), None),
+        ({"policy_id": "Q", "accident_date": "2025-01-01"}, ("auto", 50, None), None),
+    ],
+)
+def test_a_claim_is_placed_on_its_own_lines_cover(claim, cover, warning):
+    results = records(PACKAGE, {"accident_date": "2024-07-01"} | claim)
+    assert results.claim_features["cover_line", "policy_limit", "deductible"].row(0) == cover
+    said = [text for text in warnings(results)["message"] if "(blank)" not in text]
+    assert [warning in text for text in said] == [True] * bool(warning)
+
+
+def test_a_claim_in_a_lapse_has_no_cover_and_one_on_the_day_of_a_rewrite_has_the_new():
+    rows = [
+        *CLEAR["reinstated with a gap"][0],
+        *(r | {"policy_id": "Q"} for r in CLEAR["rewritten for a year"][0]),
+    ]
+    claims = {"accident_date": "2024-04-15"}, {"accident_date": APRIL, "policy_id": "Q"}
+    terms = records(rows, *claims).claim_features["policy_effective_date"]
+    assert terms.to_list() == [None, date(2024, 4, 1)]
+
+
+def test_a_new_limit_reaches_every_state_of_its_line():
+    rows = [row(100, line="gl", state=state, policy_limit=5.0) for state in "AB"]
+    rows.append(row(0, "2024-07-01", line="gl", policy_limit=10.0))
+    results = records(
+        rows, {"accident_date": APRIL, "state": "A"}, {"accident_date": "2024-09-01", "state": "B"}
+    )
+    assert results.claim_features["policy_limit"].to_list() == [5, 10]
+    assert not warnings(results).height
+
+
+@pytest.mark.parametrize("named_in", ["line", "coverage"])
+def test_a_claim_takes_its_own_units_terms_and_no_mixture(named_in):
+    rows = [
+        row(1, line="auto", coverage="collision", deductible=10.0),
+        row(1, line="auto", coverage="liability", policy_limit=250.0),
+    ]
+    claims = [{"accident_date": APRIL, named_in: name} for name in ("Collision", "liability", None)]
+    results = records(rows, *claims)
+    terms = results.claim_features["policy_limit", "deductible"].rows()
+    assert terms == [(None, 10), (250, None), (None, None)]
+    assert "'C2' fits several" in " ".join(warnings(results)["message"])

@@ -1,0 +1,65 @@
+"""Gives each claim its cover, and whatever it lacks of that cover's terms and segments."""
+
+import polars as pl
+
+from lossworks.data_contracts.names import own_columns, plain
+from lossworks.transforms.gate.casts import as_text
+from lossworks.transforms.gate.intake import Known
+from lossworks.transforms.segments import starts_stretch
+from lossworks.transforms.sources.cover.placing import HINT, find_cover, own_line
+
+
+def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
+    if "cover" not in known or "policy_id" not in claims.columns:
+        return claims
+    cover = known["cover"].collect()
+    clues = _clues(claims.schema, cover)
+    read = {name for clue in clues.values() for name in clue.meta.root_names()}
+    asked = list(dict.fromkeys(["policy_id", "accident_date", *sorted(read)]))
+    # A claim's rows lie together, so only the first of each stretch needs a lookup.
+    starts = claims.select(starts_stretch(asked)).to_series()
+    accidents = claims.select(asked).filter(starts)
+    found = find_cover(accidents.select("policy_id", day="accident_date", **clues), cover)
+    return _fill_from(claims, found[starts.cum_sum() - 1])
+
+
+def _clues(claims: pl.Schema, cover: pl.DataFrame) -> dict[str, pl.Expr]:
+    """What a claim says of its own cover, under the cover's names, the most telling first."""
+    clues = {}
+    if "cover_line" in cover and "line" in claims:
+        clues["cover_line"] = own_line(cover["cover_line"])
+    if "cover_state" in cover and "state" in claims:
+        clues["cover_state"] = pl.col("state")
+    for column in own_columns(cover.columns):
+        if plain(column) in claims:
+            clues[column] = pl.col(plain(column)).cast(cover.schema[column], strict=False)
+    for hint in (column for column in cover.columns if column.startswith(HINT)):
+        # A claim's line may name a unit, such as collision.
+        if given := [name for name in (hint.removeprefix(HINT), "line") if name in claims]:
+            texts = (as_text(pl.col(name), claims[name]) for name in given)
+            clues[hint] = pl.coalesce(texts).str.to_lowercase()
+    return clues
+
+
+def _fill_from(claims: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    ours = ("policy_effective_date", "cover_line", "cover_state")
+    claims = claims.drop(ours, strict=False).with_columns(
+        found.select(pl.selectors.by_name(ours, require_all=False), __policy_found="has_policy")
+    )
+    is_open_question = pl.lit(False)
+    if "cover_line" in found:
+        is_open_question = pl.col("cover_line").is_null()
+    filled = {
+        plain(name): name
+        for name in found.columns
+        if name not in (*ours, "has_policy", "is_unclear")
+    }
+    for name, column in filled.items():
+        theirs = pl.lit(found[column])
+        given = pl.col(name).cast(found.schema[column]) if name in claims else pl.lit(None)
+        # Risks are rated by their policies, so the policy's word on the risk comes first.
+        first, second = (theirs, given) if name == "risk_id" else (given, theirs)
+        claims = claims.with_columns(pl.coalesce(first, second).alias(name))
+        if name in ("policy_limit", "deductible"):
+            is_open_question |= pl.col(name).is_null()
+    return claims.with_columns(__cover_unclear=pl.lit(found["is_unclear"]) & is_open_question)

@@ -1,0 +1,70 @@
+"""The step that makes the premium ledger, and publishes it as `cover`."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from lossworks.data_contracts.names import own, own_columns, plain
+from lossworks.data_contracts.records import COVER, PREMIUM_LEDGER, RECONCILIATION
+from lossworks.data_contracts.sources import POLICIES
+from lossworks.transforms.flags import joined_flags
+from lossworks.transforms.reconcile import reconcile, total_of
+from lossworks.transforms.results import Results
+from lossworks.transforms.sources.cover.earning import earned
+from lossworks.transforms.sources.cover.ledger import COVERAGE, build_ledger, sum_by_stretch
+from lossworks.transforms.sources.cover.rows import END, NIL, START, stated
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.steps import Step
+
+
+@dataclass(frozen=True)
+class CoverRecord(Results):
+    premium_ledger: pl.DataFrame
+    cover: pl.DataFrame
+    reconciliation: pl.DataFrame
+
+
+def record_cover(policies: pl.DataFrame, chosen: ClaimSettings) -> CoverRecord:
+    ledger = build_ledger(policies)
+    by = [own(name) for name in dict.fromkeys(chosen.segment_by or ()) if own(name) in ledger]
+    cover = _tabulate(ledger, [c for c in by if plain(c) not in COVER.by_name], chosen)
+    items = {
+        "written in policies by as_of": total_of(policies, "written_premium"),
+        "returned pro rata, where no row books it": total_of(ledger, "unbooked"),
+    }
+    return CoverRecord(
+        ledger.drop("flags", "unbooked"), cover, reconcile(COVER, cover, "premium", items)
+    )
+
+
+def _tabulate(ledger: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> pl.DataFrame:
+    amounts = {"premium": "written_premium", "exposure": "exposure"}
+    amounts = {name: column for name, column in amounts.items() if column in ledger}
+    entries = ledger.with_columns(
+        **amounts,
+        **{f"earned_{name}": earned(column, chosen.valuation) for name, column in amounts.items()},
+    ).drop(set(own_columns(ledger.columns)) - set(by))
+    summed = [*amounts, *(f"earned_{name}" for name in amounts)]
+    rows = sum_by_stretch(entries, summed)
+    rows = rows.filter(pl.col("in_force") | (pl.col("premium").abs() > NIL))
+    if by:
+        has_changed = pl.struct(by).n_unique().over(COVERAGE) > 1
+        mark = pl.when(has_changed).then(pl.lit("segment_changed"))
+        rows = rows.with_columns(flags=joined_flags("flags", mark))
+    return COVER.shape(
+        rows.with_columns(
+            line=stated("cover_line"), state=stated("cover_state"), start_date=START, end_date=END
+        ),
+        by,
+    )
+
+
+RECORD_COVER = Step(
+    name="record_cover",
+    title="cover",
+    work=record_cover,
+    settings=ClaimSettings,
+    needs=(POLICIES,),
+    writes=(PREMIUM_LEDGER, COVER, RECONCILIATION),
+    segments_from=(POLICIES,),
+)
