@@ -41,6 +41,7 @@ LOSS_EXPERIENCE = Table(
     money=("losses",),
     added=(LOSS_BASIS, INHERITED_FLAGS),
     known_from=_YEAR_BEGAN,
+    is_by_period=True,
 )
 MERIT_EXPERIENCE = Table(
     "merit_experience",
@@ -58,6 +59,7 @@ INJURY_COUNTS = Table(
     (*_INJURY, _PERIOD, replace(_COUNT, required=True)),
     segmented=False,
     known_from=_YEAR_BEGAN,
+    is_by_period=True,
 )
 CREDIBILITY_ESTIMATES = result(
     "credibility_estimates",

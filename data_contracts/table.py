@@ -113,6 +113,8 @@ class Table:
     added: tuple[Column, ...] = ()
     # The day on which each row's data became known. A table with none is an assumption.
     known_from: pl.Expr | None = None
+    # `known_from` is when a row's period begins, and the row may be of all that period.
+    is_by_period: bool = False
     # Its files may be wide, and several may give different measures of one cell.
     is_triangle: bool = False
     # It may not fit in memory, so it is checked in parts, and steps get it as a lazy frame.

@@ -12,7 +12,7 @@ from datetime import date, timedelta
 import polars as pl
 
 DAY = timedelta(days=1)
-LINES = ("liability", "property", "workers_comp")
+LINES = ("liability", "property", "auto")
 YEAR_ENDS = [date(year, 12, 31) for year in range(2021, 2025)]
 
 

@@ -151,16 +151,19 @@ class BySegment(Generic[A]):
 
 def resolve(settings: A, entries: Sequence[A], keys: pl.DataFrame) -> BySegment[A]:
     """`entries` are the section's `segments`, and `keys` has a row for each segment."""
-    place = f"[[{getattr(settings, 'section', 'segments')}.segments]]"
-    scoped = [(e, matches(keys, e.where, place)) for e in entries if isinstance(e, Scoped)]
+    scoped = [(e, matches(keys, e.where)) for e in entries if isinstance(e, Scoped)]
     return BySegment([(settings, matches(keys, {})), *scoped])
 
 
-def matches(keys: pl.DataFrame, where: Where, place: str = "an entry") -> Array:
-    """Which rows a `where` table picks. Values are compared as text."""
+def matches(keys: pl.DataFrame, where: Where) -> Array:
+    """Which rows a `where` table picks. Values are compared as text.
+
+    One that names an absent column picks none, which `unmatched` reports.
+    """
     picked = np.ones(count_segments(keys), dtype=bool)
     for name, values in where.items():
-        column = require_column(name, keys.columns, f"segment column in where, under {place}:")
+        if (column := column_named(name, keys.columns)) is None:
+            return np.zeros_like(picked)
         test = pl.col(column).cast(pl.String).is_in([str(value) for value in values])
         picked &= keys.select(test.fill_null(False)).to_series().to_numpy()
     return picked

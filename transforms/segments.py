@@ -70,9 +70,21 @@ def join_on(
     return left.join(right, on=list(on), how=how, nulls_equal=True, maintain_order="left")  # type: ignore[arg-type]
 
 
-def has_repeats(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
-    """Whether any key may stand twice. Hashes tell far sooner than grouping does."""
-    return bool(rows.select(keys).hash_rows().n_unique() < rows.height)
+def may_repeat(rows: pl.DataFrame, keys: Sequence[str | pl.Expr]) -> pl.Series:
+    """True wherever a key may stand twice. Sorted hashes tell far sooner than grouping does."""
+    hashes = rows.select(keys).hash_rows()
+    ordered = hashes.sort()
+    return hashes.is_in(ordered.filter(ordered == ordered.shift()).implode())
+
+
+def sum_repeats(rows: pl.DataFrame, keys: Sequence[str], *rules: pl.Expr) -> pl.DataFrame:
+    """One row for each key: the rules' totals, and otherwise the first. Most keys stand once."""
+    if not (shared := may_repeat(rows, keys)).any():
+        return rows
+    by_key = rows.filter(shared).group_by(keys, maintain_order=True)
+    merged = by_key.agg(*rules)
+    merged = merged.hstack(by_key.first().drop(merged.columns))
+    return pl.concat([rows.filter(~shared), merged.select(rows.columns)], how="vertical_relaxed")
 
 
 def prefer(rows: pl.DataFrame, test: pl.Expr, within: Sequence[str]) -> pl.DataFrame:

@@ -78,6 +78,8 @@ class Step(Generic[S, R]):
     split: Split | None = None
     # Finds settings that match nothing in the whole tables, however the work is split.
     check_settings: Callable[[Mapping[str, pl.LazyFrame], S], list[Note]] | None = None
+    # True if it takes the section's `segments` entries, and reports those that match nothing.
+    takes_entries: bool = False
     # The steps that make its records of policies and claims, which a caller does not pass.
     records: tuple["Step[ClaimSettings, Any]", ...] = ()
 

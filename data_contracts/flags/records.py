@@ -34,8 +34,20 @@ FLAGS = (
     Flag(
         "negative_premium",
         "warning",
-        "A coverage's premium comes to less than nothing.",
+        "The premium of a coverage, or of a stretch of it, comes to less than nothing.",
         "Add the row of policies that it returns, or correct its line and dates.",
+    ),
+    Flag(
+        "premium_without_cover",
+        "warning",
+        "An audit is of no term, so it is earned on its own effective date.",
+        "Give it the effective and expiration dates of the term that it audits.",
+    ),
+    Flag(
+        "limit_unclear",
+        "warning",
+        "Endorsements of one day state different limits or deductibles. The dearest one's hold.",
+        "Leave them blank on the row that does not stand.",
     ),
     Flag(
         "segment_changed",

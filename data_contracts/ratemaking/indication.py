@@ -71,6 +71,7 @@ RATEMAKING_EXPERIENCE = Table(
     money=("ultimate",),
     added=(INHERITED_FLAGS,),
     known_from=pl.col("origin"),
+    is_by_period=True,
 )
 EVENT_LOSSES = Table(
     "event_losses",

@@ -173,7 +173,7 @@ ULAE_RESERVES = result(
     ),
     FLAGS,
     key=("method", "origin"),
-    watch=Watch("Unpaid ULAE", "origin"),
+    watch=Watch("Unpaid ULAE", "origin", ("unpaid_ulae",)),
 )
 RESERVE_CASH_FLOWS = result(
     "reserve_cash_flows",
@@ -184,7 +184,7 @@ RESERVE_CASH_FLOWS = result(
     Column("present_value", "money", "The payment, discounted to the valuation date."),
     FLAGS,
     key=("origin", "period_end"),
-    watch=Watch("Cash flows", "origin"),
+    watch=Watch("Cash flows", "origin", ("payment",)),
 )
 REINSURANCE_RESERVES = result(
     "reinsurance_reserves",

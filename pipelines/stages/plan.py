@@ -86,7 +86,9 @@ def explain_skips(
     """Why each step did not run. It is a warning where the user had asked for the step."""
     was_read = {table.name for name in ran for table in STEP_BY_NAME[name].reads}
     unread = set(supplied) - was_read
-    worked = {STEP_BY_NAME[name].settings.section for name in ran}
+    worked = {
+        STEP_BY_NAME[name].settings.section for name in ran if STEP_BY_NAME[name].takes_entries
+    }
     idle = {n for n, own in settings.sections.items() if getattr(own, "segments", None)} - worked
     notes = []
     for step in STEPS:
@@ -97,8 +99,7 @@ def explain_skips(
         asked_by = [table.name for table in step.reads if table.name in unread]
         asked_by += _typed_to_get(step, settings)
         section = step.settings.section
-        if section in idle and lacking and not _only_follows(step, lacking):
-            idle.remove(section)
+        if step.takes_entries and section in idle:
             asked_by.append(f"{section}.segments")
         if lacking and asked_by:
             unread -= set(asked_by)

@@ -394,6 +394,8 @@ CASES = {
     "cancellation_unclear": ("cover", lambda: cover({}, ENDED)),
     "return_unclear": ("cover", lambda: cover({}, ENDED | {"written_premium": -1.0})),
     "reinstatement_unclear": ("cover", lambda: cover(ENDED, {"written_premium": 1.0, "endorsement_date": JULY})),
+    "limit_unclear": ("cover", lambda: cover({}, *({"endorsement_date": JULY, "policy_limit": n} for n in (1, 2)))),
+    "premium_without_cover": ("cover", lambda: cover({"transaction_type": "audit"})),
     "negative_premium": ("cover", lambda: cover({"written_premium": -1.0})),
     "segment_changed": ("cover", lambda: cover({}, {"region": "south", "endorsement_date": JULY}, segment_by="region")),
     "after_last_loss_run": ("experience_mods", lambda: ncci({"valuation_date": JULY})),

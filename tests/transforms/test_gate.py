@@ -326,3 +326,24 @@ def test_a_sections_date_does_not_cut_what_it_does_not_read(project):
 def test_a_function_says_which_setting_it_lacks():
     results = lw.fit_models(pl.DataFrame({"losses": [1.0]}))
     assert "needs models" in messages(results, "note")
+
+
+def test_a_supplied_period_that_had_not_ended_is_a_warning():
+    rows = pl.DataFrame({"origin": [2023, 2024], "ultimate": 60, "earned_premium": 100})
+    for day, is_unfinished in ((date(2024, 1, 31), True), (date(2024, 12, 31), False)):
+        results = lw.indicate_rates(rows, as_of=day, effective_date=date(2026, 1, 1))
+        assert ("2024-01-01 had not ended" in messages(results)) == is_unfinished
+
+
+def test_pandas_periods_and_a_stamp_of_when_the_file_was_made():
+    rows = CELLS.to_pandas().assign(as_of="2024-02-15")
+    rows["origin"] = pd.PeriodIndex(rows["origin"].astype(str), freq="Y")
+    assert unpaid(reserve(rows)) == approx(TRIANGLE_UNPAID)
+
+
+def test_a_segment_with_no_trend_needs_no_dates():
+    days = [date(2023, 1, 1), None]
+    sizes = pl.DataFrame({"line": ["a", "b"], "loss": 100.0, "accident_date": days})
+    trended = {"segments": [{"where": {"line": "a"}, "trend": 0.1}], "trend_to": date(2027, 1, 1)}
+    fits = lw.fit_severity(sizes, models=["exponential"], **trended).severity_fits
+    assert fits["mean"].to_list() == approx([100 * 1.1**4, 100])

@@ -131,9 +131,9 @@ def test_an_empty_table_takes_a_segment_out_of_the_sharing():
     assert unpaid == approx({"auto": 160 / 400 * 300, "fire": 0})
 
 
-def test_where_on_an_unknown_column_names_its_section():
-    with pytest.raises(SettingsError, match=r"reserving\.segments.*'state'"):
-        reserve(BOOK, segments=[{"where": {"state": "A"}, "tail": 1.1}])
+def test_where_on_a_column_that_is_no_segment_is_a_warning():
+    said = warnings(reserve(BOOK, segments=[{"where": {"state": "A"}, "tail": 1.1}]))
+    assert "reserving.segments" in said and "state is not a segment column" in said
 
 
 def test_entries_for_an_analysis_that_never_runs_are_a_warning(project):

@@ -133,6 +133,7 @@ BUILD_TABLE_M = Step(
     needs=(RISK_LOSSES,),
     writes=(SIZE_GROUPS, TABLE_M, LIMITED_TABLE_M, TABLE_L),
     segments_from=(RISK_LOSSES,),
+    takes_entries=True,
 )
 
 

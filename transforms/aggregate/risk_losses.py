@@ -21,7 +21,7 @@ from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import index_segments, join_on, segment_columns
+from lossworks.transforms.segments import index_segments, join_on, segment_columns, sum_repeats
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.losses import occurrence_key
@@ -96,9 +96,8 @@ def _trend(
 
 
 def _by_occurrence(claims: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    return claims.group_by(
-        *by, "risk_id", *occurrence_key(claims.columns), maintain_order=True
-    ).agg(pl.sum("loss"), pl.col("developed").all())
+    rows = claims.select(*by, "risk_id", *occurrence_key(claims.columns), "loss", "developed")
+    return sum_repeats(rows, rows.columns[:-2], pl.sum("loss"), pl.col("developed").all())
 
 
 def _by_risk(

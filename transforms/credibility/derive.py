@@ -15,7 +15,7 @@ from lossworks.transforms.flags import inherit
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import join_on, segment_columns
+from lossworks.transforms.segments import join_on, may_repeat, segment_columns, sum_repeats
 from lossworks.transforms.settings import require_column
 from lossworks.transforms.steps import Setting, Step
 
@@ -38,24 +38,24 @@ def derive_loss_experience(
         )
     by = segment_columns(chosen.segment_by, premium_ledger.columns)
     term = [*(column for column in by if column in risk_losses.columns), "risk_id", "period"]
-    terms = (
-        premium_ledger.with_columns(
-            period="policy_effective_date", group_id=pl.col(group).cast(pl.String)
-        )
-        .group_by(*dict.fromkeys([*term, *by, "group_id"]), maintain_order=True)
-        .agg(pl.sum("exposure"))
+    key = list(dict.fromkeys([*term, *by, "group_id"]))
+    grouped = premium_ledger.with_columns(
+        period="policy_effective_date", group_id=pl.col(group).cast(pl.String)
     )
-    in_one_group = terms.filter(pl.len().over(term) == 1, pl.col("group_id").is_not_null())
+    terms = sum_repeats(grouped.select(*key, "exposure"), key, pl.sum("exposure"))
+    is_mixed = pl.len().over(term) > 1 if may_repeat(terms, term).any() else pl.lit(False)
+    in_one_group = terms.filter(~is_mixed, pl.col("group_id").is_not_null())
 
     # A term has a row at each loss limit, and one in each of risk_losses' own segments.
     once = risk_losses.unique([*own_columns(risk_losses.columns), "risk_id", "period", "loss"])
     losses = once.group_by(term).agg(losses=pl.sum("loss"))
-    summed = (
-        join_on(in_one_group, losses, term, inner=True)
-        .group_by(*by, "group_id", pl.col("period").dt.year(), maintain_order=True)
-        .agg(pl.sum("exposure", "losses"))
+    matched = join_on(in_one_group, losses, term, inner=True)
+    summed = matched.group_by(*by, "group_id", pl.col("period").dt.year(), maintain_order=True).agg(
+        pl.sum("exposure", "losses")
     )
-    left_out = losses.join(in_one_group, on=term, how="anti", nulls_equal=True)
+    left_out = losses.clear()
+    if matched.height < losses.height:
+        left_out = losses.join(in_one_group, on=term, how="anti", nulls_equal=True)
     reason = f"terms with no single {chosen.group_by}"
     items = {"loss in risk_losses": total_of(once, "loss"), reason: -total_of(left_out, "losses")}
     notes = []

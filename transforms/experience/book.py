@@ -11,19 +11,19 @@ from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.models.arrays import Array
 from lossworks.transforms.results import whole_sum
-from lossworks.transforms.segments import has_repeats, index_segments, join_on
+from lossworks.transforms.segments import index_segments, join_on, sum_repeats
 from lossworks.transforms.sources.cover.placing import find_cover, index_cover
 from lossworks.transforms.sources.cover.rows import END, TERM, stated
 from lossworks.transforms.sources.extract import Extract
-from lossworks.transforms.sources.history import claim_history, is_medical_only, on_policies
+from lossworks.transforms.sources.history import (
+    FEATURE,
+    claim_history,
+    is_medical_only,
+    on_policies,
+)
 from lossworks.transforms.sources.losses import LossBasis
 
-_READ = (
-    *("claim_id", "feature_index", "claimant", "occurrence_id", *TERM, "cover_line", "line"),
-    *("accident_date", "report_date", "close_date", "valuation_date", "transaction_date", "status"),
-    *("paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries"),
-    *("policy_limit", "deductible", "state", "medical_only", "injury_type", "catastrophe_code"),
-)
+_READ = (*FEATURE, *TERM, "valuation_date", "transaction_date", "report_date")
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Terms:
 
     risk_ids: pl.Series
     rows: pl.DataFrame
-    # Each policy with its first term's risk, and those policies' lines that are not rated.
+    # Each policy with its first risk, and those policies' lines that are not rated.
     policies: pl.DataFrame
     other_lines: pl.DataFrame
 
@@ -44,11 +44,14 @@ class Terms:
         keys, risk = index_segments(rows, ["risk_id"])
         rows = rows.with_columns(risk=risk).with_row_index("term")
         first = rows.group_by("policy_id").agg(
-            pl.col("risk").get(pl.col("policy_effective_date").arg_min()),
-            only_term=pl.when(pl.len() == 1).then(pl.first("term")),
+            pl.min("risk"), only_term=pl.min("term"), terms=pl.len()
         )
-        others = ledger.filter(~is_rated).select("policy_id", "cover_line").unique()
-        return cls(keys["risk_id"], rows, first, others.join(first, on="policy_id", how="semi"))
+        first = first.with_columns(pl.when(pl.col("terms") == 1).then("only_term")).drop("terms")
+        others = ledger.select("policy_id", "cover_line").filter(
+            ~ledger.select(is_rated).to_series()
+        )
+        others = others.join(first, on="policy_id", how="semi").unique()
+        return cls(keys["risk_id"], rows, first, others)
 
     def number(self, rows: pl.DataFrame) -> tuple[Array, Array]:
         """Each row's term and risk, or -1. A row on no term still has its policy's risk."""
@@ -109,18 +112,14 @@ def _list_terms(ledger: pl.DataFrame, extract: Extract) -> pl.DataFrame:
         if "deductible" in ledger
         else False,
     )
-    shared = rows.select(TERM).hash_rows().is_duplicated()
-    merged = (
-        rows.filter(shared)
-        .group_by(TERM, maintain_order=True)
-        .agg(
-            pl.min("risk_id", "valued_to"),
-            pl.max("term_end", "last_day", "is_early", "plan_line_unknown", "has_deductible"),
-            pl.sum("written_premium"),
-            pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
-        )
-    )
-    terms = pl.concat([rows.filter(~shared), merged.select(rows.columns)]).drop_nulls("term_end")
+    terms = sum_repeats(
+        rows,
+        TERM,
+        pl.min("risk_id", "valued_to"),
+        pl.max("term_end", "last_day", "is_early", "plan_line_unknown", "has_deductible"),
+        pl.sum("written_premium"),
+        pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
+    ).drop_nulls("term_end")
     return terms.with_columns(
         is_late=pl.col("term_end") > pl.col("valued_to") + pl.duration(days=1)
     )
@@ -136,6 +135,7 @@ class Claims:
     unclear_terms: Array
     from_transactions: bool
     basis: LossBasis
+    has_features: bool
 
     @classmethod
     def of(
@@ -145,16 +145,22 @@ class Claims:
         terms: Terms,
         basis: LossBasis,
         apart: Sequence[str] = (),
+        details: Sequence[str] = (),
     ) -> "Claims":
-        """Features of one claim and term count as one claim, unless they differ in `apart`."""
-        rows = read_claims(claims, transactions, terms.policies["policy_id"])
+        """Features of one claim and term count as one claim, unless they differ in `apart`.
+
+        `details` are the further columns that the plan reads.
+        """
+        lines = ("cover_line", "line") if terms.other_lines.height else ()
+        columns = [*basis.columns, *apart, *details, *lines]
+        rows = read_claims(claims, transactions, terms.policies["policy_id"], columns)
         is_latest = rows["is_latest"]
         # The latest row has any correction to a claim's policy, line or accident date.
         latest = rows.filter(is_latest).with_row_index("claim")
         term, risk = terms.number(latest)
         is_other, is_unclear = _of_other_lines(latest, terms)
         key = ["claim_id", *TERM, *(name for name in apart if name in latest.columns)]
-        if has_repeats(latest, ["claim_id"]):
+        if has_features := bool((latest["feature_index"] > 1).any()):
             latest = latest.with_columns(pl.min("claim").over(key))
 
         feature = (is_latest.cum_sum() - is_latest).to_numpy()
@@ -162,13 +168,16 @@ class Claims:
         rows = rows.with_columns(
             latest["claim"].gather(feature), term=counted[feature], risk=risk[feature]
         )
+        if (counted < 0).any():
+            rows = rows.filter(pl.col("term") >= 0)
         is_stray = latest["policy_effective_date"].is_null().to_numpy() & ~is_other
         return cls(
-            rows.filter(pl.col("term") >= 0),
+            rows,
             terms.any_of(risk[is_stray]),
             term[is_unclear & (term >= 0)],
             claims is None,
             basis,
+            has_features,
         )
 
     def latest(self, period: pl.DataFrame) -> pl.DataFrame:
@@ -195,7 +204,7 @@ class Claims:
         rows = self.basis.measure(features).with_columns(
             medical_only=is_medical_only(features.columns)
         )
-        if not has_repeats(rows, ["claim_id"]):
+        if not self.has_features:
             return rows
         # Several claimants under one number are one accident.
         accident = pl.when(pl.col("claim_id").is_duplicated()).then(
@@ -203,17 +212,14 @@ class Claims:
         )
         rows = with_defaults(rows, CLAIMS, "occurrence_id")
         rows = rows.with_columns(occurrence_id=pl.coalesce("occurrence_id", accident))
-        rules = {
-            "loss": pl.sum("loss"),
-            "case_reserve": whole_sum("case_reserve"),
-            "closed": pl.col("closed").all(ignore_nulls=False),
-            "medical_only": pl.col("medical_only").all(ignore_nulls=False),
-            "valuation_date": pl.max("valuation_date"),
-        }
-        is_shared = rows["claim"].is_duplicated()
-        by_claim = rows.filter(is_shared).group_by("claim", maintain_order=True)
-        merged = by_claim.agg(pl.exclude(*rules).first(), **rules)
-        return pl.concat([rows.filter(~is_shared), merged.select(rows.columns)])
+        return sum_repeats(
+            rows,
+            ["claim"],
+            pl.sum("loss"),
+            whole_sum("case_reserve"),
+            pl.col("closed", "medical_only").all(ignore_nulls=False),
+            pl.max("valuation_date"),
+        )
 
 
 def _without_later_features(features: pl.DataFrame) -> pl.DataFrame:
@@ -243,13 +249,20 @@ def _of_other_lines(latest: pl.DataFrame, terms: Terms) -> tuple[Array, Array]:
 
 
 def read_claims(
-    claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None, policy_ids: pl.Series
+    claims: pl.LazyFrame | None,
+    transactions: pl.LazyFrame | None,
+    policy_ids: pl.Series,
+    columns: Sequence[str],
 ) -> pl.DataFrame:
-    """The histories of these policies' claims."""
+    """The histories of these policies' claims, in as few columns as will do."""
 
     def narrow(source: pl.LazyFrame | None) -> pl.LazyFrame | None:
         rows = on_policies(source, policy_ids)
-        return None if rows is None else rows.select(pl.selectors.by_name(_READ, require_all=False))
+        return (
+            None
+            if rows is None
+            else rows.select(pl.selectors.by_name(*_READ, *columns, require_all=False))
+        )
 
     rows = claim_history(narrow(claims), narrow(transactions))
     if "policy_id" not in rows.columns:

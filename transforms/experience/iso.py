@@ -75,7 +75,11 @@ def _rate(
     risks = basic_premiums(_declared(gl_risks, GL_RISKS), ilfs, chosen.basic_limit)
     history, extract = _declared(gl_history, GL_HISTORY), Extract(claim_extract)
     cover = iso_claims.liability_cover(premium_ledger, history, chosen)
-    latest = read_claims(claims, claim_transactions, history["policy_id"]).filter("is_latest")
+    basis = extract.basis(net_of_deductible=False, include_alae=False)
+    columns = [*basis.columns, *iso_claims.DETAILS]
+    latest = read_claims(claims, claim_transactions, history["policy_id"], columns).filter(
+        "is_latest"
+    )
     latest = iso_claims.liability_claims(latest, cover, chosen)
     valued = iso_claims.valuations(
         latest, history, claim_extract["valued_to"][0], claims is not None
@@ -85,7 +89,6 @@ def _rate(
     factors = _declared(iso_policy_factors, ISO_POLICY_FACTORS)
     detrend = _declared(iso_detrend, ISO_DETREND)
     lines = loss_costs(risks, years, factors, detrend, ilfs, chosen.basic_limit)
-    basis = extract.basis(net_of_deductible=False, include_alae=False)
     gaps = _gaps(lines, basis)
     lines = lines.filter(~pl.col("before_claims_begin"))
     sheets = _size_risks(risks, lines, _declared(iso_credibility, ISO_CREDIBILITY))

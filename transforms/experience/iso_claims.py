@@ -16,6 +16,10 @@ from lossworks.transforms.sources.extract import Extract, last_listed
 from lossworks.transforms.sources.history import is_open
 from lossworks.transforms.sources.losses import LossBasis, occurrence_key
 
+DETAILS = (
+    *("occurrence_id", "accident_date", "close_date", "status"),
+    *("alae_paid", "alae_reserve", "line", "cover_line"),
+)
 _YEAR = ["policy_id", "effective_date"]
 _BEGINS, _ENDS = pl.col("effective_date"), pl.col("effective_date").dt.offset_by("1y")
 
@@ -169,7 +173,9 @@ def limit_losses(
         "claim_line_unknown": pl.col("claim_line_unknown").any(),
     }
     # The plan's limits are for an occurrence, whichever of its sublines that touches.
-    occurrence = occurrence_key([c for c in claims.columns if c not in ("line", "cover_line")])
+    occurrence = occurrence_key(
+        [c for c in claims.columns if c not in ("line", "cover_line", "deductible")]
+    )
     return (
         basis.measure(claims)
         .group_by("risk_id", *occurrence, maintain_order=True)

@@ -9,8 +9,9 @@ from lossworks.data_contracts.errors import suggest
 from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.records import PREMIUM_LEDGER
 from lossworks.transforms.notes import Note
+from lossworks.transforms.sources.cover.rows import COMPENSATION_NAMES, in_words
 
-_COMPENSATION = r"workers|workm[ae]n|\bwc\b|^comp(ensation)?$|work ?comp|employers"
+_COMPENSATION = f"{COMPENSATION_NAMES}|employers"
 _OTHERS = (
     r"auto|motor|propert|fire|marine|crime|umbrella|excess|cyber|professional|surety|\b(al|apd)\b"
 )
@@ -25,7 +26,7 @@ class PlanLines:
     unwanted: str
 
     def is_unwanted(self, line: pl.Expr) -> pl.Expr:
-        return _words(line).str.contains(self.unwanted).fill_null(False)
+        return in_words(line).str.contains(self.unwanted).fill_null(False)
 
     def choose(self, ledger: pl.DataFrame, typed: Sequence[str]) -> pl.DataFrame:
         """Adds `is_rated`, which is NULL where the names of a policy's lines do not tell."""
@@ -37,7 +38,7 @@ class PlanLines:
         lines = ledger.select("policy_id", line).unique()
         is_open = ~self.is_unwanted(line) & (line != BLANK)
         packages = lines.filter(pl.len().over("policy_id") > 1).with_columns(
-            is_open=is_open, is_wanted=is_open & _words(line).str.contains(self.wanted)
+            is_open=is_open, is_wanted=is_open & in_words(line).str.contains(self.wanted)
         )
         is_open, is_wanted = pl.col("is_open"), pl.col("is_wanted")
         is_rated = pl.when(is_wanted.any()).then(is_wanted).when(is_open.sum() == 1).then(is_open)
@@ -67,10 +68,6 @@ def unknown_lines(
         for name in typed
         if name not in lines
     ]
-
-
-def _words(line: pl.Expr) -> pl.Expr:
-    return line.str.to_lowercase().str.replace_all("[_-]", " ")
 
 
 COMPENSATION = PlanLines(_COMPENSATION, rf"{_OTHERS}|general|\bc?gl\b|^liability$")

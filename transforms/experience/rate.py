@@ -42,6 +42,10 @@ from lossworks.transforms.steps import Split, Step
 
 # Only compensation claims are read, and only some of their columns.
 _COMP_SHARE = 0.15
+_DETAILS = (
+    *("occurrence_id", "accident_date", "close_date", "status"),
+    *("state", "medical_only", "injury_type", "catastrophe_code"),
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ def _rate(
         bands["sized_split"] = wc_split_points
     book = NcciBook(
         terms=terms,
-        claims=Claims.of(claims, claim_transactions, terms, basis, apart=["claimant"]),
+        claims=Claims.of(claims, claim_transactions, terms, basis, ["claimant"], _DETAILS),
         payroll=payroll.filter(pl.col("risk") >= 0),
         class_values=wc_class_values.select(
             pl.selectors.by_name(*WC_CLASS_VALUES.by_name, require_all=False)

@@ -68,7 +68,10 @@ def _from_pandas(frame: Frame, table: Table) -> pl.DataFrame:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise DataError(f"{table.name}: two columns are headed '{twice}'. Rename one.")
     # A column read from a spreadsheet may hold numbers and words together, as its file does.
-    mixed = [name for name in frame.columns if infer_dtype(frame[name]).startswith("mixed")]
+    # A period is read from its label, which gives an origin its first day and a valuation its last.
+    mixed = [
+        name for name in frame.columns if infer_dtype(frame[name]).startswith(("mixed", "period"))
+    ]
     return pl.DataFrame(pl.from_pandas(frame.astype(dict.fromkeys(mixed, "string"))))
 
 

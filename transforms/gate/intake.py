@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.table import Action, Table
+from lossworks.transforms.calendar import last_whole_month, months_of
 from lossworks.transforms.gate import headers
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.formats import Survey
@@ -103,11 +105,28 @@ class Intake:
         ):
             return None
         is_later = (known_from > self.last_known(as_of)).fill_null(False)
-        if not (later := rows.select(is_later.sum()).collect().item()):
-            return None
         kept = rows.filter(~is_later)
+        notes = self._unfinished(kept.select(known_from), as_of) if self.table.is_by_period else []
+        if not (later := rows.select(is_later.sum()).collect().item()):
+            return Cut(rows, notes) if notes else None
         day = self.last_known(as_of)
         left_out = f"{self.table.name}: {later:,} rows run past {day}, and were left out."
         if as_of.is_set and kept.head(1).collect().height:
-            return Cut(kept, [Note("guess", left_out)])
-        return Cut(kept, [Note("warning", f"{left_out} To use them, set a later as_of.")])
+            return Cut(kept, [*notes, Note("guess", left_out)])
+        return Cut(kept, [*notes, Note("warning", f"{left_out} To use them, set a later as_of.")])
+
+    def _unfinished(self, first_days: pl.LazyFrame, as_of: AsOf) -> list[Note]:
+        """A table with no valuations cannot show that a period under way stops at as_of."""
+        starts = first_days.unique().drop_nulls().collect().to_series().sort()
+        if not starts.len():
+            return []
+        months = months_of(starts)
+        length = min([12, *np.diff(months)])
+        if months[-1] + length - 1 <= last_whole_month(as_of.valuation):
+            return []
+        message = (
+            f"{self.table.name}: the period from {starts[-1]} had not ended by {as_of.valuation}, "
+            "and its rows are taken to be to that date. If they are of the whole period, remove "
+            "them, or set a later as_of."
+        )
+        return [Note("warning", message)]

@@ -6,7 +6,7 @@ from lossworks.data_contracts.names import own_columns, plain
 from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Known
 from lossworks.transforms.segments import starts_stretch
-from lossworks.transforms.sources.cover.placing import HINT, find_cover, own_line
+from lossworks.transforms.sources.cover.placing import HINT, as_spelt, find_cover
 
 
 def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
@@ -27,9 +27,9 @@ def _clues(claims: pl.Schema, cover: pl.DataFrame) -> dict[str, pl.Expr]:
     """What a claim says of its own cover, under the cover's names, the most telling first."""
     clues = {}
     if "cover_line" in cover and "line" in claims:
-        clues["cover_line"] = own_line(cover["cover_line"])
+        clues["cover_line"] = as_spelt("line", cover["cover_line"])
     if "cover_state" in cover and "state" in claims:
-        clues["cover_state"] = pl.col("state")
+        clues["cover_state"] = as_spelt("state", cover["cover_state"])
     for column in own_columns(cover.columns):
         if plain(column) in claims:
             clues[column] = pl.col(plain(column)).cast(cover.schema[column], strict=False)

@@ -8,7 +8,13 @@ from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Gate, Intake, Known
 from lossworks.transforms.sources.cover.ledger import booking_days, build_ledger, sum_by_stretch
 from lossworks.transforms.sources.cover.placing import HINT, index_cover
-from lossworks.transforms.sources.cover.rows import TERM, date_rows, users_columns
+from lossworks.transforms.sources.cover.rows import (
+    COMPENSATION_NAMES,
+    TERM,
+    date_rows,
+    in_words,
+    users_columns,
+)
 
 _TERM = (*TERM, "risk_id")
 
@@ -41,6 +47,8 @@ class Policies(Intake):
         cover = sum_by_stretch(ledger, []).select(
             *_TERM, *dating, *places, *terms, *segments, **_unit_hints(ledger)
         )
+        if "policy_limit" in cover and "cover_line" in cover:
+            cover = _without_employers_limit(cover)
         return {"cover": index_cover(cover).lazy()}
 
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:
@@ -67,6 +75,15 @@ class Policies(Intake):
                 pl.when(had_ceased | ~known["has_begun"]).then("cancellation_date")
             )
         return Cut(policies.filter(known["kept"]).lazy())
+
+
+def _without_employers_limit(cover: pl.DataFrame) -> pl.DataFrame:
+    line = pl.col("cover_line")
+    is_statutory = in_words(line).str.contains(COMPENSATION_NAMES) & ~line.str.contains(
+        "(?i)excess"
+    )
+    statutory = cover.select(line.unique()).filter(is_statutory).to_series()
+    return cover.with_columns(pl.when(~line.is_in(statutory.implode())).then("policy_limit"))
 
 
 def _unit_hints(ledger: pl.DataFrame) -> dict[str, pl.Expr]:

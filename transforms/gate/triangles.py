@@ -8,6 +8,7 @@ from lossworks.transforms.calendar import last_day, month_of, valuation_month
 from lossworks.transforms.gate import axes, cumulative, doubts, headers
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.formats import Survey
+from lossworks.transforms.gate.grid import cell
 from lossworks.transforms.gate.intake import Gate, Intake, Known
 
 _AGED = last_day(month_of(pl.col("origin")) + pl.col("age") - 1)
@@ -16,6 +17,25 @@ _AGED = last_day(month_of(pl.col("origin")) + pl.col("age") - 1)
 class Triangles(Intake):
     def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
         axes.choose_axis(survey.grid, mapping, survey.source)
+        places = mapping.positions
+        if (
+            not {"age", "valuation_date"} <= set(places)
+            or "valuation_date" in survey.source.columns
+        ):
+            return
+        # One date beside every age is when the file was made, unless it is one diagonal's.
+        dates, cells = (
+            survey.rows.select(pl.struct(cell(places[name]) for name in names).n_unique())
+            .collect()
+            .item()
+            for names in (["valuation_date"], [n for n in ("origin", "age") if n in places])
+        )
+        header = survey.grid.headers[places["valuation_date"]].strip()
+        if dates == 1 and header != "valuation_date" and cells > _count_origins(survey, places):
+            places[header] = places.pop("valuation_date")
+            mapping.guesses.append(
+                f"'{header}' is the same on every row, so it is not read after all."
+            )
 
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
         placed = axes.place_on_calendar(rows, survey)
@@ -64,6 +84,12 @@ class Triangles(Intake):
         if rows.select(dated_by).unique().select(is_known.all()).collect().item():
             return None
         return Cut(rows.filter(is_known))
+
+
+def _count_origins(survey: Survey, places: dict[str, int]) -> int:
+    if "origin" not in places:
+        return 0
+    return int(survey.rows.select(pl.n_unique(cell(places["origin"]))).collect().item())
 
 
 class PriorReserves(Intake):

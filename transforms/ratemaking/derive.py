@@ -28,7 +28,8 @@ from lossworks.transforms.ratemaking.periods import origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.reconcile import reconcile
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import join_on
+from lossworks.transforms.segments import join_on, may_repeat, sum_repeats
+from lossworks.transforms.sources.cover.placing import find_cover, index_cover
 from lossworks.transforms.sources.cover.rows import TERM, describing
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.terms import expired_terms
@@ -100,10 +101,11 @@ def derive_rating_data(
     """Each line, state and class of each expired term, with its claims, undeveloped."""
     if "policy_effective_date" not in latest_claims.collect_schema():
         return Derived(notes=[Note("skipped", "needs policy_id on claims.")])
-    ledger, classes = _by_class(premium_ledger, chosen)
+    ledger, classes = premium_ledger, _classes(premium_ledger, chosen)
     record = [*_COVERAGE, *classes]
-    read = pl.selectors.by_name(*record, "claim_id", "loss", require_all=False)
+    read = pl.selectors.by_name(*record, "claim_id", "accident_date", "loss", require_all=False)
     claims, extract = latest_claims.select(read).collect(), Extract(claim_extract)
+    claims = _with_classes(claims, ledger, classes) if classes else claims
     terms = expired_terms(ledger, claims, extract, record[len(TERM) :], RATING_DATA.name)
     losses = terms.claims.group_by(record, maintain_order=True).agg(
         losses=pl.sum("loss"), claim_count=(pl.col("loss") > 0).sum().cast(pl.Float64)
@@ -135,19 +137,27 @@ def derive_rating_data(
     )
 
 
-def _by_class(ledger: pl.DataFrame, chosen: RatemakingSettings) -> tuple[pl.DataFrame, list[str]]:
-    """The rating variables on which some coverage's units differ, each as it was at first."""
-    named = [
-        *chosen.variables,
-        *(name for model in chosen.models for name in (*model.categorical, *model.numeric)),
-    ]
-    columns = (column_named(name, describing(ledger.columns)) for name in dict.fromkeys(named))
+def _classes(ledger: pl.DataFrame, chosen: RatemakingSettings) -> list[str]:
+    """The rating variables that differ within some coverage, by unit or by endorsement."""
+    modelled = (name for model in chosen.models for name in (*model.categorical, *model.numeric))
+    named = dict.fromkeys([*chosen.variables, *modelled])
+    columns = (column_named(name, describing(ledger.columns)) for name in named)
     used = [c for c in columns if c and c in ledger.columns and plain(c) not in ("line", "state")]
-    if not used or ledger["unit"].max() == 1:
-        return ledger, []
-    at_first = ledger.with_columns(pl.col(used).sort_by("start").first().over(*_COVERAGE, "unit"))
-    differ = at_first.select((pl.col(used).n_unique().over(_COVERAGE) > 1).any())
-    return at_first, [column.name for column in differ if column.item()]
+    if not used:
+        return []
+    shared = ledger.filter(may_repeat(ledger, _COVERAGE))
+    differ = shared.select((pl.col(used).n_unique().over(_COVERAGE) > 1).any())
+    return [column.name for column in differ if column.item()]
+
+
+def _with_classes(claims: pl.DataFrame, ledger: pl.DataFrame, classes: list[str]) -> pl.DataFrame:
+    """Each claim with the classes of its cover on the day. Among units, its own columns choose."""
+    dating = ["start", "end", "last_day", "in_force"]
+    cover = ledger.select(*_COVERAGE, *dating, *classes).unique()
+    clues = [name for name in (*_COVERAGE[len(TERM) :], *classes) if name in claims.columns]
+    typed = claims.cast({name: cover.schema[name] for name in clues}, strict=False)
+    found = find_cover(typed.select("policy_id", *clues, day="accident_date"), index_cover(cover))
+    return claims.with_columns(found.select(classes))
 
 
 def _at_inception(ledger: pl.DataFrame, record: list[str]) -> pl.DataFrame:
@@ -157,14 +167,9 @@ def _at_inception(ledger: pl.DataFrame, record: list[str]) -> pl.DataFrame:
     described = [
         column for column in described if column not in record and not column.endswith("_date")
     ]
-    shared = ledger.select(record).hash_rows().is_duplicated()
-    merged = (
-        ledger.filter(shared)
-        .sort("unit", "start", maintain_order=True)
-        .group_by(record, maintain_order=True)
-        .agg(pl.col(described).first(), pl.col(amounts).sum().round(8))
-    )
-    return pl.concat([ledger.filter(~shared).select(merged.columns), merged])
+    ordered = ledger if ledger["unit"].max() == 1 else ledger.sort("unit", maintain_order=True)
+    rows = ordered.select(*record, *described, *amounts)
+    return sum_repeats(rows, record, pl.col(amounts).sum().round(8))
 
 
 DERIVE_RATEMAKING_EXPERIENCE = Step(

@@ -266,6 +266,7 @@ INDICATE_RATES = Step(
     uses=(ON_LEVEL_FACTORS,),
     writes=(TREND_FITS, INDICATION_LINES, RATE_INDICATIONS),
     segments_from=(RATEMAKING_EXPERIENCE,),
+    takes_entries=True,
 )
 
 

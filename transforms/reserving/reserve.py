@@ -211,6 +211,7 @@ RESERVE = Step(
     uses=(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS),
     writes=(*contracts.RESULTS, *review_tables.RESULTS),
     segments_from=(TRIANGLES,),
+    takes_entries=True,
 )
 
 

@@ -14,7 +14,7 @@ from lossworks.transforms.retro.quotes import plan_terms
 from lossworks.transforms.retro.settings import RetroSettings
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.history import FEATURE, claim_history, on_policies
-from lossworks.transforms.sources.losses import LossBasis, occurrence_key
+from lossworks.transforms.sources.losses import LossBasis, occurrence_key, share_of
 
 _VALUED = pl.col("valuation_date")
 _START = pl.col("policy_effective_date")
@@ -123,12 +123,30 @@ def _plan_claims(valued: pl.DataFrame, history: pl.DataFrame, on: list[str]) -> 
     )
 
 
+def _measure(claims: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
+    if basis.net_of_deductible:
+        return basis.measure(claims, *_PLAN_AT)
+    # The deductible is taken off once for an accident, so it is added back once.
+    by_accident = claims.drop("cover_line", "policy_limit")
+    measured = claims.with_columns(basis.measure(by_accident, *_PLAN_AT)["loss"])
+    # Neither party to the plan pays what is above the policy's limit.
+    most = pl.when(pl.col("policy_limit") > 0).then(pl.col("deductible") + pl.col("policy_limit"))
+    on_one_limit = [*_PLAN_AT, *occurrence_key(claims.columns)]
+    return measured.with_columns(
+        loss=share_of(
+            lambda x: pl.min_horizontal(x, most),
+            pl.col("loss"),
+            lambda x: x.sum().over(on_one_limit),
+        )
+    )
+
+
 def _plan_losses(claims: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
     if not basis.net_of_deductible:
         # A deductible plan's limit is the deductible, where the policy states none.
         claims = claims.with_columns(deductible=pl.coalesce("deductible", "loss_limit"))
     alae = pl.sum_horizontal("alae_paid", "alae_reserve") * _WITH_ALAE
-    features = basis.measure(claims, *_PLAN_AT).with_columns(
+    features = _measure(claims, basis).with_columns(
         losses=pl.col("loss") + alae,
         no_case_reserves=pl.col("case_reserve").is_null(),
         no_alae=_WITH_ALAE & pl.col("alae_paid").is_null(),

@@ -11,7 +11,7 @@ from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results, known_sum
-from lossworks.transforms.segments import segment_columns
+from lossworks.transforms.segments import segment_columns, sum_repeats
 from lossworks.transforms.severity.settings import SeveritySettings
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
@@ -63,9 +63,9 @@ def derive_claim_sizes(
         sizes = sizes.with_columns(gross.select(censored=_reached_limit(gross.columns, basis)))
         sizes = sizes.with_columns(pl.when(pl.col("loss") < gross["loss"]).then("censored"))
     # A fit's last figures follow the order of its claims, which must not be that of the parts.
-    sizes = sizes.sort(
-        pl.selectors.by_name("loss", "accident_date", require_all=False)
-    ).with_columns(ground_up=not basis.net_of_deductible, loss_basis=pl.lit(basis.describe()))
+    sizes = sizes.sort("loss", "accident_date").with_columns(
+        ground_up=not basis.net_of_deductible, loss_basis=pl.lit(basis.describe())
+    )
     start = total_of(features, "loss")
     items = {
         "loss in claim_features": start,
@@ -126,8 +126,9 @@ def combine_occurrences(claims: pl.DataFrame, by: list[str]) -> pl.DataFrame:
         "accident_date": pl.min("accident_date"),
     }
     kept = {name: rule for name, rule in combined.items() if name in claims.columns}
-    key = [*dict.fromkeys([*by, *term]), *occurrence_key(claims.columns)]
-    return claims.group_by(key, maintain_order=True).agg(**kept).select(*by, *kept)
+    rows = claims.select(*dict.fromkeys([*by, *term]), *occurrence_key(claims.columns), *kept)
+    key = [name for name in rows.columns if name not in kept]
+    return sum_repeats(rows, key, *kept.values()).select(*by, *kept)
 
 
 DERIVE_CLAIM_SIZES = Step(

@@ -136,6 +136,7 @@ FIT_SEVERITY = Step(
     ),
     writes=tuple(table for table in contracts.RESULTS if table is not contracts.ILF_CONSISTENCY),
     segments_from=(SIZE_BANDS, LOSS_LAYERS, LIMITED_LOSSES, CLAIM_SIZES),
+    takes_entries=True,
 )
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.frames import with_defaults
+from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.models.arrays import Array, known_or, pad, ratio
 from lossworks.models.severity.lags import settlement_weights
 from lossworks.models.severity.sample import Bands, Claims
@@ -69,7 +71,8 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     usable = (losses.size > losses.deductible) & (weight > 0)
     marks = {"claims_left_out": ~usable & (weight > 0), "loss_above_limit": above_limit}
     if assumed.is_set(lambda s: s.open_claim_factors):
-        years = _years(sizes, chosen.as_of, "open_claim_factors")
+        is_developed = assumed.where(lambda s: bool(s.open_claim_factors))[segment]
+        years = _years(sizes, chosen.as_of, "open_claim_factors", is_developed)
         losses = _developed(losses, _open_factors(years, segment, assumed))
     if chosen.lag_weights:
         closed = weight * usable * ~losses.is_open
@@ -77,7 +80,8 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
         usable &= ~losses.is_open & (weight > 0)
     if (trend := assumed.numbers(lambda s: s.trend)).any():
         # What was capped or cut off was so in the money of its day, so those points move too.
-        factor = (1 + trend[segment]) ** _years(sizes, chosen.trend_to or chosen.as_of, "trend")
+        years = _years(sizes, chosen.trend_to or chosen.as_of, "trend", trend[segment] != 0)
+        factor = (1 + trend[segment]) ** years
         losses = replace(losses, size=losses.size * factor, deductible=losses.deductible * factor)
     marks["open_claims"] = usable & losses.is_open
 
@@ -131,15 +135,20 @@ def _developed(losses: _Losses, factor: Array) -> _Losses:
     )
 
 
-def _years(sizes: pl.DataFrame, until: date | None, setting: str) -> Array:
-    if "accident_date" not in sizes.columns or sizes["accident_date"].has_nulls():
-        raise DataError(f"severity.{setting} needs an accident_date on every row of claim_sizes.")
-    end = pl.lit(until or latest_date(sizes["accident_date"]))
-    return (
-        sizes.select((end - pl.col("accident_date")).dt.total_days() / DAYS_IN_YEAR)
-        .to_series()
-        .to_numpy()
-    )
+def _years(
+    sizes: pl.DataFrame, until: date | None, setting: str, needed: Array | bool = True
+) -> Array:
+    """Since each accident. 0 where a row has no date, and needs none."""
+    days = with_defaults(sizes, CLAIM_SIZES, "accident_date")["accident_date"]
+    if (undated := np.flatnonzero(days.is_null().to_numpy() & needed)).size:
+        raise DataError(
+            f"severity.{setting} needs an accident_date on every row of claim_sizes that it "
+            f"applies to. {undated.size:,} have none. Add the dates, or set it only for the "
+            "segments that have them."
+        )
+    end = pl.lit(until or latest_date(days), pl.Date)
+    years = pl.select((end - days).dt.total_days().fill_null(0) / DAYS_IN_YEAR)
+    return years.to_series().to_numpy()
 
 
 def _open_factors(years: Array, segment: Array, assumed: BySegment[SeverityAssumptions]) -> Array:

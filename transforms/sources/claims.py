@@ -12,14 +12,14 @@ from lossworks.data_contracts.records import CLAIM_FEATURES, CLAIM_MOVEMENTS, LA
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
 from lossworks.transforms.calendar import MONTHS, first_day, month_of, period_of, valuation_month
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import segment_columns
+from lossworks.transforms.segments import may_repeat, segment_columns
 from lossworks.transforms.sources.balances import check_transactions
 from lossworks.transforms.sources.history import (
     NIL,
     claim_history,
     is_medical_only,
 )
-from lossworks.transforms.sources.losses import Total, occurrence_key, share_of
+from lossworks.transforms.sources.losses import Total, alone, occurrence_key, share_of
 from lossworks.transforms.sources.settings import Basis, ClaimSettings
 from lossworks.transforms.steps import AnyOf, Split, Step
 
@@ -75,8 +75,8 @@ def summarise_claims(
 def _changes(positions: pl.DataFrame, measures: list[str]) -> pl.DataFrame:
     """How far each measure moved since the feature's row before."""
     position = pl.col(measures).cast(pl.Float64).fill_null(0)
-    follows = pl.col("feature").eq_missing(pl.col("feature").shift())
-    return positions.with_columns(position - position.shift(fill_value=0) * follows)
+    follows = positions["feature"].eq_missing(positions["feature"].shift()).cast(pl.Float64)
+    return positions.with_columns(position - position.shift(fill_value=0) * pl.lit(follows))
 
 
 def _latest_positions(history: pl.DataFrame, chosen: ClaimSettings) -> pl.DataFrame:
@@ -164,10 +164,12 @@ def _jointly(
 
     Such features each get a row on every day on which any of them moved.
     """
-    candidates = keys.with_row_index("feature").filter(keys.hash_rows().is_duplicated())
+    candidates = keys.with_row_index("feature").filter(may_repeat(keys, keys.columns))
+    if not candidates.height:
+        return rows.with_columns(work(alone))
     groups = candidates.select("feature", group=pl.min("feature").over(keys.columns))
     is_joint = rows["feature"].is_in(groups["feature"].implode())
-    alone = rows.filter(~is_joint).with_columns(work(lambda amount: amount))
+    others = rows.filter(~is_joint).with_columns(work(alone))
 
     joint = rows.filter(is_joint).sort("valuation_date")
     days = joint.join(groups, on="feature").select("group", "valuation_date").unique()
@@ -179,7 +181,7 @@ def _jointly(
         .sort("feature", "valuation_date")
         .with_columns(work(lambda amount: amount.sum().over("group", "valuation_date")))
     )
-    return pl.concat([alone, joint.select(alone.columns)])
+    return pl.concat([others, joint.select(others.columns)])
 
 
 def _claims_that_share_a_deductible(

@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from lossworks.data_contracts.names import BLANK
+from lossworks.data_contracts.names import BLANK, own
 from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
 from lossworks.transforms.calendar import (
     SAME_RUN,
@@ -15,6 +15,7 @@ from lossworks.transforms.calendar import (
     month_of,
     stands_at,
 )
+from lossworks.transforms.findings import segment_name
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import total_of
 from lossworks.transforms.results import Results
@@ -79,7 +80,15 @@ def date_extract(
     premium_ledger: pl.DataFrame | None,
     chosen: ClaimSettings,
 ) -> DatedExtract:
-    latest = _latest(claims, claim_transactions, chosen)
+    source = claim_transactions if claims is None else claims
+    assert source is not None
+    named = [own(name) for name in chosen.segment_by or () if name != "line"]
+    by = [
+        c
+        for c in named
+        if premium_ledger is not None and c in premium_ledger and c in source.collect_schema()
+    ]
+    latest = _latest(source, by, claims is not None, chosen)
     last = latest_date(latest["valuation_date"])
     book = pl.DataFrame({"cover_line": [None], "valued_to": [last]}, _SPAN)
     lines = pl.concat([book, last_listed(latest.drop_nulls("cover_line"), ["cover_line"], last)])
@@ -94,6 +103,8 @@ def date_extract(
         if chosen.complete_from is None:
             lines = _with_starts(lines, infer_starts(monthly, chosen.fiscal_year_start))
         notes = [*_left_out(Extract(lines), premium, chosen), *lines_with_no_claims(monthly)]
+        if by:
+            notes += _late_segments(Extract(lines), premium_ledger, latest, by, chosen)
     rows = lines.with_columns(
         recorded_net=pl.lit(chosen.net_of_deductible, pl.Boolean),
         include_alae=chosen.include_alae,
@@ -103,20 +114,19 @@ def date_extract(
 
 
 def _latest(
-    claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None, chosen: ClaimSettings
+    rows: pl.LazyFrame, by: list[str], is_loss_runs: bool, chosen: ClaimSettings
 ) -> pl.DataFrame:
     """Each feature's line, accident month and last valuation, and whether it was then open."""
-    rows = transactions if claims is None else claims
-    assert rows is not None
     columns = rows.collect_schema().names()
     lines = [name for name in ("cover_line", "line") if name in columns]
     # With transactions, a day with none is a day with no change.
     state = {"valuation_date": pl.lit(chosen.valuation, pl.Date), "is_open": pl.lit(True)}
-    if claims is not None:
+    if is_loss_runs:
         state = {"valuation_date": _VALUED, "is_open": is_open(columns)}
     return (
         rows.filter(~same_feature(-1))
         .select(
+            *by,
             cover_line=pl.coalesce(*lines, pl.lit(None, pl.String)),
             month=month_of(pl.col("accident_date")),
             **state,
@@ -148,6 +158,30 @@ def _with_starts(lines: pl.DataFrame, starts: pl.DataFrame) -> pl.DataFrame:
     return dated.with_columns(complete_from=pl.max_horizontal(start, start.first()))
 
 
+def _late_segments(
+    extract: Extract,
+    ledger: pl.DataFrame,
+    latest: pl.DataFrame,
+    by: list[str],
+    chosen: ClaimSettings,
+) -> list[Note]:
+    """Only a line has a start of its own, so another segment that starts late is only named."""
+    name = segment_name(by)
+    earned = earn_by_month(ledger.filter(~extract.began_before), by, extract.last_valuation)
+    premium = earned.select(cover_line=name, month="cover_month", premium="earned_premium")
+    counts = latest.group_by("month", cover_line=name).agg(claims=pl.len())
+    starts = infer_starts(pl.concat([premium, counts], how="diagonal"), chosen.fiscal_year_start)
+    return [
+        Note(
+            "warning",
+            f"{segment} has implausibly few claims before {start}, and those years count as they "
+            "stand in triangles, Table M and mods. Add their claims, or leave out their policies.",
+            segment,
+        )
+        for segment, start in starts.drop_nulls().sort("cover_line").rows()
+    ]
+
+
 def _left_out(extract: Extract, premium: pl.DataFrame, chosen: ClaimSettings) -> list[Note]:
     dated = premium.with_columns(start=extract.complete_from)
     early = dated.filter(first_day(_MONTH + 1) <= pl.col("start"), pl.col("premium") > 0)
@@ -177,4 +211,5 @@ DATE_EXTRACT = Step(
     needs=(ANY_CLAIMS,),
     uses=(PREMIUM_LEDGER,),
     writes=(CLAIM_EXTRACT,),
+    segments_from=(PREMIUM_LEDGER,),
 )

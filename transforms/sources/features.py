@@ -28,6 +28,10 @@ def _of_split_claims(rows: pl.DataFrame, together: pl.Expr) -> pl.Series:
 def _in_feature_order(whole: pl.DataFrame, split: pl.DataFrame, day: str) -> pl.DataFrame:
     whole = whole.with_columns(pl.lit(1, pl.Int64).alias(_INDEX))
     ordered = split.with_columns(pl.col(_INDEX).cast(pl.Int64).fill_null(1))
+    if "occurrence_id" in ordered.columns:
+        # A claim number is one accident, though only one of its features may name that.
+        named = pl.max("occurrence_id").over("claim_id", day)
+        ordered = ordered.with_columns(pl.coalesce("occurrence_id", named))
     ordered = ordered.sort("claim_id", _INDEX, day, maintain_order=True)
     return pl.concat([whole, ordered.select(whole.columns)])
 

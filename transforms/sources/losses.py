@@ -25,6 +25,17 @@ class LossBasis:
     def is_grossed_up(self) -> bool:
         return self.recorded_net is True and not self.net_of_deductible
 
+    @property
+    def columns(self) -> list[str]:
+        """What it reads of a claim, beside what says which claim it is."""
+        read = ["paid", "case_reserve"]
+        read += ["alae_paid", "alae_reserve"] if self.include_alae else []
+        read += ["recoveries"] if self.net_of_recoveries else []
+        if self.recorded_net not in (None, self.net_of_deductible):
+            read += ["occurrence_id", "cover_line", "deductible"]
+            read += ["policy_limit"] if self.net_of_deductible else []
+        return read
+
     def describe(self, cap: str = "uncapped") -> str:
         deductible = "net of deductibles" if self.net_of_deductible else "ground-up"
         parts = (
@@ -97,8 +108,15 @@ class LossBasis:
         return claims.with_columns(counted.select(loss=loss))
 
 
+def alone(amount: pl.Expr) -> pl.Expr:
+    """The total of a feature that shares with no other."""
+    return amount
+
+
 def share_of(change: Callable[[pl.Expr], pl.Expr], amount: pl.Expr, total: Total) -> pl.Expr:
     """Each feature's pro rata share of what `change` makes of the total."""
+    if total is alone:
+        return pl.when(amount > 0).then(change(amount)).otherwise(amount)
     whole = total(amount)
     return pl.when(whole > 0).then(change(whole) * (amount / whole)).otherwise(amount)
 
@@ -108,6 +126,9 @@ def occurrence_key(columns: Sequence[str]) -> list[pl.Expr]:
     line = next((name for name in ("cover_line", "line") if name in columns), None)
     cover = ("policy_id", "policy_effective_date", line)
     key = [pl.col(name) for name in cover if name in columns and name]
+    if "policy_effective_date" in columns:
+        # Units with their own limits or deductibles each apply their own.
+        key += [pl.col(c).alias(f"__{c}") for c in ("policy_limit", "deductible") if c in columns]
     if "occurrence_id" not in columns:
         return [*key, pl.col("claim_id").alias("__claim")]
     alone = pl.when(pl.col("occurrence_id").is_null()).then("claim_id").alias("__claim")

@@ -7,7 +7,7 @@ import polars as pl
 
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import total_of
-from lossworks.transforms.segments import join_on
+from lossworks.transforms.segments import join_on, may_repeat
 from lossworks.transforms.sources.cover.rows import NIL, PREMIUM, TERM
 from lossworks.transforms.sources.extract import Extract
 
@@ -53,12 +53,11 @@ def expired_terms(
     kept = pl.col("left_out").is_null()
     # A term that was cancelled flat was never a risk.
     existed = pl.col("in_force").any() | (PREMIUM.sum().abs() > NIL)
-    never = ledger.filter(~pl.col("in_force")).select(TERM).unique()
-    never = ledger.join(never, on=TERM, how="semi").filter(~existed.over(TERM))
+    lapsed = pl.col("policy_id").is_in(ledger.filter(~pl.col("in_force"))["policy_id"].implode())
+    never = ledger.filter(lapsed).filter(~existed.over(TERM))
+    rows = ledger.filter(kept).drop("left_out")
     return ExpiredTerms(
-        ledger.filter(kept)
-        .join(never, on=TERM, how="anti", maintain_order="left")
-        .drop("left_out"),
+        rows.join(never, on=TERM, how="anti", maintain_order="left") if never.height else rows,
         placed.filter(kept).drop("left_out"),
         {"premium in cover": total_of(ledger, PREMIUM)} | _by_reason(ledger, PREMIUM),
         loss_items | _by_reason(placed, pl.col("loss")),
@@ -87,10 +86,12 @@ def _on_records(
     placed, key = [], list(TERM)
     for clue in (None, *dict.fromkeys(clues)):
         key += [clue] if clue else []
-        records = covers.select(*dict.fromkeys([*key, *record])).unique()
-        is_only = ~records.select(key).is_duplicated()
+        records = covers.select(*dict.fromkeys([*key, *record]))
+        shared = may_repeat(records, key)
+        rivals = records.filter(shared).unique()
+        rivals = rivals.filter(~rivals.select(key).is_duplicated())
         theirs = [name for name in carried if name not in key]
-        found = records.filter(is_only).with_columns(is_found=True)
+        found = pl.concat([records.filter(~shared), rivals]).with_columns(is_found=True)
         joined = join_on(claims.select(key), found, key)
         is_found = joined["is_found"].is_not_null()
         placed.append(claims.with_columns(joined.select(theirs)).filter(is_found))

@@ -194,7 +194,8 @@ def test_triangles_hold_the_insurers_loss(is_net, paid, reported, basis):
 
 @pytest.mark.parametrize(
     ("is_net", "with_alae", "losses"),
-    [(None, None, 1200), (False, None, 1200), (True, None, 1400), (False, True, 1221)],
+    # The larger occurrence counts no more than its deductible and limit, which come to 600.
+    [(None, None, 900), (False, None, 900), (True, None, 1000), (False, True, 921)],
 )
 def test_deductible_shares_take_ground_up_loss(is_net, with_alae, losses):
     shares = price_plans(
@@ -349,3 +350,19 @@ def test_rating_data_keeps_each_class_of_a_policy_apart(project):
     project.settings('[ratemaking]\nvariables = ["class_code"]').run()
     found = project.sql("select class_code, exposure, losses from rating_data").rows()
     assert {name: (units, loss) for name, units, loss in found} == classes
+
+
+def test_rating_data_follows_a_change_of_territory(project):
+    moved = {"territory": "urban", "written_premium": 0, "endorsement_date": date(2020, 2, 1)}
+    rows = [TERM | {"territory": "rural", "written_premium": 366, "exposure": 366}, TERM | moved]
+    project.write("data/policies.csv", pl.DataFrame(rows)).write("data/claims.csv", ON_DEDUCTIBLE)
+    project.settings('[ratemaking]\nvariables = ["territory"]').run()
+    found = project.sql("select territory, exposure, losses from rating_data order by 1").rows()
+    assert found == [("rural", 31, 0), ("urban", 335, 1200)]
+
+
+def test_another_segment_that_starts_late_is_named():
+    books = steady_book([30] * 6), steady_book([0, 0, 30, 30, 30, 30], "GA")
+    claims, policies = map(pl.concat, zip(*books, strict=True))
+    results = build_triangles(claims, policies.rename({"line": "state"}), segment_by="state")
+    assert "GA has implausibly few claims before 2017" in warnings(results)

@@ -43,6 +43,7 @@ CLEAR = {
     "a return known by its type": ([row(36600), row(-27500, APRIL, transaction_type="Cancel")], 9100, 91),
     "typed cancel and rewrite": ([row(36600), row(-24750, APRIL, transaction_type="Cancel/Rewrite")], 11850, 91),
     "a cancellation reversed": ([row(36600), row(-27500, APRIL, transaction_type="Cancellation"), row(27500, APRIL, transaction_type="Cancellation Reversal")], 36600, 366),
+    "a shorter term": ([row(36600), row(-27500, APRIL, expiration_date=APRIL)], 9100, 91),
     "short rate": ([row(36600), row(-24750, APRIL, APRIL)], 11850, 91),
     "a credit, then a cancellation": ([CANCELLED, row(-3660)], 8190, 91),
     "a reduction, then a cancellation": ([CANCELLED, row(-3350, "2024-02-01", APRIL)], 8500, 91),
@@ -71,6 +72,9 @@ UNCLEAR = {
     "one of two like rows is marked": ([CANCELLED, row(3660)], 12760, "cancellation_unclear"),
     "a class was added first": ([row(36600, None, "2024-07-01", class_code="a"), row(27500, APRIL, class_code="b")], 27300, "cancellation_unclear"),
     "a limit for no line": ([row(1, line="a"), row(1, line="b"), row(0, APRIL, policy_limit=5.0)], 2, "line_unclear"),
+    "a limit raised and put back": ([row(36600), row(50, APRIL, policy_limit=2.0), row(-50, APRIL, policy_limit=1.0)], 36600, "limit_unclear"),
+    "an audit of no term": ([row(36600), row(50, effective_date="2025-02-15", expiration_date="2025-02-15", transaction_type="audit")], 36650, "premium_without_cover"),
+    "a reduction of more than is left": ([row(36600), row(-30000, APRIL)], 6600, "negative_premium"),
     "an audit of no line": ([row(100, line="a"), row(300, line="b"), row(40, "2025-03-01")], 440, "line_unclear"),
     "a return of nothing": ([row(-500, APRIL)], -500, "negative_premium"),
 }  # fmt: skip
@@ -144,7 +148,7 @@ PACKAGE = [
 @pytest.mark.parametrize(
     ("claim", "cover", "warning"),
     [
-        ({"line": "liability", "state": "B"}, ("Liability", 200, None), None),
+        ({"line": "liability", "state": "b"}, ("Liability", 200, None), None),
         ({"line": "property", "state": "B"}, ("property", None, 25), None),
         ({"line": "property", "accident_date": APRIL}, (None, None, 25), "in no term"),
         ({"line": "auto"}, (None, None, None), "in no term"),
@@ -192,3 +196,38 @@ def test_a_claim_takes_its_own_units_terms_and_no_mixture(named_in):
     terms = results.claim_features["policy_limit", "deductible"].rows()
     assert terms == [(None, 10), (250, None), (None, None)]
     assert "'C2' fits several" in " ".join(warnings(results)["message"])
+
+
+@pytest.mark.parametrize("change", [-3660, 5000])
+def test_an_endorsement_at_inception_restates_the_terms(change):
+    rows = [
+        row(36600, policy_limit=100.0, deductible=1.0),
+        row(change, "2024-01-01", deductible=5.0),
+    ]
+    features = records(rows, {"accident_date": APRIL}).claim_features
+    assert features["policy_limit", "deductible"].row(0) == (100, 5)
+
+
+def test_each_unit_of_an_occurrence_has_its_own_limit():
+    rows = [
+        row(1, location=place, policy_limit=limit) for place, limit in (("1", 1000.0), ("2", 200.0))
+    ]
+    storm = {"accident_date": APRIL, "occurrence_id": "S"}
+    claims = storm | {"location": "1", "paid": 900}, storm | {"location": "2", "paid": 180}
+    assert records(rows, *claims, net_of_deductible=False).claim_features["loss"].to_list() == [
+        900,
+        180,
+    ]
+
+
+def test_a_claim_number_is_one_occurrence_though_one_feature_names_it():
+    claim = {"claim_id": "A", "accident_date": APRIL, "paid": 900}
+    claims = claim | {"claimant": 1, "occurrence_id": "X"}, claim | {"claimant": 2}
+    results = records([row(1, policy_limit=1000.0)], *claims, net_of_deductible=False)
+    assert results.claim_features["loss"].sum() == 1000
+
+
+def test_statutory_benefits_have_no_limit():
+    rows = [row(1, line="Workers Comp", policy_limit=500.0, deductible=100.0)]
+    results = records(rows, {"accident_date": APRIL, "paid": 2000}, net_of_deductible=False)
+    assert results.claim_features["loss"].item() == 1900

@@ -39,7 +39,7 @@ def assign_coverages(rows: pl.DataFrame) -> pl.DataFrame:
 
     A row that names no single coverage is shared among those that it could mean.
     """
-    rows = _with_units(_without_reversals(rows))
+    rows = _with_units(_without_reversals(_read_shortenings(rows)))
     is_vague = pl.any_horizontal(
         _left_blank("cover_line", TERM),
         _left_blank("cover_state", TERM),
@@ -76,6 +76,16 @@ def _left_blank(column: str, within: list[str]) -> pl.Expr:
     return pl.col(column).is_null() & pl.col(column).is_not_null().any().over(within)
 
 
+def _read_shortenings(rows: pl.DataFrame) -> pl.DataFrame:
+    """A refund that moves its coverage's expiry back to its own day is a cancellation."""
+    due = END.max().over(_PLACE)
+    shortens = (PREMIUM < 0) & (pl.col("expiration_date") == START) & (due > END)
+    return rows.with_columns(
+        cancellation_date=pl.coalesce(_CANCELLED, pl.when(shortens).then(START)),
+        end=pl.when(shortens).then(due).otherwise(END),
+    )
+
+
 def _without_reversals(rows: pl.DataFrame) -> pl.DataFrame:
     """Where a term was written, reversed in full and written again, only the rewrite stands."""
     is_flat = _AT_INCEPTION & (_CANCELLED == START).fill_null(True)
@@ -106,6 +116,11 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows that begin together and differ, such as a fleet's vehicles, are separate units."""
     rows = rows.with_columns(
         begins=_BUYS_COVER & (START.filter(_BUYS_COVER).min().over(_PLACE) == START)
+    )
+    # An endorsement at inception changes the row that it follows, and is no second unit.
+    is_original = pl.col("begins") & ~pl.col("is_endorsement")
+    rows = rows.with_columns(
+        begins=is_original | (pl.col("begins") & ~is_original.any().over(_PLACE))
     )
     theirs = users_columns(rows.columns)
     named = [c for c in theirs if _NAMES_A_UNIT.match(plain(c).lower().replace("_", " "))]

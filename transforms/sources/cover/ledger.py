@@ -10,7 +10,7 @@ import polars as pl
 
 from lossworks.data_contracts.names import BLANK
 from lossworks.transforms.flags import flag_rows
-from lossworks.transforms.segments import has_repeats
+from lossworks.transforms.segments import sum_repeats
 from lossworks.transforms.sources.cover.cancellations import settle_cancellations
 from lossworks.transforms.sources.cover.coverages import assign_coverages
 from lossworks.transforms.sources.cover.rows import (
@@ -33,7 +33,13 @@ _STRETCH = [*COVERAGE, "start", "end"]
 _OF_COVERAGE = [*COVERAGE, "risk_id", "expires", "flags"]
 # An accident on `last_day` is still covered. `unbooked` is premium that no row of policies has.
 _OF_ENTRY = ["start", "end", "last_day", "in_force", "booked", *AMOUNTS, "unbooked"]
-_DOUBTS = ("line_unclear", "cancellation_unclear", "return_unclear", "reinstatement_unclear")
+_DOUBTS = (
+    "line_unclear",
+    "cancellation_unclear",
+    "return_unclear",
+    "reinstatement_unclear",
+    "limit_unclear",
+)
 _STOP = pl.coalesce("ceases", END)
 
 
@@ -77,7 +83,7 @@ def _read_history(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _ledger_of(rows: pl.DataFrame) -> pl.DataFrame:
-    rows = _inherit_blanks(rows)
+    rows = _inherit_blanks(rows.with_columns(limit_unclear=_disagree_on_limits()))
     bought = rows.filter(~pl.col("adjusts"))
     entries = pl.concat([_purchases(bought), _adjustments(rows.filter("adjusts"), bought)])
     stretches = _describe(_stretches(entries), rows)
@@ -93,11 +99,22 @@ def _ledger_of(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _disagree_on_limits() -> pl.Expr:
+    """Endorsements of one day that state different terms, where their premiums do not decide."""
+    day = ["coverage", "start", "is_endorsement"]
+    differ = pl.any_horizontal(pl.col("policy_limit", "deductible").drop_nulls().n_unique() > 1)
+    # An offset and a new premium of another size are one change.
+    is_one_change = ((PREMIUM > 0).sum() == 1) & (PREMIUM < 0).any() & (PREMIUM.sum().abs() > NIL)
+    return pl.col("is_endorsement") & ~pl.col("adjusts") & (differ & ~is_one_change).over(day)
+
+
 def _inherit_blanks(rows: pl.DataFrame) -> pl.DataFrame:
-    """A blank leaves a column as it was. Of rows that start together, the largest comes last."""
+    """A blank leaves a column as it was. On one day, the largest endorsement comes last."""
     described = describing(rows.columns)
     given = [stated(c) if rows.schema[c] == pl.String else pl.col(c) for c in described]
-    ordered = rows.sort("coverage", "adjusts", "start", PREMIUM, pl.struct(described).hash())
+    ordered = rows.sort(
+        "coverage", "adjusts", "start", "is_endorsement", PREMIUM, pl.struct(described).hash()
+    )
     return ordered.with_columns(
         pl.coalesce(value.forward_fill().over("coverage"), name).alias(name)
         for name, value in zip(described, given, strict=True)
@@ -183,23 +200,18 @@ def _list_coverages(rows: pl.DataFrame, entries: pl.DataFrame) -> pl.DataFrame:
         pl.col(*_DOUBTS).any(),
         began=START.min(),
         largest=PREMIUM.max(),
+        premium_without_cover=pl.col("adjusts").all() & (PREMIUM.sum() > NIL),
     )
     totals = entries.group_by("coverage").agg(negative_premium=PREMIUM.sum() < -NIL)
     listed = listed.join(totals, on="coverage").sort("began", -pl.col("largest"), "coverage")
-    flagged = flag_rows(listed, {name: pl.col(name) for name in (*_DOUBTS, "negative_premium")})
+    flagged = flag_rows(
+        listed,
+        {name: pl.col(name) for name in (*_DOUBTS, "negative_premium", "premium_without_cover")},
+    )
     return flagged.with_columns(unit=pl.int_range(1, pl.len() + 1).over(place)).select(
         "coverage", *_OF_COVERAGE
     )
 
 
 def sum_by_stretch(ledger: pl.DataFrame, amounts: Sequence[str]) -> pl.DataFrame:
-    if not has_repeats(ledger, _STRETCH):
-        return ledger
-    shared = ledger.select(_STRETCH).hash_rows().is_duplicated()
-    others = [name for name in ledger.columns if name not in (*_STRETCH, *amounts)]
-    summed = (
-        ledger.filter(shared)
-        .group_by(_STRETCH, maintain_order=True)
-        .agg(*map(pl.sum, amounts), *map(pl.first, others))
-    )
-    return pl.concat([ledger.filter(~shared), summed.select(ledger.columns)])
+    return sum_repeats(ledger, _STRETCH, *map(pl.sum, amounts))

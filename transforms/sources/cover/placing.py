@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.names import BLANK
@@ -21,15 +22,15 @@ def index_cover(cover: pl.DataFrame) -> pl.DataFrame:
     return cover.with_columns(year=years).explode("year")
 
 
-def own_line(covered: pl.Series) -> pl.Expr:
-    """A claim's line as policies spell it. NULL if no policy has it: it is then a kind of claim."""
-    known = pl.DataFrame({"line": covered.unique().sort()}).filter(pl.col("line") != BLANK)
-    line = pl.col("line")
-    known = known.with_columns(plain=line.str.to_lowercase()).unique("plain", keep="first")
-    spelt = line.str.to_lowercase().replace_strict(
-        known["plain"], known["line"], default=None, return_dtype=pl.String
+def as_spelt(column: str, covered: pl.Series) -> pl.Expr:
+    """A claim's line or state as policies spell it. NULL if no policy has it."""
+    spellings, own = covered.unique().sort(), pl.col(column)
+    known = pl.DataFrame({"spelt": spellings, "plain": spellings.str.to_lowercase()})
+    known = known.filter(pl.col("spelt") != BLANK).unique("plain", keep="first")
+    alike = own.str.to_lowercase().replace_strict(
+        known["plain"], known["spelt"], default=None, return_dtype=pl.String
     )
-    return pl.when(line.is_in(covered.unique().implode())).then(line).otherwise(spelt)
+    return pl.when(own.is_in(spellings.implode())).then(own).otherwise(alike)
 
 
 def find_cover(accidents: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
@@ -91,7 +92,8 @@ def _nearest(asked: pl.DataFrame, cover: pl.DataFrame, clues: Sequence[str]) -> 
 
 def _choose(candidates: pl.DataFrame, clues: Sequence[str], carried: list[str]) -> pl.DataFrame:
     """One row for each accident that has any candidate."""
-    has_rivals = candidates["at"].is_duplicated()
+    accident = candidates["at"].to_numpy()
+    has_rivals = pl.Series(np.bincount(accident)[accident] > 1)
     alone = candidates.filter(~has_rivals).select("at", *carried, is_unclear=False)
     rivals = candidates.filter(has_rivals)
     if not rivals.height:

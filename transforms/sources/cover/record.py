@@ -47,6 +47,9 @@ def _tabulate(ledger: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> pl.
     summed = [*amounts, *(f"earned_{name}" for name in amounts)]
     rows = sum_by_stretch(entries, summed)
     rows = rows.filter(pl.col("in_force") | (pl.col("premium").abs() > NIL))
+    if (is_negative := rows["premium"] < -NIL).any():
+        mark = pl.when(is_negative).then(pl.lit("negative_premium"))
+        rows = rows.with_columns(flags=joined_flags("flags", mark))
     if by:
         has_changed = pl.struct(by).n_unique().over(COVERAGE) > 1
         mark = pl.when(has_changed).then(pl.lit("segment_changed"))

@@ -7,7 +7,7 @@ import polars as pl
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.names import BLANK, own_columns, plain
 from lossworks.data_contracts.sources import POLICIES
-from lossworks.transforms.segments import has_repeats
+from lossworks.transforms.segments import may_repeat
 
 TERM = ["policy_id", "policy_effective_date"]
 # A row earns from its start to the day before its end.
@@ -23,6 +23,14 @@ _KINDS = (
     ("reinstatement", "reinst|rewrit|resci|revers.*cancel|cancel.*revers", PREMIUM >= 0),
     ("cancellation", "cancel", PREMIUM <= 0),
 )
+
+
+# Names of the line whose benefits have no limit. Its policies' limit is for employers' liability.
+COMPENSATION_NAMES = r"workers|workm[ae]n|\bwc\b|^comp(ensation)?$|work ?comp"
+
+
+def in_words(line: pl.Expr) -> pl.Expr:
+    return line.str.to_lowercase().str.replace_all("[_-]", " ")
 
 
 def days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -56,7 +64,7 @@ def date_rows(policies: pl.DataFrame) -> pl.DataFrame:
     ends_alike = ["policy_id", "expiration_date"]
     rows = rows.with_columns(
         policy_effective_date=(
-            effective.min().over(ends_alike) if has_repeats(rows, ends_alike) else effective
+            effective.min().over(ends_alike) if may_repeat(rows, ends_alike).any() else effective
         )
     )
     # A term from 1 January to 31 December names its last day; one to 1 January does not.
@@ -73,6 +81,8 @@ def date_rows(policies: pl.DataFrame) -> pl.DataFrame:
             pl.when(word.str.contains(pattern), has_sign).then(pl.lit(kind))
             for kind, pattern, has_sign in _KINDS
         ),
+        is_endorsement=pl.col("endorsement_date").is_not_null()
+        | word.str.contains("endors").fill_null(False),
         cover_line=stated("line"),
         cover_state=stated("state"),
     )
@@ -87,6 +97,6 @@ def split_plain(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         & (PREMIUM >= 0)
     )
     # Two terms with one hash only take the longer way.
-    alone = ~rows.select(TERM).hash_rows().is_duplicated()
+    alone = ~may_repeat(rows, TERM)
     plain_rows = rows.select(is_plain & alone).to_series()
     return rows.filter(plain_rows), rows.filter(~plain_rows)
