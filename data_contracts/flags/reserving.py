@@ -209,9 +209,7 @@ FLAGS = (
         "The pool has fewer than five segments, so the blend uses only the segment's own.",
     ),
     Flag(
-        "fixed_weights",
-        "note",
-        "There is too little history to learn the blend's weights, so they are fixed.",
+        "fixed_weights", "note", "Too few links show its noise, so the blend has its usual weights."
     ),
     Flag(
         "restated_history",
@@ -243,6 +241,23 @@ FLAGS = (
         "the latest origin, so it gets no share.",
         "Add that origin's premium, 0 if it is in run-off, or give each segment its own amount.",
     ),
+    Flag(
+        "wild_link",
+        "warning",
+        "One link moves by more than three whole origins, so the blend's factors leave it out.",
+        "Check that origin's cells in link_ratios. If it is a large claim, set claims.claim_cap.",
+    ),
+    Flag(
+        "no_large_loss_ibnr",
+        "warning",
+        "These losses have too little history of their own, so they have no IBNR.",
+        "Give factors under reserving.measures, for catastrophe_reported or above_cap_reported.",
+    ),
+    Flag("capped", "note", "Each claim is capped. What is above the cap is in large_losses."),
+    Flag("filled_cells", "note", "Cells between two valuations are filled in from the pattern."),
+    Flag("raised_to_paid", "note", "The estimate was below what has been paid, which never falls."),
+    Flag("on_exposure", "note", "With no premium, expected losses are in proportion to exposure."),
+    Flag("earned_share_guessed", "note", "With no policies, exposure is taken to run evenly."),
     Flag(
         "ulae_share_uncertain",
         "warning",

@@ -57,9 +57,18 @@ _MEASURES = (
         synonyms=("net paid claims",),
     ),
     Column("net_reported", "money", "Reported, likewise net.", synonyms=("net reported claims",)),
+    Column("catastrophe_paid", "money", "The part of paid that is from coded catastrophes."),
+    Column("catastrophe_reported", "money", "Likewise, of reported."),
+    Column("net_catastrophe_paid", "money", "Likewise, of net_paid."),
+    Column("net_catastrophe_reported", "money", "Likewise, of net_reported."),
+    Column("above_cap_paid", "money", "Paid above a cap on each claim. It is not in paid."),
+    Column("above_cap_reported", "money", "Likewise, reported."),
 )
 MEASURES = tuple(column.name for column in _MEASURES)
-DEVELOPED = tuple(m for m in MEASURES if m not in ("case_reserve", "open_count", "closed_count"))
+# What stands at a date, and may fall to nothing.
+BALANCES = ("case_reserve", "open_count")
+_UNDEVELOPED = (*BALANCES, "closed_count", "net_catastrophe_paid", "net_catastrophe_reported")
+DEVELOPED = tuple(m for m in MEASURES if m not in _UNDEVELOPED)
 EXPOSURES = ("earned_premium", "exposure")
 
 TRIANGLES = Table(
@@ -86,6 +95,13 @@ TRIANGLES = Table(
         *_MEASURES,
         Column("earned_premium", "money", "The origin's earned premium.", synonyms=("premium",)),
         EXPOSURE,
+        Column(
+            "earned_share",
+            "ratio",
+            "The share of the origin's exposure that had run. Its premium is then that to date.",
+            minimum=0,
+            maximum=1,
+        ),
     ),
     key=("origin", "age"),
     added=(LOSS_BASIS,),
@@ -198,6 +214,7 @@ SELECTED_RESERVES = result(
     IBNR,
     UNPAID,
     Column("basis", "text", "The methods, or the reason, behind the selection."),
+    LOSS_BASIS,
     FLAGS,
     compared=("unpaid", "ultimate"),
     key=("origin",),

@@ -131,7 +131,7 @@ BLEND_WEIGHTS = result(
     Column("component", "text", "The component."),
     replace(ULTIMATE, doc="Its estimate of the measure's ultimate."),
     Column("weight", "ratio", "Its weight."),
-    Column("backtest_credibility", "ratio", "How far the weights moved from fixed to learnt."),
+    Column("backtest_credibility", "ratio", "Always 0: no weight is learnt from a backtest."),
     Column("own_loss_ratio", "ratio", "For a Cape Cod component, the segment's own loss ratio."),
     Column("pool_loss_ratio", "ratio", "Its pool's."),
     Column("credibility", "ratio", "The weight on the segment's own."),
@@ -148,6 +148,21 @@ BLEND_FACTORS = result(
     Column("speed_change", "ratio", "The yearly change in paid development; negative is faster."),
     Column("factor", "ratio", "The factor used, at today's speed."),
     key=("measure", "age"),
+)
+LARGE_LOSSES = result(
+    "large_losses",
+    "Coded catastrophes, and loss above claim_cap, each with its own IBNR.",
+    Column("kind", "text", "catastrophe or above_cap."),
+    ORIGIN,
+    Column("in_selection", "boolean", "True if selected_reserves includes it."),
+    Column("paid", "money", "Paid to date."),
+    Column("reported", "money", "Paid plus case reserves to date."),
+    ULTIMATE,
+    IBNR,
+    UNPAID,
+    FLAGS,
+    key=("kind", "origin"),
+    watch=Watch("Large losses", "origin", ("reported", "paid")),
 )
 OTHER_ESTIMATES = result(
     "other_estimates",
@@ -232,6 +247,7 @@ RESULTS = (
     BACKTEST_SCORES,
     BLEND_WEIGHTS,
     BLEND_FACTORS,
+    LARGE_LOSSES,
     OTHER_ESTIMATES,
     ULAE_RESERVES,
     RESERVE_CASH_FLOWS,

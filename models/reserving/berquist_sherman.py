@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
+from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio, total
 
 
 def restate_case_reserves(
@@ -53,3 +53,12 @@ def restate_paid(
     unmoved = np.isclose(restated_closed, closed, rtol=1e-12, atol=0)
     outside = ~unmoved & ((along < -1e-9) | (along > 1 + 1e-9))
     return np.where(unmoved | np.isnan(paid), paid, restated), outside
+
+
+def is_linear(paid: Array, closed: Array) -> Array:
+    """By segment, whether a line foretells paid from its neighbours better than an exponential."""
+    along = ratio(closed[:, 1:-1] - closed[:, :-2], closed[:, 2:] - closed[:, :-2])
+    before, actual, after = paid[:, :-2], paid[:, 1:-1], paid[:, 2:]
+    linear = np.abs(before + along * (after - before) - actual)
+    exponential = np.abs(before * np.exp(along * (log(after) - log(before))) - actual)
+    return np.asarray(total(linear - exponential, (0, 1)) < 0)

@@ -43,7 +43,7 @@ def link_ratios(triangle: Array) -> Array:
     return ratio(triangle[:, 1:], triangle[:, :-1])
 
 
-def latest_links(observed: Array, periods: int) -> Array:
+def latest_links(observed: Array, periods: Array | int) -> Array:
     """The most recent `periods` observed links at each age."""
     return np.asarray(observed & (reverse_cumsum(observed.astype(np.int16)) <= periods))
 

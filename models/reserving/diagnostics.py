@@ -58,10 +58,14 @@ def correlation_test(ratios: Array) -> tuple[Array, Array]:
     return statistic, statistic * np.sqrt(weight)
 
 
-def largest_shift(values: Array, weight: Array, candidates: Array) -> tuple[Array, Array, Array]:
+def largest_shift(
+    values: Array, weight: Array, candidates: Array, drift: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Which set of cells stands out most from the others of the same ages, by weighted regression.
 
-    candidates is (candidate, origin, age). Gives the shift, its t statistic and the candidate.
+    candidates is (candidate, origin, age): each cell's share of the shift.
+    Gives the shift, its z score and the candidate.
+    A steady change in proportion to `drift` is allowed for, where that is given and is not 0.
     """
     weight = np.where(np.isnan(values) | ~(weight > 0), 0, weight)
 
@@ -69,12 +73,21 @@ def largest_shift(values: Array, weight: Array, candidates: Array) -> tuple[Arra
         mean = known_or(ratio(total(cells * weight, 0), weight.sum(axis=0)), 0)
         return np.where(weight > 0, cells - mean, 0)
 
-    y = within_age(values)
+    steady = None if drift is None else within_age(drift)
+
+    def unexplained(cells: Array) -> Array:
+        cells = within_age(cells)
+        if steady is None:
+            return cells
+        slope = ratio(total(weight * steady * cells, (0, 1)), total(weight * steady**2, (0, 1)))
+        return np.asarray(cells - known_or(slope, 0) * steady)
+
+    y = unexplained(values)
     freedom = (weight > 0).sum(axis=(0, 1)) - (weight > 0).any(axis=0).sum(axis=0) - 1
     spread = (weight * y**2).sum(axis=(0, 1))
     best = np.full((3, values.shape[2]), np.nan)
     for number, cells in enumerate(candidates):
-        x = within_age(cells[..., None].astype(float))
+        x = unexplained(cells[..., None].astype(float))
         leverage = (weight * x**2).sum(axis=(0, 1))
         shift = ratio((weight * x * y).sum(axis=(0, 1)), np.where(leverage > 1e-9, leverage, 0))
         # The floor keeps a perfect fit from dividing by zero.
@@ -82,4 +95,6 @@ def largest_shift(values: Array, weight: Array, candidates: Array) -> tuple[Arra
         t = shift * np.sqrt(leverage / noise)
         better = np.abs(t) > known_or(np.abs(best[1]), -1) * (1 + 1e-9)
         best = np.where(better, [shift, t, np.full_like(t, number)], best)
-    return best[0], best[1], best[2]
+    # Wallace's (1959) normal equivalent of t, so that a small triangle needs more evidence.
+    score = np.sign(best[1]) * np.sqrt(freedom * np.log1p(ratio(best[1] ** 2, freedom)))
+    return best[0], score, best[2]

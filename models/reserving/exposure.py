@@ -1,29 +1,58 @@
-"""How much of an origin period's exposure has been earned."""
+"""How much of an origin period's exposure has been earned, and how old it is.
+
+An accident period earns in a straight line. A policy period of annual policies, written evenly,
+earns over a parallelogram, whose area is four triangles added and taken away: Werner and Modlin,
+Basic Ratemaking, chapter 5. `spread` is 0 for the first, 1 for the second, or between them.
+"""
+
+from math import factorial
 
 import numpy as np
 
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, known_or, last_true, pick, ratio
 
 _TERM_MONTHS = 12
+# A first year's growth from next to nothing does not go on.
+_YEARLY_GROWTH = (0.5, 2)
 
 
-def share_earned(age: Array, origin_months: int, policy_basis: bool) -> Array:
-    """The share earned at each age in months, when business is written evenly.
+def _integral(age: Array, origin_months: int, spread: Array | float, times: int) -> Array:
+    """The rate of earning, integrated so many times from the origin's start."""
 
-    An accident period earns in a straight line. A policy period of annual policies earns over a
-    parallelogram, whose area is four triangles added and taken away: Werner and Modlin, Basic
-    Ratemaking, chapter 5.
-    """
-    if not policy_basis:
-        return np.asarray(np.clip(age / origin_months, 0, 1))
+    def ramp(start: int, power: int) -> Array:
+        return np.asarray(np.maximum(age - start, 0) ** power / factorial(power))
 
-    def triangle(start: int) -> Array:
-        return np.asarray(np.maximum(age - start, 0) ** 2 / 2)
-
-    area = (
-        triangle(0)
-        - triangle(origin_months)
-        - triangle(_TERM_MONTHS)
-        + triangle(origin_months + _TERM_MONTHS)
+    even = (ramp(0, times) - ramp(origin_months, times)) / origin_months
+    if not np.any(spread):
+        return np.asarray(even + np.zeros_like(spread))
+    corners = (
+        ramp(0, times + 1)
+        - ramp(origin_months, times + 1)
+        - ramp(_TERM_MONTHS, times + 1)
+        + ramp(origin_months + _TERM_MONTHS, times + 1)
     )
-    return np.asarray(area / (origin_months * _TERM_MONTHS))
+    return np.asarray(even + spread * (corners / (origin_months * _TERM_MONTHS) - even))
+
+
+def share_earned(age: Array, origin_months: int, spread: Array | float) -> Array:
+    return _integral(age, origin_months, spread, 1)
+
+
+def average_age(age: Array, origin_months: int, spread: Array | float) -> Array:
+    """The mean age in months of the accidents that have happened by then."""
+    return ratio(_integral(age, origin_months, spread, 2), share_earned(age, origin_months, spread))
+
+
+def is_for_whole_period(premium: Array, share_run: Array, origins_a_year: int) -> Array:
+    """Whether each origin's premium is nearer a whole period's than the share of one that has run.
+
+    A whole period's is the last whole one's, grown as that grew in the year before.
+    """
+    ended = last_true((share_run == 1) & (premium > 0), axis=0)
+    last = np.where(ended >= 0, pick(premium, ended, axis=0), np.nan)
+    before = np.where(
+        ended >= origins_a_year, pick(premium, ended - origins_a_year, axis=0), np.nan
+    )
+    growth = np.clip(known_or(ratio(last, before), 1), *_YEARLY_GROWTH)
+    years_on = (np.arange(len(premium))[:, None] - ended) / origins_a_year
+    return np.asarray(premium > last * growth**years_on * np.sqrt(share_run))

@@ -31,10 +31,13 @@ def discount_factors(rate: Array, years: Array) -> Array:
     return np.asarray((1 + rate) ** -years)
 
 
-def share_paid(by_pattern: Array, months_past_pattern: Array, payout_months: int) -> Array:
-    """The share of ultimate paid: by the pattern, and then the rest evenly over the payout."""
-    run_off = np.clip(months_past_pattern / payout_months, 0, 1)
-    return np.asarray(by_pattern + (1 - by_pattern) * run_off)
+def share_paid(by_pattern: Array, steps_past_pattern: Array, run_off: Array) -> Array:
+    """The share of ultimate paid: by the pattern, then by `run_off`, which is (step, segment)."""
+    steps = np.clip(steps_past_pattern, 0, len(run_off) - 1)
+    low, high = (
+        np.take_along_axis(run_off, at(steps).astype(np.intp), 0) for at in (np.floor, np.ceil)
+    )
+    return np.asarray(by_pattern + (1 - by_pattern) * (low + steps % 1 * (high - low)))
 
 
 def payment_shares(developed: Array) -> Array:

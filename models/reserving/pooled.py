@@ -21,10 +21,13 @@ SPREAD = {"paid": 0.6, "reported": 1.0, "case": 0.4, "loss_ratio": 0.8}
 # The same for the yearly change in settlement speed.
 _SPEED_SPREAD = 0.03
 _LEAST_MOVEMENT = 0.01
-# A segment's own value is held within this many typical movements of its pool's.
-_FURTHEST = 6
+# A segment's own value is held within this many typical movements of its pool's, and further
+# in proportion where it has more than this volume: it is then plainly unlike its pool.
+_FURTHEST, _TELLING_VOLUME = 6, 100
 # No segment counts for more than this volume in an origin's effect on its pool.
 _MOST_VOLUME = 100
+# One segment's year counts as between these times its usual, and a pool's as at least a tenth.
+_EFFECTS, _LEAST_EFFECT = (0, 2.5), 0.1
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ def pooled_ratio(
     base = total(bottom * weight, 0, counted)
     own, volume = ratio(total(top * weight, 0, counted), base), ratio(base, dispersion) * movement
     pool = known_or(pools.median(np.where(volume > 0.5, own, np.nan)), pools.median(own))
-    own = np.clip(own, pool - _FURTHEST * movement, pool + _FURTHEST * movement)
+    reach = _FURTHEST * movement * np.fmax(volume / _TELLING_VOLUME, 1)
+    own = np.clip(own, pool - reach, pool + reach)
     return Weighted(own, pool, credibility(volume, spread**-2) * ~np.isnan(own))
 
 
@@ -100,18 +104,28 @@ def at_todays_speed(
     return 1 + (factors - 1) * np.exp(change * lag), change
 
 
-def pooled_loss_ratio(
+@dataclass(frozen=True)
+class PoolPrior:
+    # Each origin's loss ratio over the usual, in the whole pool: (origin, segment).
+    effect: Array
+    # The pool's median loss ratio, and the credibility of a segment's own beside it.
+    typical: Array
+    credibility: Array
+
+
+def pool_prior(
     losses: Array, used_premium: Array, years: Array, dispersion: Array, pools: Pools, pooled: Array
-) -> Weighted:
-    """Cape Cod with decay, net of each origin's effect on the whole pool: (origin, segment)."""
+) -> PoolPrior:
+    if not pooled.any():
+        return PoolPrior(np.ones((1, 1)), np.full(1, np.nan), np.ones((1, 1)))
     known = ~np.isnan(losses) & (used_premium > 0)
     overall = ratio(total(losses, 0, known), total(used_premium, 0, known))
-    relative = np.clip(ratio(losses / used_premium, overall), 0, 2.5)
+    relative = np.clip(ratio(losses / used_premium, overall), *_EFFECTS)
     volume = np.minimum(known_or(ratio(used_premium * overall, dispersion), 0), _MOST_VOLUME)
-    effect = np.where(pooled, np.maximum(known_or(pools.mean(relative, volume), 1), 0.1), 1)
-    loss, premium = decayed_sums(losses, used_premium * effect, years, np.array([RECENCY]))
+    effect = np.where(
+        pooled, np.maximum(known_or(pools.mean(relative, volume), 1), _LEAST_EFFECT), 1
+    )
+    _, premium = decayed_sums(losses, used_premium * effect, years, np.array([RECENCY]))
     typical = np.where(pooled, pools.median(np.where(overall > 0, overall, np.nan)), np.nan)
     z = credibility(ratio(premium * typical, dispersion), SPREAD["loss_ratio"] ** -2)
-    return Weighted(
-        ratio(loss, premium) * effect, typical * effect, np.where(np.isnan(typical), 1, z)
-    )
+    return PoolPrior(effect, typical, np.where(np.isnan(typical), 1, z))

@@ -8,21 +8,18 @@ from lossworks.models.arrays import Array, fit_line, log
 LEAST_FITTED = 1.00001
 
 
-def curve_tail(
-    factors: Array, periods: Array, last: Array, steps: int, inverse_power: bool
-) -> tuple[Array, Array]:
-    """Fits log(f - 1) to t, or to log t (Sherman, 1984), and multiplies `steps` further factors.
+def fit_curve(factors: Array, periods: Array, inverse_power: Array) -> Array:
+    """The level and slope of log(f - 1) in t, or in log t (Sherman, 1984). NaN if it does not fall.
 
-    factors is (link, segment), NaN where not to be fitted; periods is each link's t, and last
-    is each segment's t at its last age. Gives the tail, NaN if the curve does not fall, and
-    the slope.
+    factors is (link, segment), NaN where not to be fitted, and periods is each link's t.
     """
-    scale = np.log if inverse_power else np.asarray
     development = log(np.where(factors > LEAST_FITTED, factors - 1, np.nan))
-    level, slope = fit_line(scale(periods)[:, None], development)
-    slope = np.where(slope < 0, slope, np.nan)
-    logs = sum(np.log1p(np.exp(level + slope * scale(last + step))) for step in range(steps))
-    return np.exp(logs), slope
+    level, slope = fit_line(np.where(inverse_power, np.log(periods), periods), development)
+    return np.where(slope < 0, np.stack([level, slope]), np.nan)
+
+
+def curve_factors(level: Array, slope: Array, periods: Array, inverse_power: Array) -> Array:
+    return np.asarray(1 + np.exp(level + slope * np.where(inverse_power, np.log(periods), periods)))
 
 
 def bondy_tail(last_factor: Array, exponent: Array) -> Array:

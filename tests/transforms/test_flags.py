@@ -273,6 +273,7 @@ SOUND = {
     "shares": shares,
     "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
     "ranges": reserved,
+    "catastrophe": lambda: reserved(catastrophe_reported=[[9] * 4, [0] * 3, [0] * 2, [9]]),
     "steady": lambda: shifted(
         tail=1.0, noise=0.01, methods=["chain_ladder", "mack", "odp_bootstrap"]
     ),
@@ -354,9 +355,11 @@ CASES = {
     "no_severity_trend": ("reserve_estimates", lambda: two_lines({"paid": PAID} | COUNTED, {"paid": PAID} | COUNTED, **ONE_SEGMENT)),
     "extrapolated": ("reserve_estimates", lambda: reserved(reported_count=OPENED, closed_count=with_cell(CLOSED, 3, 0, 2))),
     "case_adequacy_shift": ("selected_reserves", lambda: shifted(adequacy=1.5)),
-    "settlement_shift": ("selected_reserves", lambda: shifted(speed=1.6)),
+    "settlement_shift": ("reserve_estimates", lambda: shifted(speed=1.6)),
     "ulae_share_uncertain": ("ulae_reserves", lambda: two_lines({"paid": PAID, "reported": REPORTED}, {"reported": REPORTED}, paid_ulae={2004: 40})),
     "unearned_share_uncertain": ("premium_liabilities", lambda: two_lines({"paid": PAID, "earned_premium": [300] * 4}, {"paid": PAID}, premium_liability={"loss_ratio": 0.6, "unearned_premium": 100})),
+    "wild_link": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 1, 1, 1e5))),
+    "no_large_loss_ibnr": ("large_losses", lambda: reserved(catastrophe_reported=[[0] * 4, [0] * 3, [0] * 2, [50]])),
     "no_ulae_ratio": ("ulae_reserves", lambda: reserved({"paid_ulae": {1990: 10}})),
     "no_unearned_premium": ("premium_liabilities", lambda: reserved({"premium_liability": {"loss_ratio": 0.6}})),
     "net_above_gross": ("reinsurance_reserves", lambda: reserved(net_reported=[[100, 200, 200, 200], [100, 215, 210], [100, 190], [150]])),

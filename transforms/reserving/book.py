@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -9,13 +10,17 @@ import polars as pl
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.names import plain
 from lossworks.data_contracts.reserving.reserves import MEASURES
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, known_or
+from lossworks.models.reserving.curve import Curve
 from lossworks.models.reserving.development import latest_diagonal
 from lossworks.transforms.calendar import (
     first_days,
 )
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import count_segments, join_on, keyed
+
+LOSSES = ("paid", "reported")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,13 @@ class Book:
     latest: dict[str, tuple[Array, Array]]
     # The origins from each segment's first to its last.
     shown: Array
+    # By segment, the share of exposure that runs on past its origin, as a policy year's does.
+    spread: Array
+    # The cells that were filled in between two valuations, or one False.
+    filled: Array
+    # For a latest value younger than the first age, earlier origins' factor from its age to that
+    # one, and how many they are: (origin, segment).
+    first_links: dict[str, tuple[Array, Array]]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,6 +59,43 @@ class Book:
     def valued(self) -> Array:
         """The month at whose end each (origin, age) stands."""
         return np.asarray(self.origins[:, None] + self.ages - 1)
+
+    @property
+    def is_regular(self) -> Array:
+        """Which ages are on the cycle. The last may be odd, to keep the oldest origin's link."""
+        return np.asarray((self.ages - self.ages[0]) % self.age_months == 0)
+
+    def curve_through(self, ages: Array, factors: Array) -> Curve:
+        return Curve.through(ages, factors, self.origin_months, self.spread)
+
+    def net(self) -> "Book":
+        """The book with its net amounts in the place of its gross ones."""
+
+        def netted(by_measure: dict[str, T]) -> dict[str, T]:
+            gross = {name for name in by_measure if name.removeprefix("catastrophe_") in LOSSES}
+            return {n.removeprefix("net_"): own for n, own in by_measure.items() if n not in gross}
+
+        return replace(
+            self,
+            triangles=netted(self.triangles),
+            latest=netted(self.latest),
+            first_links=netted(self.first_links),
+        )
+
+    def without_catastrophes(self) -> "Book":
+        triangles, latest = dict(self.triangles), dict(self.latest)
+        for measure in LOSSES:
+            if measure in triangles and (events := f"catastrophe_{measure}") in triangles:
+                triangles[measure] = triangles[measure] - known_or(triangles[events], 0)
+                value, age = latest[measure]
+                latest[measure] = value - known_or(latest[events][0], 0), age
+        return replace(self, triangles=triangles, latest=latest)
+
+    @property
+    def latest_open_count(self) -> Array:
+        if "open_count" in self.latest:
+            return self.latest_value("open_count")
+        return np.asarray(self.latest_value("reported_count") - self.latest_value("closed_count"))
 
     @property
     def open_count(self) -> Array:
@@ -68,12 +117,20 @@ class Book:
         triangles = {name: np.where(known, cells, np.nan) for name, cells in self.triangles.items()}
         latest = {name: latest_with_age(cells, self.ages) for name, cells in triangles.items()}
         shown = self.shown & (self.origins <= valuation)[:, None]
-        return replace(self, valuation=valuation, triangles=triangles, latest=latest, shown=shown)
+        return replace(
+            self,
+            valuation=valuation,
+            triangles=triangles,
+            latest=latest,
+            shown=shown,
+            first_links={},
+        )
 
     def valuations(self) -> Array:
         """The months of the diagonals before the latest, oldest first."""
         losses = [~np.isnan(self.triangles[name]) for name in MEASURES if name in self.triangles]
-        months = np.unique(self.valued[np.logical_or.reduce(losses).any(axis=2)])
+        observed = np.logical_or.reduce(losses) & ~self.filled
+        months = np.unique(self.valued[observed.any(axis=2) & self.is_regular])
         return np.asarray(months[months < self.valuation])
 
     def align(self, rows: pl.DataFrame, column: str) -> Array:

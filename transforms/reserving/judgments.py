@@ -7,9 +7,9 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import plain
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, any_along
 from lossworks.transforms.notes import Note
-from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
 from lossworks.transforms.reserving.pattern import excluded_links
 from lossworks.transforms.reserving.review import Review, whole_book_keys
@@ -51,6 +51,7 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
             for review in reviews:
                 select(review)
     fix = "Correct it under [reserving], or remove it."
+    notes += [*_factors_for_both(reviews), *_gaps_in_selection(reviews)]
     return notes + [
         Note("warning", f"{what} fits nothing in the triangles. {fix}") for what in idle
     ]
@@ -73,7 +74,9 @@ def _idle_weightings(reviews: list[Review]) -> Iterator[str]:
     for weighting in reviews[0].settings.selection:
         is_matched = matches(whole_book_keys(reviews), weighting.where).any()
         if is_matched and not any((weighted(r, weighting) & r.book.shown).any() for r in reviews):
-            yield f"the selection from {weighting.from_age} to {weighting.to_age or 'all'} months"
+            named = f" for {', '.join(weighting.origins)}" if weighting.origins else ""
+            ages = f"from {weighting.from_age} to {weighting.to_age or 'all'} months"
+            yield f"the selection {ages}{named}"
 
 
 def _idle_closure_ages(layer: ReservingAssumptions, picked: _Picked) -> Iterator[str]:
@@ -142,3 +145,39 @@ def check_prior_reserves(reviews: list[Review], booked: pl.DataFrame | None) -> 
         "Where none is booked, the prior ultimate is refitted. Check their spelling and case."
     )
     return [Note("warning", message, amount=unused["ultimate"].drop_nulls().to_numpy().sum())]
+
+
+def _factors_for_both(reviews: list[Review]) -> Iterator[Note]:
+    """Paid develops further than reported, so one factor seldom suits both."""
+    ages = set()
+    for review in (own for own in reviews if set(LOSSES) <= own.book.columns):
+        book, shared = review.book, review.assumptions.by_age(lambda s: s.factors, review.book.ages)
+        has_both = np.all([any_along(~np.isnan(book.latest_value(m)), 0) for m in LOSSES], axis=0)
+        taken = [
+            review.development(m).by_age(lambda s: s.factors, book.ages) == shared for m in LOSSES
+        ]
+        ages |= set(book.ages[any_along(taken[0] & taken[1] & has_both, 1)].tolist())
+    if ages:
+        message = (
+            f"reserving.factors at {', '.join(map(str, sorted(ages)))} months replaces the factor "
+            "of both paid and reported. Put it under [reserving.measures.paid] or "
+            "[reserving.measures.reported]."
+        )
+        yield Note("warning", message)
+
+
+def _gaps_in_selection(reviews: list[Review]) -> Iterator[Note]:
+    """Origins that lie between two bands of weights, and so fall back to the default."""
+    bands = [entry for entry in reviews[0].settings.selection if not entry.origins]
+    for review in reviews if len(bands) > 1 else ():
+        book, age = review.book, review.age_now
+        applies = [(band, matches(book.keys, band.where)) for band in bands]
+        is_older = np.any([own & (age > (band.to_age or np.inf)) for band, own in applies], axis=0)
+        is_younger = np.any([own & (age < band.from_age) for band, own in applies], axis=0)
+        covered = np.any([weighted(review, entry) for entry in review.settings.selection], axis=0)
+        if len(ages := age[any_along(is_older & is_younger & ~covered & book.shown, 1), 0]):
+            message = (
+                f"reserving.selection leaves a gap at {', '.join(map(str, sorted(ages)))} months, "
+                "where the default is selected. Make each from_age follow the to_age before it."
+            )
+            yield Note("warning", message)

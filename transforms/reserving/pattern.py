@@ -1,35 +1,48 @@
 """A measure's development pattern under the chosen settings."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick
-from lossworks.models.reserving import development, tails
+from lossworks.models.reserving import development
+from lossworks.models.reserving.curve import Curve
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.settings import Development, Exclusion
+from lossworks.transforms.reserving.tails import Tail, fit_tail_curve
 from lossworks.transforms.resolver import BySegment, labelled
 
 # A last factor this close to 1 moves a reserve by less than its rounding in most exhibits.
 SETTLED = 0.001
+# A fitted tail that more than doubles a measure is mostly guess.
+_LARGEST_TAIL = 2
 
 
 @dataclass(frozen=True)
 class Pattern:
-    ages: Array
+    book: Book
+    chosen: BySegment[Development]
     # The links behind the averages: (origin, link, segment).
     used: Array
     # (link, segment). `settled` marks links past a segment's history, whose factors are 1.
+    averages: Array
     factors: Array
     settled: Array
+    # NaN where there is no link and no judgment, so that nothing says development has ended.
     tail: Array
+    beyond: Tail
     cumulative: Array
     last_age: Array
-    exponential: Array
     # Segments whose factors are not a plain average that Mack's model describes.
     judged: Array
     flags: Flags
+
+    @property
+    def ages(self) -> Array:
+        return self.book.ages
 
     def at(self, age: Array) -> Array:
         """The cumulative factor at each origin's age in months; NaN where the age is 0."""
@@ -39,12 +52,29 @@ class Pattern:
         between = (months > 0) & (months != self.ages[index]) & (months < self.ages[-1])
         if not (odd := between[age]).any():
             return on_grid
-        before = index[age]
-        after = np.minimum(before + 1, len(self.ages) - 1)
-        start = np.where(before >= 0, self.ages[before], 0)
-        along = (age - start) / np.maximum(self.ages[after] - start, 1)
-        ends = np.where(before >= 0, on_grid, np.inf), development.at_age(self.cumulative, after)
-        return np.where(odd, development.interpolate(*ends, along, self.exponential), on_grid)
+        return np.where(odd, _interpolate(self._curve, self.cumulative, age, self.chosen), on_grid)
+
+    @cached_property
+    def _curve(self) -> Curve:
+        shaped_by = np.where(self.settled, np.nan, known_or(self.averages, self.factors))
+        return self.book.curve_through(self.ages, shaped_by)
+
+
+def _interpolate(
+    curve: Curve, cumulative: Array, age: Array, chosen: BySegment[Development]
+) -> Array:
+    """Cumulative factors on the curve's ages, read at others. Past the last, that one holds."""
+    on_curve = chosen.where(lambda s: s.interpolation == "curve")
+    found = curve.factor_at(cumulative, age)
+    if on_curve.all():
+        return found
+    ages = np.append(0, curve.ages)
+    factors = np.vstack([np.full(len(on_curve), np.inf), cumulative])
+    after = np.broadcast_to(np.clip(np.searchsorted(ages, age), 1, len(ages) - 1), found.shape)
+    along = np.minimum((age - ages[after - 1]) / (ages[after] - ages[after - 1]), 1)
+    start, end = (np.take_along_axis(factors, index, axis=0) for index in (after - 1, after))
+    exponential = chosen.where(lambda s: s.interpolation == "exponential")
+    return np.where(on_curve, found, development.interpolate(start, end, along, exponential))
 
 
 def excluded_links(book: Book, exclusion: Exclusion) -> Array:
@@ -60,14 +90,17 @@ def excluded_links(book: Book, exclusion: Exclusion) -> Array:
 
 
 def choose_links(book: Book, triangle: Array, chosen: BySegment[Development]) -> Array:
-    """The latest periods first, then the named exclusions, then the highs and lows."""
-    used = development.observed_links(triangle)
-    for periods, mask in chosen.choices(lambda s: s.periods):
-        if periods:
-            used[..., mask] = development.latest_links(used[..., mask], periods)
+    """The latest periods first, then the named exclusions, the bounds, and the highs and lows."""
+    used, starts = development.observed_links(triangle), book.ages[:-1]
+    if chosen.is_set(lambda s: s.periods):
+        used = development.latest_links(used, periods_at(chosen, starts))
     for exclusions, mask in chosen.choices(lambda s: s.exclude):
         for exclusion in exclusions:
             used &= ~(excluded_links(book, exclusion)[..., None] & mask)
+    if chosen.is_set(lambda s: s.exclude_above or s.exclude_below):
+        ratios = development.link_ratios(triangle)
+        used &= ~(ratios > _at_each_age(chosen, lambda s: s.exclude_above, starts))
+        used &= ~(ratios < _at_each_age(chosen, lambda s: s.exclude_below, starts))
     medial = chosen.where(lambda s: s.average == "medial")
     high = np.maximum(chosen.numbers(lambda s: s.exclude_high), medial)
     low = np.maximum(chosen.numbers(lambda s: s.exclude_low), medial)
@@ -76,50 +109,25 @@ def choose_links(book: Book, triangle: Array, chosen: BySegment[Development]) ->
     return used
 
 
-def fit_pattern(book: Book, triangle: Array, chosen: BySegment[Development]) -> Pattern:
-    """Averages the chosen links, applies the benchmark and typed factors, and adds the tail."""
-    used = choose_links(book, triangle, chosen)
-    exponential = chosen.where(lambda s: s.interpolation == "exponential")
-    benchmark = _benchmark(book.ages, chosen, exponential)
-    factors, judged = _apply_judgment(book, _average(triangle, used, chosen), benchmark, chosen)
-
-    last_age = last_true(any_along(~np.isnan(triangle), 0), axis=0)
-    link = np.arange(len(factors))[:, None]
-    beyond = link >= last_age
-    all_zero, emptied = _explain_blanks(triangle, used, np.isnan(factors) & ~beyond)
-    # A company that began late has only zeros at the oldest ages: its history ends earlier.
-    last_link = last_true(~(all_zero | beyond), axis=0)
-    assumed = (link > last_link) & ~beyond & (last_link >= 0)
-    settled = beyond | assumed
-    factors = np.where(settled, 1.0, factors)
-    unknown = np.full(len(last_link), np.nan)
-    last_factor = pick(np.vstack([unknown, factors]), last_link + 1, axis=0)
-
-    tail, flags = _tail(book, np.where(settled, np.nan, factors), last_factor, last_age, chosen)
-    if benchmark is not None:
-        tail = known_or(tail, pick(benchmark, last_age, axis=0))
-    tail = _with_late_factors(tail, book.ages[last_age], chosen)
-    flags |= {
-        "assumed_no_development": any_along(assumed, 0),
-        "all_links_excluded": emptied,
-        "no_tail": np.isnan(tail) & ~(np.abs(last_factor - 1) <= SETTLED) & (last_age >= 0),
-    }
-    tail = known_or(tail, 1)
-    return Pattern(
-        ages=book.ages,
-        used=used,
-        factors=factors,
-        settled=settled,
-        tail=tail,
-        cumulative=development.cumulative_factors(factors, tail),
-        last_age=last_age,
-        exponential=exponential,
-        judged=judged,
-        flags=flags,
-    )
+def periods_at(chosen: BySegment[Development], ages: Array) -> Array:
+    return known_or(_at_each_age(chosen, lambda s: s.periods, ages), np.inf)
 
 
-def _average(triangle: Array, used: Array, chosen: BySegment[Development]) -> Array:
+def _at_each_age(
+    chosen: BySegment[Development],
+    setting: Callable[[Development], float | Mapping[int, float] | None],
+    ages: Array,
+) -> Array:
+    """(age, segment), from one number or a table in which each holds until the next. Else NaN."""
+    numbers = np.full((len(ages), chosen.segment_count), np.nan)
+    for value, segments in chosen.choices(setting):
+        table = value if isinstance(value, Mapping) else {} if value is None else {0: value}
+        for start, number in sorted(table.items()):
+            numbers[np.ix_(ages >= start, segments)] = number
+    return numbers
+
+
+def average_links(triangle: Array, used: Array, chosen: BySegment[Development]) -> Array:
     factors = development.volume_factors(triangle, used)
     for average, mask in chosen.choices(lambda s: s.average):
         if average != "volume":
@@ -129,21 +137,93 @@ def _average(triangle: Array, used: Array, chosen: BySegment[Development]) -> Ar
     return factors
 
 
-def _apply_judgment(
-    book: Book, factors: Array, benchmark: Array | None, chosen: BySegment[Development]
-) -> tuple[Array, Array]:
-    """The factors after the benchmark and typed ones, and the segments that have either."""
-    judged = chosen.where(lambda s: s.average == "geometric")
+def fit_pattern(book: Book, triangle: Array, chosen: BySegment[Development]) -> Pattern:
+    used = choose_links(book, triangle, chosen)
+    return judge_pattern(book, triangle, used, average_links(triangle, used, chosen), chosen)
+
+
+def judge_pattern(
+    book: Book, triangle: Array, used: Array, averages: Array, chosen: BySegment[Development]
+) -> Pattern:
+    """From averages to a pattern: the benchmark, the floor, typed factors, and then the tail.
+
+    Averages may reach past the triangle's own last age, where a pool lends them.
+    """
+    benchmark = _benchmark(book, chosen)
+    factors = _weigh_in(averages, benchmark, chosen)
+    typed = chosen.by_age(lambda s: s.factors, book.ages[:-1])
+    has_cells = any_along(~np.isnan(triangle), 0)
+    has_cells[1:] |= ~np.isnan(averages)
+    last_age = last_true(has_cells, axis=0)
+    settled, flags = _end_of_history(triangle, used, known_or(typed, factors), last_age)
+
+    # A last link that is short, to an odd age, is set beside the others at their length.
+    to_a_step = book.age_months / np.diff(book.ages)[:, None]
+    curve = fit_tail_curve(
+        book, np.where(settled, np.nan, known_or(typed, factors) ** to_a_step), chosen
+    )
+    if chosen.is_set(lambda s: s.tail_from):
+        fitted = curve.factors(book.ages[:-1, None] / book.age_months) ** (1 / to_a_step)
+        is_attached = book.ages[:-1, None] >= chosen.numbers(lambda s: s.tail_from)
+        factors = np.where(is_attached, known_or(fitted, factors), factors)
+    factors = np.where(settled, 1.0, known_or(typed, factors))
+
+    unknown = np.full(len(last_age), np.nan)
+    last_factor = pick(np.vstack([unknown, factors**to_a_step]), last_true(~settled, 0) + 1, axis=0)
+    of_benchmark = unknown if benchmark is None else pick(benchmark, last_age, axis=0)
+    beyond = Tail(book.age_months, book.ages[last_age], last_factor, curve, chosen, of_benchmark)
+    tail = beyond.factor()
+    is_slow = (tail > _LARGEST_TAIL) | (curve.is_power & (curve.slope > -1))
+    has_evidence = any_along(development.observed_links(triangle), (0, 1)) | any_along(
+        ~np.isnan(factors) & ~settled, 0
+    )
+    flags |= curve.flags | {
+        "tail_not_fitted": chosen.where(lambda s: isinstance(s.tail, str)) & np.isnan(tail)
+        | curve.flags["tail_not_fitted"],
+        "tail_unstable": is_slow & ~np.isnan(curve.slope),
+        "no_tail": np.isnan(tail) & ~(np.abs(last_factor - 1) <= SETTLED) & has_evidence,
+    }
+    tail = known_or(tail, np.where(has_evidence, 1, np.nan))
+    is_judged = chosen.where(lambda s: s.average == "geometric") | any_along(
+        ~settled & (factors != averages) & ~np.isnan(factors), 0
+    )
+    return Pattern(
+        book=book,
+        chosen=chosen,
+        used=used,
+        averages=averages,
+        factors=factors,
+        settled=settled,
+        tail=tail,
+        beyond=beyond,
+        cumulative=development.cumulative_factors(factors, tail),
+        last_age=last_age,
+        judged=is_judged,
+        flags=flags,
+    )
+
+
+def _weigh_in(averages: Array, benchmark: Array | None, chosen: BySegment[Development]) -> Array:
+    factors = averages
     if benchmark is not None:
         theirs = benchmark[:-1] / benchmark[1:]
-        weighted = factors + chosen.numbers(lambda s: s.benchmark_weight) * (theirs - factors)
-        factors = known_or(known_or(weighted, theirs), factors)
-        judged |= ~np.isnan(benchmark[0])
-    if chosen.is_set(lambda s: s.factors):
-        typed = chosen.by_age(lambda s: s.factors, book.ages[:-1])
-        factors = known_or(typed, factors)
-        judged |= any_along(~np.isnan(typed), 0)
-    return factors, judged
+        weighted = averages + chosen.numbers(lambda s: s.benchmark_weight) * (theirs - averages)
+        factors = known_or(known_or(weighted, theirs), averages)
+    floor = chosen.numbers(lambda s: s.minimum_factor)
+    return np.where(factors < floor, floor, factors)
+
+
+def _end_of_history(
+    triangle: Array, used: Array, factors: Array, last_age: Array
+) -> tuple[Array, Flags]:
+    """The links past it. A company that began late has only zeros at the oldest ages."""
+    link = np.arange(len(factors))[:, None]
+    beyond = link >= last_age
+    all_zero, emptied = _explain_blanks(triangle, used, np.isnan(factors) & ~beyond)
+    last_link = last_true(~(all_zero | beyond), axis=0)
+    assumed = (link > last_link) & ~beyond & (last_link >= 0)
+    flags = {"assumed_no_development": any_along(assumed, 0), "all_links_excluded": emptied}
+    return beyond | assumed, flags
 
 
 def _explain_blanks(triangle: Array, used: Array, blank: Array) -> tuple[Array, Array]:
@@ -156,62 +236,17 @@ def _explain_blanks(triangle: Array, used: Array, blank: Array) -> tuple[Array, 
     return blank & any_used & (start == 0) & (end == 0), any_along(blank & observed & ~any_used, 0)
 
 
-def _with_late_factors(tail: Array, last_age: Array, chosen: BySegment[Development]) -> Array:
-    """Typed factors from the last age on are part of the tail."""
-    for table, mask in chosen.choices(lambda s: s.factors):
-        for age, factor in table.items():
-            tail = np.where(mask & (age >= last_age), known_or(tail, 1) * factor, tail)
-    return tail
-
-
-def _benchmark(ages: Array, chosen: BySegment[Development], exponential: Array) -> Array | None:
+def _benchmark(book: Book, chosen: BySegment[Development]) -> Array | None:
     """Cumulative factors at the book's ages, (age, segment). Past its end, the last one holds."""
     if not chosen.is_set(lambda s: s.benchmark):
         return None
-    found = np.full((len(ages), len(exponential)), np.nan)
+    found = np.full((len(book.ages), chosen.segment_count), np.nan)
     for table, mask in chosen.choices(lambda s: s.benchmark):
         if table:
-            given = np.array([(0, np.inf), *sorted(table.items())])
-            after = np.minimum(np.searchsorted(given[:, 0], ages), len(table))
-            (start, early), (end, late) = given[after - 1].T, given[after].T
-            along = np.minimum((ages - start) / (end - start), 1)
-            found[:, mask] = development.interpolate(
-                early[:, None], late[:, None], along[:, None], exponential[mask]
-            )
+            ages, given = map(np.array, zip(*sorted(table.items()), strict=True))
+            cumulative = np.repeat(given[:, None].astype(float), len(mask), axis=1)
+            curve = book.curve_through(ages, cumulative[:-1] / cumulative[1:])
+            between = _interpolate(curve, cumulative, book.ages[:, None], chosen)
+            typed = np.array([table.get(age, np.nan) for age in book.ages])[:, None]
+            found[:, mask] = known_or(typed + np.zeros_like(between), between)[:, mask]
     return found
-
-
-def _tail(
-    book: Book, factors: Array, last_factor: Array, last_age: Array, chosen: BySegment[Development]
-) -> tuple[Array, Flags]:
-    """NaN where no tail is set, or its curve cannot be fitted."""
-    tail = chosen.numbers(lambda s: s.tail)
-    failed, skips, slow = np.zeros((3, len(tail)), dtype=bool)
-    for curve, mask in chosen.choices(lambda s: s.tail):
-        if curve == "bondy":
-            tail[mask] = tails.bondy_tail(last_factor, chosen.numbers(lambda s: s.bondy_exponent))[
-                mask
-            ]
-        elif isinstance(curve, str):
-            fitted = np.where(
-                book.ages[:-1, None] >= chosen.numbers(lambda s: s.tail_fit_from), factors, np.nan
-            )
-            periods = book.ages / book.age_months
-            for years, own in chosen.choices(lambda s: s.tail_years):
-                own = own & mask
-                steps = years * 12 // book.age_months
-                tail[own], slope = tails.curve_tail(
-                    fitted[:, own],
-                    periods[:-1],
-                    periods[last_age[own]],
-                    steps,
-                    curve == "inverse_power",
-                )
-                slow[own] = (tail[own] > 2) | ((slope > -1) & (curve == "inverse_power"))
-            skips |= mask & any_along(fitted <= tails.LEAST_FITTED, 0)
-        failed |= mask & isinstance(curve, str) & np.isnan(tail)
-    return tail, {
-        "tail_not_fitted": failed,
-        "tail_skips_factors": skips & ~failed,
-        "tail_unstable": slow,
-    }

@@ -21,6 +21,7 @@ from lossworks.transforms.reserving import diagnostics
 from lossworks.transforms.reserving.blend import weights as blend
 from lossworks.transforms.reserving.hindsight import backtest, movement
 from lossworks.transforms.reserving.judgments import check_judgments, check_prior_reserves
+from lossworks.transforms.reserving.large_losses import tabulate_large_losses
 from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
 from lossworks.transforms.reserving.liabilities.others import tabulate_others
@@ -31,10 +32,20 @@ from lossworks.transforms.reserving.liabilities.unexpired import (
     tabulate_premium_liabilities,
 )
 from lossworks.transforms.reserving.methods import estimates
-from lossworks.transforms.reserving.methods.catalog import runnable, skipped_methods
+from lossworks.transforms.reserving.methods.berquist_sherman import unmended_shifts
+from lossworks.transforms.reserving.methods.catalog import (
+    added_catastrophes,
+    runnable,
+    skipped_methods,
+)
 from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.selection import left_out_of_totals, tabulate_selection
+from lossworks.transforms.reserving.selection import (
+    above_the_cap,
+    left_out_of_totals,
+    select,
+    tabulate_selection,
+)
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import segment_columns
@@ -48,6 +59,7 @@ class Reserves(Results):
     _reviews: list[Review]
     _prior_reserves: pl.DataFrame | None
     _premiums: pl.DataFrame | None
+    _loss_basis: str | None
 
     @property
     def _keys(self) -> pl.DataFrame:
@@ -59,13 +71,19 @@ class Reserves(Results):
         parts = (part for review in self._reviews for part in tabulate(review))
         return gather(table, self._keys, parts)
 
+    def _gather_ordinary(
+        self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
+    ) -> pl.DataFrame:
+        """A table of what lies behind the estimates, which leaves out catastrophes as they do."""
+        return self._gather(table, lambda review: tabulate(review.ordinary))
+
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
-        return self._gather(review_tables.LINK_RATIOS, estimates.tabulate_links)
+        return self._gather_ordinary(review_tables.LINK_RATIOS, estimates.tabulate_links)
 
     @cached_property
     def development_factors(self) -> pl.DataFrame:
-        return self._gather(contracts.DEVELOPMENT_FACTORS, estimates.tabulate_factors)
+        return self._gather_ordinary(contracts.DEVELOPMENT_FACTORS, estimates.tabulate_factors)
 
     @cached_property
     def reserve_estimates(self) -> pl.DataFrame:
@@ -73,25 +91,26 @@ class Reserves(Results):
 
     @cached_property
     def adjusted_triangles(self) -> pl.DataFrame:
-        return self._gather(review_tables.ADJUSTED_TRIANGLES, estimates.tabulate_adjusted)
+        return self._gather_ordinary(review_tables.ADJUSTED_TRIANGLES, estimates.tabulate_adjusted)
 
     @cached_property
     def selected_reserves(self) -> pl.DataFrame:
-        return self._gather(
+        rows = self._gather(
             contracts.SELECTED_RESERVES, lambda review: [tabulate_selection(review)]
         )
+        return rows.with_columns(loss_basis=pl.lit(self._loss_basis, pl.String))
 
     @cached_property
     def reserve_risk(self) -> pl.DataFrame:
-        return self._gather(contracts.RESERVE_RISK, risk_tables.tabulate_risk)
+        return self._gather_ordinary(contracts.RESERVE_RISK, risk_tables.tabulate_risk)
 
     @cached_property
     def reserve_quantiles(self) -> pl.DataFrame:
-        return self._gather(contracts.RESERVE_QUANTILES, risk_tables.tabulate_quantiles)
+        return self._gather_ordinary(contracts.RESERVE_QUANTILES, risk_tables.tabulate_quantiles)
 
     @cached_property
     def mack_errors(self) -> pl.DataFrame:
-        return self._gather(review_tables.MACK_ERRORS, risk_tables.tabulate_origin_errors)
+        return self._gather_ordinary(review_tables.MACK_ERRORS, risk_tables.tabulate_origin_errors)
 
     @cached_property
     def portfolio_risk(self) -> pl.DataFrame:
@@ -107,11 +126,13 @@ class Reserves(Results):
 
     @cached_property
     def reserving_diagnostics(self) -> pl.DataFrame:
-        return self._gather(review_tables.RESERVING_DIAGNOSTICS, diagnostics.tabulate_diagnostics)
+        return self._gather_ordinary(
+            review_tables.RESERVING_DIAGNOSTICS, diagnostics.tabulate_diagnostics
+        )
 
     @cached_property
     def reserving_tests(self) -> pl.DataFrame:
-        return self._gather(review_tables.RESERVING_TESTS, diagnostics.tabulate_tests)
+        return self._gather_ordinary(review_tables.RESERVING_TESTS, diagnostics.tabulate_tests)
 
     @cached_property
     def actual_vs_expected(self) -> pl.DataFrame:
@@ -125,15 +146,23 @@ class Reserves(Results):
 
     @cached_property
     def backtest_scores(self) -> pl.DataFrame:
-        return self._gather(review_tables.BACKTEST_SCORES, backtest.tabulate_backtest)
+        return self._gather_ordinary(review_tables.BACKTEST_SCORES, backtest.tabulate_backtest)
 
     @cached_property
     def blend_weights(self) -> pl.DataFrame:
-        return self._gather(review_tables.BLEND_WEIGHTS, partial(_blended, blend.tabulate_weights))
+        return self._gather(review_tables.BLEND_WEIGHTS, partial(_blended, _weights))
 
     @cached_property
     def blend_factors(self) -> pl.DataFrame:
-        return self._gather(review_tables.BLEND_FACTORS, partial(_blended, blend.tabulate_patterns))
+        return self._gather_ordinary(
+            review_tables.BLEND_FACTORS, partial(_blended, blend.tabulate_patterns)
+        )
+
+    @cached_property
+    def large_losses(self) -> pl.DataFrame:
+        return self._gather(
+            review_tables.LARGE_LOSSES, lambda r: tabulate_large_losses(r, select(r).ultimate)
+        )
 
     @cached_property
     def other_estimates(self) -> pl.DataFrame:
@@ -157,6 +186,10 @@ class Reserves(Results):
         return gather(review_tables.PREMIUM_LIABILITIES, self._keys, parts)
 
 
+def _weights(review: Review, measure: str) -> Iterable[pl.DataFrame]:
+    return blend.tabulate_weights(review.ordinary, measure, added_catastrophes(review))
+
+
 def _blended(
     tabulate: Callable[[Review, str], Iterable[pl.DataFrame]], review: Review
 ) -> list[pl.DataFrame]:
@@ -170,7 +203,8 @@ def _review(
     on_level_factors: pl.DataFrame | None,
     chosen: ReservingSettings,
 ) -> Reserves:
-    books = lay_out(triangles, segment_columns(chosen.segment_by, triangles.columns))
+    by = segment_columns(chosen.segment_by, triangles.columns)
+    books = lay_out(triangles, by, chosen.origin_basis == "policy", chosen.pool_by)
     segment_columns(chosen.pool_by, books[0].keys.columns)
     reviews = [
         Review(
@@ -189,8 +223,12 @@ def _review(
         *check_unearned_premium(reviews),
         *_earlier_diagonal(reviews[0]),
         *left_out_of_totals(reviews),
+        *(note for review in reviews for note in unmended_shifts(review.ordinary)),
+        *(note for review in reviews for note in above_the_cap(review)),
     ]
-    return Reserves(reviews, prior_reserves, premiums, notes=notes)
+    bases = triangles["loss_basis"].unique().to_list() if "loss_basis" in triangles.columns else []
+    basis = bases[0] if len(bases) == 1 else None
+    return Reserves(reviews, prior_reserves, premiums, basis, notes=notes)
 
 
 def _earlier_diagonal(review: Review) -> list[Note]:

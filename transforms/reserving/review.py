@@ -8,21 +8,22 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, any_along, last_true, pick, ratio
-from lossworks.models.reserving.exposure import share_earned
+from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
+from lossworks.models.reserving.exposure import is_for_whole_period, share_earned
 from lossworks.models.reserving.mack import Variances, estimate_variances
 from lossworks.transforms.flags import Flags, merge_flags
-from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
 from lossworks.transforms.reserving.settings import (
+    AVERAGING,
     Development,
     Measure,
     ReservingAssumptions,
     ReservingSettings,
+    averaging_of,
 )
-from lossworks.transforms.resolver import BySegment, resolve
+from lossworks.transforms.resolver import BySegment, labelled, resolve
 
-LOSSES = ("paid", "reported")
 OriginSetting = Callable[[ReservingAssumptions], float | str | Mapping[str, float] | None]
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -35,6 +36,8 @@ class Estimate:
     ultimate: Array
     flags: Flags
     loss_ratio: Array | None = None
+    # Of an origin under way, the ultimate of the part that has run, where that is not pro rata.
+    to_date: Array | None = None
 
     def flagged(self, **flags: Array) -> "Estimate":
         return replace(self, flags=merge_flags(self.flags, flags))
@@ -73,6 +76,11 @@ class Review:
     past: dict[int, "Review"] = field(default_factory=dict)
     # For an earlier review, the months that today's backtest covers.
     tested: list[int] | None = None
+    # False where typed factors, benchmarks, tails and loss ratios are set aside.
+    is_judged: bool = True
+    has_catastrophes: bool = True
+    # On net triangles, each segment's net losses over its gross, which scales a stated loss ratio.
+    net_share: Array | None = None
     kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def until(self, valuation: int) -> "Review":
@@ -82,6 +90,29 @@ class Review:
             book, tested = self.book.until(valuation), self._tested()
             self.past[valuation] = replace(self, book=book, settings=settings, tested=tested)
         return self.past[valuation]
+
+    @cached_property
+    def unjudged(self) -> "Review":
+        """The review on the data alone, with the same links chosen."""
+
+        def adds_numbers(layer: Development) -> bool:
+            return bool(layer.model_fields_set & set(Development.model_fields) - AVERAGING)
+
+        is_typed = self.assumptions.is_set(lambda s: s.expected_loss_ratio) or any(
+            adds_numbers(layer)
+            for measure in LOSSES
+            for layer, _ in self.development(measure).layers
+        )
+        return replace(self, is_judged=False, past={}) if self.is_judged and is_typed else self
+
+    @cached_property
+    def ordinary(self) -> "Review":
+        """The review without coded catastrophes, which would distort every factor and prior."""
+        if not self.has_catastrophes or not any(
+            f"catastrophe_{m}" in self.book.triangles for m in LOSSES
+        ):
+            return self
+        return replace(self, book=self.book.without_catastrophes(), has_catastrophes=False, past={})
 
     @once
     def _tested(self) -> list[int]:
@@ -112,17 +143,46 @@ class Review:
                 layer.measures.get(cast(Measure, measure)),
             ]
 
-        return self.assumptions.within(Development(), parts)
+        def of_net(layer: ReservingAssumptions) -> list[Development | None]:
+            return [layer.measures.get(cast(Measure, f"net_{measure}"))]
+
+        chosen = self.assumptions.within(Development(), parts)
+        if self.net_share is not None:
+            own = self.assumptions.within(Development(), of_net)
+            chosen = BySegment([*chosen.layers, *own.layers[1:]])
+        return chosen if self.is_judged else chosen.within(Development(), averaging_of)
+
+    @once
+    def excluded_origins(self, measure: str) -> Array:
+        """Those left out whole, which stay out of the priors too: (origin, segment)."""
+        excluded = np.zeros(self.book.shape, dtype=bool)
+        for exclusions, mask in self.development(measure).choices(lambda s: s.exclude):
+            for own in exclusions:
+                if own.origin and own.age is None and own.valuation is None:
+                    excluded |= labelled(self.book.origins, own.origin)[:, None] & mask
+        return excluded
 
     @once
     def pattern(self, measure: str) -> Pattern:
+        if self.ordinary is not self:
+            return self.ordinary.pattern(measure)
         pattern = fit_pattern(self.book, self.book.triangles[measure], self.development(measure))
-        if measure != "paid" or "reported" not in self.book.triangles:
+        if measure != "paid":
             return pattern
-        last_age = np.broadcast_to(pattern.last_age, self.book.shape)
-        paid, reported = (pick(self.book.triangles[m], last_age, axis=1) for m in LOSSES)
-        still_open = any_along(reported - paid > SETTLED * np.abs(paid), 0) & (pattern.tail == 1)
+        still_open = self.is_open_at_last_age & (pattern.tail == 1)
         return replace(pattern, flags=merge_flags(pattern.flags, {"no_tail": still_open}))
+
+    @cached_property
+    def is_open_at_last_age(self) -> Array:
+        """The segments that still have case reserves at paid's last age."""
+        cells = self.book.triangles
+        if not set(LOSSES) <= set(cells):
+            return np.zeros(self.book.shape[1], dtype=bool)
+        last_age = last_true(any_along(~np.isnan(cells["paid"]), 0), axis=0)
+        paid, reported = (
+            pick(cells[m], np.broadcast_to(last_age, self.book.shape), axis=1) for m in LOSSES
+        )
+        return any_along(reported - paid > SETTLED * np.abs(paid), 0)
 
     @once
     def variances(self, measure: str) -> Variances:
@@ -144,11 +204,37 @@ class Review:
 
     def project(self, measure: str, pattern: Pattern) -> Projection:
         latest, age = self.book.latest[measure]
-        factor = pattern.at(age)
+        factor = self.factor(measure, pattern)
         flags = self.data_flags(measure) | pattern.flags
         flags["no_factor"] = np.isnan(factor) & (age > 0)
         flags["interpolated"] = self.off_grid(measure)
         return Projection(latest, factor, flags)
+
+    def factor(self, measure: str, pattern: Pattern) -> Array:
+        """From each origin's latest value to the ultimate of its whole period."""
+        age = self.book.latest[measure][1]
+        factor = pattern.at(age) * self._beside_first_links(measure)
+        if "earned_share" not in self.book.latest:
+            return np.asarray(factor)
+        # Between ages the curve supposes a share earned, and the policies know it.
+        supposed = share_earned(age.astype(float), self.book.origin_months, self.book.spread)
+        is_known = self.off_grid(measure) & (age == self.age_now)
+        return np.asarray(
+            factor
+            * np.where(
+                is_known & (self._beside_first_links(measure) == 1), supposed / self.share_run, 1
+            )
+        )
+
+    @once
+    def _beside_first_links(self, measure: str) -> Array:
+        """Corrects the curve before the first age, where earlier origins were valued as young."""
+        if measure not in self.book.first_links:
+            return np.ones((1, 1))
+        (seen, count), pattern = self.book.first_links[measure], self.unjudged.pattern(measure)
+        on_curve = pattern.at(self.book.latest[measure][1]) / pattern.cumulative[0]
+        # One origin's link counts half.
+        return known_or((seen / on_curve) ** np.minimum(count / 2, 1), 1)
 
     @once
     def off_grid(self, measure: str) -> Array:
@@ -168,6 +254,8 @@ class Review:
             "negative_latest": latest < 0,
             "later_origins_absent": last & (self.age_now > book.origin_months),
             "partial_origin": self.share_run < 1,
+            "earned_share_guessed": (self.share_run < 1) & np.isnan(self._known_share),
+            "filled_cells": any_along(book.filled, (0, 1)) if book.filled.ndim else book.filled,
         }
 
     @cached_property
@@ -177,25 +265,61 @@ class Review:
 
     @cached_property
     def share_run(self) -> Array:
-        """The share of each origin's exposure that has run, if it is even: (origin, 1)."""
-        by_policy = self.settings.origin_basis == "policy"
-        return share_earned(self.age_now.astype(float), self.book.origin_months, by_policy)
+        """The share of each origin's exposure that has run: by the policies, or else if even."""
+        book = self.book
+        spread = book.spread if book.spread.any() else 0
+        even = share_earned(self.age_now.astype(float), book.origin_months, spread)
+        return np.where(np.isnan(self._known_share), even, self._known_share)
+
+    @cached_property
+    def _known_share(self) -> Array:
+        if "earned_share" not in self.book.latest:
+            return np.full((1, 1), np.nan)
+        share, age = self.book.latest["earned_share"]
+        return np.where((age == self.age_now) & (share > 0), share, np.nan)
 
     @cached_property
     def premium(self) -> tuple[Array, Flags]:
         """Each origin's premium for its whole period, and the flags that go with it."""
-        premium, share = self.book.latest_value("earned_premium"), self.share_run
-        premium = np.where(premium > 0, premium, np.nan)
-        to_date = (share < 1) & ~np.isnan(premium)
+        scaled, to_date = self._for_whole_period(self.book.latest_value("earned_premium"))
+        return scaled, {"no_premium": np.isnan(scaled), "premium_annualised": to_date}
+
+    @cached_property
+    def is_on_exposure(self) -> Array:
+        """The segments that have exposure, and no premium at all."""
+        has_exposure = any_along(self.book.latest_value("exposure") > 0, 0)
+        return np.asarray(has_exposure & ~any_along(self.premium[0] > 0, 0))
+
+    @cached_property
+    def volume(self) -> tuple[Array, Flags]:
+        """What Cape Cod measures losses against: premium, or else exposure."""
+        if not self.is_on_exposure.any():
+            return self.premium
+        premium, flags = self.premium
+        exposure, to_date = self._for_whole_period(self.book.latest_value("exposure"))
+        volume = np.where(self.is_on_exposure, exposure, premium)
+        return volume, {
+            "no_premium": np.isnan(volume),
+            "premium_annualised": np.where(
+                self.is_on_exposure, to_date, flags["premium_annualised"]
+            ),
+            "on_exposure": self.is_on_exposure,
+        }
+
+    @cached_property
+    def volume_level(self) -> Array:
+        return np.where(self.is_on_exposure, 1, self.rate_level)
+
+    def _for_whole_period(self, amount: Array) -> tuple[Array, Array]:
+        """Premium or exposure, and where it was only that to date and has been scaled up."""
+        amount, share = np.where(amount > 0, amount, np.nan), self.share_run
+        to_date = (share < 1) & ~np.isnan(amount)
         if self.settings.premium_to_date is not None:
             to_date = to_date & self.settings.premium_to_date
         elif to_date.any():
-            ended = last_true((share == 1) & (premium > 0), axis=0)
-            to_date = to_date & ~(
-                (premium > pick(premium, ended, axis=0) * np.sqrt(share)) & (ended >= 0)
-            )
-        scaled = np.where(to_date, ratio(premium, share), premium) if to_date.any() else premium
-        return scaled, {"no_premium": np.isnan(scaled), "premium_annualised": to_date}
+            looks_whole = is_for_whole_period(amount, share, 12 // self.book.origin_months)
+            to_date = to_date & ~(looks_whole & np.isnan(self._known_share))
+        return np.where(to_date, ratio(amount, share), amount) if to_date.any() else amount, to_date
 
     def trended(self, trend: Callable[[ReservingAssumptions], float | None]) -> Array:
         """Trend factors from each origin to its segment's latest."""

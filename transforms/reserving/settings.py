@@ -23,7 +23,8 @@ from lossworks.transforms.sources.settings import Basis
 
 Measure = Literal[
     "paid", "reported", "reported_count", "closed_count", "alae_paid", "alae_reported",
-    "recoveries", "net_paid", "net_reported",
+    "recoveries", "net_paid", "net_reported", "catastrophe_paid", "catastrophe_reported",
+    "above_cap_paid", "above_cap_reported",
 ]  # fmt: skip
 MethodName = Literal[
     "chain_ladder", "expected_loss", "bornhuetter_ferguson", "benktander", "cape_cod",
@@ -53,30 +54,49 @@ class Exclusion(Section):
 class Development(Section):
     average: Literal["volume", "simple", "medial", "geometric", "regression"] = "volume"
     """How link ratios are averaged."""
-    periods: Age | None = None
-    """Use only this many of the latest links at each age."""
+    periods: Age | dict[Age, Age] | None = None
+    """Use only so many latest links: at all ages, or from each on, as { 12 = 3, 48 = 7 }."""
     exclude: list[Exclusion] = Field(default_factory=list)
     """Links to leave out: those that fit every key of an entry."""
     exclude_high: int = Field(default=0, ge=0)
     """Leave out this many of the highest ratios at each age, if one would remain."""
     exclude_low: int = Field(default=0, ge=0)
     """Likewise, the lowest."""
+    exclude_above: Positive | dict[Age, Positive] | None = None
+    """Leave out ratios above this: at all ages, or from each age on."""
+    exclude_below: Positive | dict[Age, Positive] | None = None
+    """Likewise, those below it."""
+    minimum_factor: Positive | None = None
+    """No factor is less than this, unless it is typed."""
     factors: dict[Age, Positive] = Field(default_factory=dict)
     """Typed-in factors by starting age, such as { 12 = 1.85 }."""
     benchmark: dict[Age, Positive] = Field(default_factory=dict)
     """A benchmark's cumulative factors by age. It also gives the tail, if none is set."""
     benchmark_weight: Share = 1.0
     """The benchmark's weight in each factor. It has all of it where the data gives none."""
-    interpolation: Literal["linear", "exponential"] = "linear"
-    """Between ages: linear in the share developed, or in the log of the factor less 1."""
+    interpolation: Literal["curve", "linear", "exponential"] = "curve"
+    """Between ages: a curve in accident age, or a line in the share developed or log(CDF - 1)."""
     tail: Positive | Literal["exponential", "inverse_power", "bondy"] | None = None
     """From the last age to ultimate: a number, or a curve."""
     tail_fit_from: int = Field(default=0, ge=0)
     """A tail curve is fitted to the factors from this age on."""
+    tail_from: Age | None = None
+    """A tail curve replaces the factors from this age on. Default: only past the last age."""
     tail_years: int = Field(default=100, ge=1, le=200)
     """How far a tail curve is carried."""
     bondy_exponent: float = Field(default=0.5, gt=0, lt=1)
     """At 0.5, the Bondy tail repeats the last factor."""
+
+
+# The settings that choose among the data, and add no number of their own.
+AVERAGING = {
+    *("average", "periods", "exclude", "exclude_high", "exclude_low"),
+    *("exclude_above", "exclude_below", "interpolation"),
+}
+
+
+def averaging_of(layer: Development) -> list[Development]:
+    return [Development(**layer.model_dump(include=AVERAGING, exclude_unset=True))]
 
 
 class PremiumLiability(Section):
@@ -110,7 +130,9 @@ class ReservingAssumptions(Development):
     trend: Trend = 0.0
     """The yearly trend in the loss ratio."""
     decay: Share = 1.0
-    """Cape Cod's weight on an origin one year away. 1 weights all origins alike."""
+    """Cape Cod's weight on an origin a year away. Unset, the blend's is 0.75."""
+    pool_prior: bool = False
+    """Whether Cape Cod finds one loss ratio for all the segments of a pool that set this."""
     premium_adjustment: ByOrigin | None = None
     """Factors by origin that bring premium to one rate level. Origins not named get 1."""
     loss_adjustment: ByOrigin | None = None
@@ -161,6 +183,8 @@ class Weighting(Scoped):
     """The youngest age that it covers, in months."""
     to_age: int | None = None
     """The oldest age that it covers."""
+    origins: Annotated[list[Period], BeforeValidator(listed)] = Field(default_factory=list)
+    """The origins that it covers, or the years in which they start. Default: all."""
 
     @model_validator(mode="after")
     def _adds_up(self) -> Self:
@@ -194,9 +218,9 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     benktander_iterations: int = Field(default=1, ge=1, le=1000)
     """How many times Benktander repeats Bornhuetter-Ferguson."""
     pool_by: Names | None = None
-    """The segment columns whose values make a pool for the blend. Default: line, or one pool."""
+    """The segment columns whose values make a pool. Default: line, if it is one. [] is one pool."""
     backtest_periods: int = Field(default=8, ge=0, le=120)
-    """How many earlier valuations to refit. With 0, the blend learns nothing from them."""
+    """How many earlier valuations to refit, for backtest_scores and the calibrated range."""
     probabilities: Probabilities = Field(default_factory=lambda: [0.05, 0.5, 0.75, 0.95, 0.995])
     """The quantiles to publish."""
     draws: int = Field(default=1000, ge=10, le=1_000_000)
@@ -208,7 +232,7 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     payment_timing: Literal["middle", "end"] = "middle"
     """When in each future period its payments fall."""
     tail_payout_years: int = Field(default=1, ge=1, le=100)
-    """What is unpaid at the last age is paid evenly over this many years."""
+    """What is unpaid at the last age is paid evenly over so many years. Unset, as a tail comes."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
     selection: list[Weighting] = Field(default_factory=list)

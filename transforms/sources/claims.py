@@ -28,6 +28,10 @@ ORIGIN_DATES: dict[Basis, str] = {
     "policy": "policy_effective_date",
     "report": "report_date",
 }
+# Systems fill the code of an ordinary claim with a blank, a zero or a no.
+_IS_CATASTROPHE = (
+    ~pl.col("catastrophe_code").str.contains(r"(?i)^(0*|-+|no?|n/?a|none|false|non.?cat.*)$")
+).fill_null(False)
 _POSITION = (
     *("feature", "valuation_date", "closed", "is_open", "policy_limit", "deductible"),
     *("paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries"),
@@ -125,6 +129,17 @@ def _positions(history: pl.DataFrame, latest: pl.DataFrame, chosen: ClaimSetting
         losses += [f"net_{name}" for name in amounts if chosen.retention]
 
     measures = {name: pl.col(name) for name in losses} | _other_measures(history)
+    if chosen.claim_cap:
+        measures |= {f"above_cap_{name}": pl.col(f"above_cap_{name}") for name in amounts}
+    if "catastrophe_code" in columns:
+        is_coded = pl.lit(latest.select(_IS_CATASTROPHE).to_series().gather(rows["feature"]))
+        for name in losses:
+            measure = (
+                name.replace("net_", "net_catastrophe_")
+                if "net_" in name
+                else f"catastrophe_{name}"
+            )
+            measures[measure] = pl.when(is_coded).then(name).otherwise(0)
     # One claim with an unknown amount makes its whole cell unknown.
     gaps = rows.select(value.has_nulls().alias(name) for name, value in measures.items())
     unknown = {f"unknown_{n}": value.is_null() for n, value in measures.items() if gaps[n][0]}
@@ -140,7 +155,9 @@ def _capped(losses: list[str], total: Total, chosen: ClaimSettings) -> Iterable[
         return capped(whole) - ceded
 
     for name in losses:
-        yield share_of(capped, pl.col(name), total).alias(name)
+        within = share_of(capped, pl.col(name), total)
+        yield within.alias(name)
+        yield (pl.col(name) - within).alias(f"above_cap_{name}")
         if chosen.retention:
             yield share_of(retained, pl.col(name), total).alias(f"net_{name}")
 

@@ -33,6 +33,7 @@ from lossworks.transforms.reserving.lay_out import check_grid_size
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
 from lossworks.transforms.sources.cover.earning import earn_by_month
+from lossworks.transforms.sources.earned_shares import with_earned_shares
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.losses import share_of
 from lossworks.transforms.sources.premiums import earned_from_cover
@@ -128,6 +129,8 @@ def derive_triangles(
 
     grid = _Grid.of(moves, by, as_of, chosen)
     triangles = grid.rows(_losses_to_date(moves, grid) | _premium_to_date(moves, grid))
+    if monthly is not None and premium_ledger is not None:
+        triangles = with_earned_shares(triangles, premium_ledger, by, as_of, chosen)
     diagonal = triangles.filter(pl.col("valuation_date") == pl.max("valuation_date"))
     stated = [_reconcile_losses(diagonal, latest_claims, by, chosen)]
     if premium_items:

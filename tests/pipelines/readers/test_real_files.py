@@ -31,7 +31,10 @@ def test_friedland_triangles(project, name):
     )
     assert project.one(f"select sum({column}) from triangles") == approx(rows[header].sum())
     assert project.one("select count(*) from quarantine") == 0
-    assert project.one("select count(ultimate) from selected_reserves") > 0
+    # One valuation with no premium gives no evidence of development, so no reserve.
+    has_links = project.one("select count(distinct valuation_date) > 1 from triangles")
+    assert project.one("select count(ultimate) > 0 from selected_reserves") == has_links
+    assert has_links or project.one("select count(*) from findings where flag = 'no_factor'")
 
 
 def test_yearly_origins_with_quarterly_ages_agree_with_chainladder(project):

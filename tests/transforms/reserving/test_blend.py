@@ -60,7 +60,7 @@ def test_the_blend_and_its_range_hold_on_schedule_p(squares, results):
         .rows()
     )
     assert (actual.height, round(scores["chain_ladder"], 4)) == (343, 0.0414)
-    assert scores["blend"] <= 0.024
+    assert scores["blend"] <= 0.0236
     ranges = reserve(squares, **SETTINGS, probabilities=[0.05, 0.95]).reserve_quantiles.filter(
         measure="paid"
     )
@@ -136,7 +136,6 @@ def test_the_published_weights_rebuild_the_blend_which_is_the_default_selection(
     )
     assert blend["rebuilt"].to_numpy() == approx(blend["ultimate"].to_numpy())
     assert blend["weight"].to_numpy() == approx(1)
-    assert 0 < results.blend_weights["backtest_credibility"].min() < 0.5
     factors = (
         results.blend_factors.filter(measure="reported").drop_nulls().filter(pl.col("factor") > 0.5)
     )
@@ -147,10 +146,10 @@ def test_the_published_weights_rebuild_the_blend_which_is_the_default_selection(
     assert results.selected_reserves["basis"].mode().item() == "reported blend"
 
 
-def test_one_triangle_falls_back_to_fixed_weights_and_says_so():
+def test_one_paid_triangle_gets_the_chain_ladder():
     results = reserve(sample("raa", paid="values"))
     assert ultimates(results, "blend") == approx(ultimates(results))
-    assert {"fixed_weights", "not_pooled"} <= flags_of(results.selected_reserves)
+    assert "not_pooled" in flags_of(results.selected_reserves)
     calibrated = results.reserve_risk.filter(method="calibrated")
     assert "not_calibrated" in flags_of(calibrated)
     assert calibrated["standard_error"].item() == approx(26_909.01, abs=0.01)
@@ -202,5 +201,5 @@ def test_pooling_and_calibration_work_on_quarters(squares):
     )
     results = reserve(rows, segment_by=["company", "line"], methods=["blend", "calibrated"])
     assert results.backtest_scores["horizon"].unique().sort().to_list() == [3, 6, 9, 12]
-    assert not {"fixed_weights", "not_pooled"} & flags_of(results.selected_reserves)
+    assert "not_pooled" not in flags_of(results.selected_reserves)
     assert results.reserve_risk["shared_error"].count() > 0.8 * results.reserve_risk.height

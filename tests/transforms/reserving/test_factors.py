@@ -59,10 +59,10 @@ def test_typed_factors_replace_averages_and_extend_the_triangle():
 def test_a_benchmark_is_interpolated_weighted_and_gives_the_tail():
     benchmark = {6: 4, 18: 2, 24: 1.6, 36: 1.25, 48: 1.1}
     theirs = [1 / 0.375 / 1.6, 1.6 / 1.25, 1.25 / 1.1, 1.1]
-    assert factors(SMALL, benchmark=benchmark) == approx(theirs)
-    assert factors(SMALL, benchmark=benchmark, benchmark_weight=0.5)[0] == approx(
-        (theirs[0] + 1.475) / 2
-    )
+    assert factors(SMALL, benchmark=benchmark, interpolation="linear") == approx(theirs)
+    assert factors(SMALL, benchmark=benchmark, benchmark_weight=0.5, interpolation="linear")[
+        0
+    ] == approx((theirs[0] + 1.475) / 2)
     assert factors(SMALL, benchmark=benchmark, interpolation="exponential")[0] == approx(
         (1 + 3**0.5) / 1.6
     )
@@ -136,7 +136,7 @@ AWKWARD = {
     "zero latest": ([[100, 200], [0]], {}, [200, 0], "zero_latest"),
     "negative increments": ([[100, 90, 81], [200, 180], [50]], {}, [81, 162, 40.5], None),
     "one origin": ([[100, 150, 160]], {}, [160], "no_tail"),
-    "one diagonal": ([[None, None, 300], [None, 200], [100]], {}, [300, None, None], "no_factor"),
+    "one diagonal": ([[None, None, 300], [None, 200], [100]], {}, [None, None, None], "no_factor"),
     "latest origin absent": ([[100, 200, 220], [100, 200]], {}, [220, 220], "later_origins_absent"),
     "no late variation": (
         [[10, 20, 20, 20], [10, 30, 30], [10, 25], [10]],

@@ -253,7 +253,7 @@ def test_actual_against_expected_matches_the_worked_answers():
     march = pl.DataFrame({"origin": [date(2014, 1, 1)], "age": 27, "paid": 44_000.0})
     on_prior = ON_BF | {"selection": [{"weights": {"paid": {"expected_loss": 1}}}]}
     table = reserve(
-        pl.concat([WORKED, march], how="diagonal_relaxed"), **on_prior
+        pl.concat([WORKED, march], how="diagonal_relaxed"), interpolation="linear", **on_prior
     ).actual_vs_expected
     assert table.filter(measure="paid")["expected"][2] == approx(
         24_500 * (0.25 * (1 / 1.2 - 0.625)) / 0.375
@@ -389,7 +389,7 @@ def test_gross_ceded_and_net_match_the_worked_pure_premiums():
     )
     # A retention of 500 after a 25% quota share is 500 / 0.75 of the whole claim.
     table = reserve(
-        build_triangles(claims, retention=500 / 0.75).triangles, quota_share=0.25
+        build_triangles(claims, retention=500 / 0.75).triangles, quota_share=0.25, tail=1
     ).reinsurance_reserves
     assert dict(table["basis", "unpaid"].rows()) == approx(
         {"gross": 160 * 100, "ceded": 80 * 100, "net": 80 * 100}

@@ -147,7 +147,7 @@ def test_a_june_diagonal_after_year_ends_is_interpolated():
     june = pl.DataFrame(
         {"origin": [date(2001, 1, 1), date(2002, 1, 1)], "age": [30, 18], "paid": [100.0, 60.0]}
     )
-    results = reserve(pl.concat([long(paid=[[50, 100], [40]]), june]))
+    results = reserve(pl.concat([long(paid=[[50, 100], [40]]), june]), interpolation="linear")
     assert ultimates(results) == approx([100, 60 / 0.75])
 
 

@@ -1,140 +1,196 @@
-"""The blend: five components, weighted by maturity as the portfolio's own backtest advises."""
+"""The blend: five components, each weighted by how reliable the segment's own data shows it to be.
+
+No weight depends on a typed factor, benchmark, tail or loss ratio, unless the data gives nothing
+without it. So each of those moves the blend just as it moves the components.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, any_along, known_or, ratio, total
-from lossworks.models.credibility.weighting import credibility
-from lossworks.models.reserving.learning import LEAST_ERRORS, learn_weights
-from lossworks.transforms.reserving.blend.components import (
-    COMPONENTS,
-    components,
-    pools_of,
-    restated_triangles,
-    side_of,
-)
-from lossworks.transforms.reserving.diagnostics import shift_flags
-from lossworks.transforms.reserving.hindsight.outcome import outcome
-from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
+from lossworks.models.arrays import Array, known_or, ratio, reverse_cumsum, total
+from lossworks.models.reserving import blend as weighting
+from lossworks.transforms.reserving.blend.components import COMPONENTS, components
+from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.transforms.reserving.blend.pools import pools_of
+from lossworks.transforms.reserving.blend.priors import cape_cod_ratio, experience_of, stated_losses
+from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.methods.berquist_sherman import restated_history
+from lossworks.transforms.reserving.review import Estimate, Review, once
 from lossworks.transforms.segments import keyed
 
-# For an origin with nothing developed, and for one fully developed; in the order of COMPONENTS.
-FIXED_WEIGHTS = np.array([[0.02, 0.45, 0.03, 0.45, 0.05], [0.05, 0.05, 0.15, 0.55, 0.20]])
-# Backtests see only short horizons, so even a long one earns no more than this credibility.
-_MOST_CREDIBILITY = 0.5
+# The run-off of case reserves takes this much of reported's weight, when new and when mature.
+CASE_SHARE = (0.05, 0.15)
+# Between two ages the share developed is itself an estimate, which counts as this much more t.
+INTERPOLATED_T = 0.1
+# Variance for each unit of an ultimate that moves: its least, and with no evidence.
+LEAST_DISPERSION, USUAL_DISPERSION = 1e-6, 0.01
+_LEAST_DEVELOPED = 1e-4
 
 
-def _timed_by(review: Review) -> str:
-    return "paid" if "paid" in review.book.triangles else "reported"
+@dataclass(frozen=True)
+class Reliability:
+    """Of one measure, by (origin, segment)."""
+
+    developed: Array
+    # Development's weight against expected losses, and the variance of that mixture.
+    z: Array
+    variance: Array
+
+
+def _reliability(review: Review, measure: str, values: Array, dispersion: Array) -> Reliability:
+    """`values` has the measure's two components."""
+    plain, age = review.unjudged, review.book.latest[measure][1]
+    factors = [own.factor(measure, pattern_of(own, measure)) for own in (plain, review)]
+    developed = np.clip(1 / known_or(*factors), _LEAST_DEVELOPED, 1)
+    ahead = known_or(_movement_ahead(plain, measure, age), 1 - developed)
+    whole_path = known_or(_movement_ahead(plain, measure, np.zeros_like(age)), 1)
+
+    between = weighting.variance_between(experience_of(plain, measure).loss_ratios)
+    t = weighting.mack_t(dispersion * whole_path, between) + INTERPOLATED_T * review.off_grid(
+        measure
+    )
+    # A stated loss ratio is a judgment, and the book's own steadiness is no evidence against it.
+    t = np.where(np.isnan(stated_losses(review, measure)), t, weighting.USUAL_T)
+    z = np.where(np.isnan(values[1]), 1, weighting.credibility(developed, t))
+    future = dispersion * (ahead + LEAST_DISPERSION)
+    variance = weighting.error_variance(future, developed, z, known_or(between, 0))
+    return Reliability(developed, z, np.where(np.isnan(values[0]), np.nan, variance))
+
+
+def _movement_ahead(review: Review, measure: str, age: Array) -> Array:
+    """How much of its ultimate a measure has still to move from each age, up or down."""
+    pattern, ages = pattern_of(review, measure), review.book.ages
+    developed = 1 / pattern.cumulative
+    by_link = np.where(
+        pattern.settled, 0, evidence_of(review, measure).noise.movement * developed[:-1]
+    )
+    ahead = reverse_cumsum(np.vstack([developed[:1], by_link, np.zeros_like(developed[:1])]))
+    place = np.interp(age, [0, *ages], np.arange(len(ages) + 1))
+    low, high = (
+        np.take_along_axis(ahead, at(place).astype(np.intp), 0) for at in (np.floor, np.ceil)
+    )
+    return np.where(place % 1 == 0, low, low + place % 1 * (high - low))
+
+
+def _dispersions(review: Review, measures: list[str], ultimate: Array) -> dict[str, Array]:
+    """Over a typical origin's ultimate. A measure with no evidence is taken as like the other."""
+    size = ratio(total(np.abs(ultimate), 0), (np.abs(ultimate) > 0).sum(axis=0))
+    found = {m: ratio(evidence_of(review, m).noise.dispersion, size) for m in measures}
+    otherwise = known_or(np.fmax.reduce(list(found.values())), USUAL_DISPERSION)
+    return {m: known_or(own, otherwise) + LEAST_DISPERSION for m, own in found.items()}
 
 
 @once
-def _stages(review: Review) -> Array:
-    """How much each origin counts as new and as mature: (stage, origin, segment)."""
-    developed = np.full(review.book.shape, np.nan)
-    for measure in (m for m in LOSSES if m in review.book.triangles):
-        factor = side_of(review, measure).pattern.at(review.book.latest[measure][1])
-        developed = known_or(developed, np.clip(1 / factor, 0, 1))
-    return np.stack([1 - known_or(developed, 0), known_or(developed, 0)])
+def weights_of(review: Review, measure: str) -> Array:
+    """(component, origin, segment), NaN where there is no component."""
+    judged = components(review, True)[measure]
+    values = np.where(
+        np.isnan(judged), np.nan, known_or(components(review.unjudged, True)[measure], judged)
+    )
+    measures = [own for own in LOSSES if own in review.book.triangles]
+    size = np.fmax.reduce([review.book.latest_value(own) for own in measures])
+    typical = known_or(weighting.weighted_median(values, np.isfinite(values) * 1.0), size)
+    dispersions = _dispersions(review, measures, typical)
+
+    pairs = {own: slice(2 * LOSSES.index(own), 2 * LOSSES.index(own) + 2) for own in measures}
+    found = {m: _reliability(review, m, values[pairs[m]], dispersions[m]) for m in measures}
+    shares = weighting.by_reliability(np.stack([own.variance for own in found.values()]))
+    weights = np.zeros_like(values)
+    for (name, own), share in zip(found.items(), shares, strict=True):
+        weights[pairs[name]] = known_or(share * np.stack([own.z, 1 - own.z]), 0)
+    if len(measures) == 2:
+        maturity = known_or(found["paid"].developed, 0)
+        case_share = np.interp(maturity, (0, 1), CASE_SHARE) * np.isfinite(values[-1])
+        weights[-1] = shares[1] * case_share
+        weights[pairs["reported"]] *= 1 - case_share
+    return weighting.without_outliers(values, weights, review.book.latest_value("paid"))
 
 
-@once
-def stage_weights(review: Review) -> tuple[Array, float]:
-    """Weights by (stage, component), and the credibility given to those that were learnt."""
-    measure, predicted, actual = _timed_by(review), [], []
-    for then in (
-        review.history if review.book.shape[1] * len(review.history) >= LEAST_ERRORS else ()
-    ):
-        found = outcome(review, then, measure, side_of(then, measure).pattern)
-        values = components(then)[measure]
-        middle = _combine(then, measure, FIXED_WEIGHTS)[0]
-        expected = found.expected(known_or(values, middle) - then.book.latest_value(measure))
-        size = total(np.abs(middle), 0, found.seen)
-        usable = (size > 0) & ~any_along(np.isnan(expected), (0, 1)) & pools_of(then)[1]
-        predicted.append((np.einsum("tos,cos->tcs", _stages(then), expected) / size)[..., usable])
-        actual.append((found.actual.sum(axis=0) / size)[usable])
-    cases = sum(map(len, actual))
-    if cases < LEAST_ERRORS:
-        return FIXED_WEIGHTS, 0
-    learnt = learn_weights(np.concatenate(predicted, axis=2), np.concatenate(actual), FIXED_WEIGHTS)
-    z = _MOST_CREDIBILITY * float(credibility(np.array(float(cases)), 5 * LEAST_ERRORS))
-    return FIXED_WEIGHTS + z * (learnt - FIXED_WEIGHTS), z
+def untailed(review: Review, measure: str, to_date: bool = False) -> Array:
+    values = components(review, to_date)[measure]
+    return np.asarray((weights_of(review, measure) * known_or(values, 0)).sum(axis=0))
 
 
-def _combine(review: Review, measure: str, by_stage: Array) -> tuple[Array, Array]:
-    """The blend before its tail, and each component's weight. An unknown one gives its share up."""
-    values = components(review)[measure]
-    weights = np.einsum("tos,tc->cos", _stages(review), by_stage)
-    # With no premium, each Cape Cod's weight goes to the development of the same measure.
-    for plain, with_prior in ((0, 1), (2, 3)):
-        weights[plain] += weights[with_prior] * np.isnan(values[with_prior])
-    weights *= np.isfinite(values)
-    weights = ratio(weights, weights.sum(axis=0))
-    return np.asarray((weights * known_or(values, 0)).sum(axis=0)), weights
-
-
-@once
-def untailed(review: Review, measure: str) -> tuple[Array, Array]:
-    return _combine(review, measure, stage_weights(review)[0])
+def tail_of(review: Review, measure: str) -> Array:
+    """A measure with no history of its own may still be estimated from the other's."""
+    return known_or(pattern_of(review, measure).tail, 1)
 
 
 def blend(review: Review, measure: str) -> Estimate:
-    side, (latest, age) = side_of(review, measure), review.book.latest[measure]
-    ultimate = np.where(age > 0, untailed(review, measure)[0] * side.pattern.tail, np.nan)
-    restated = restated_triangles(review)[1]
-    flags = review.data_flags(measure) | side.pattern.flags
-    flags |= {name: mask & ~restated for name, mask in shift_flags(review).items()}
+    pattern, (latest, age) = pattern_of(review, measure), review.book.latest[measure]
+    tail = np.where(age > 0, tail_of(review, measure), np.nan)
+    ultimate, to_date = (untailed(review, measure, cut) * tail for cut in (False, True))
+    restated, evidence = restated_history(review), evidence_of(review, measure)
+    flags = review.data_flags(measure) | _pattern_flags(review, measure) | restated.flags
     flags |= {
-        "restated_history": restated,
         "no_factor": np.isnan(ultimate) & (age > 0),
         "interpolated": review.off_grid(measure),
-        "zero_latest": (latest == 0) & (ultimate == 0) & (side.pattern.at(age) != 1),
+        "zero_latest": (latest == 0) & (ultimate == 0) & (pattern.at(age) != 1),
         "not_pooled": ~pools_of(review)[1],
-        "fixed_weights": np.array(stage_weights(review)[1] == 0),
+        "fixed_weights": np.isnan(evidence.noise.dispersion),
+        "wild_link": np.logical_or.reduce(
+            [
+                evidence_of(review, own).has_wild_links
+                for own in LOSSES
+                if own in review.book.triangles
+            ]
+        ),
     }
+    return Estimate(ultimate, flags, to_date=to_date)
+
+
+def _pattern_flags(review: Review, measure: str) -> dict[str, Array]:
+    """Those of the measure's own pattern or, where it has none, of the other's."""
+    pattern = pattern_of(review, measure)
+    flags = dict(pattern.flags)
     if measure == "paid":
-        flags["no_tail"] = flags["no_tail"] | review.pattern("paid").flags["no_tail"] & (
-            side.pattern.tail == 1
-        )
-    return Estimate(ultimate, flags)
+        flags["no_tail"] = flags["no_tail"] | review.is_open_at_last_age & (pattern.tail == 1)
+    elif "paid" in review.book.triangles and (unseen := np.isnan(pattern.tail)).any():
+        theirs = pattern_of(review, "paid").flags
+        flags = {name: np.where(unseen, theirs[name], mask) for name, mask in flags.items()}
+    return flags
 
 
-def tabulate_weights(review: Review, measure: str) -> Iterator[pl.DataFrame]:
-    book, tail = review.book, side_of(review, measure).pattern.tail
+def tabulate_weights(review: Review, measure: str, added: Array) -> Iterator[pl.DataFrame]:
+    """`added` is what the blend has beside its components, such as catastrophes."""
+    book, tail = review.book, tail_of(review, measure)
+    has_blend = book.latest[measure][1] > 0
     for name, value, weight in zip(
-        COMPONENTS, components(review)[measure], untailed(review, measure)[1], strict=True
+        COMPONENTS, components(review)[measure], weights_of(review, measure), strict=True
     ):
         priors = {}
         if name.endswith("cape_cod") and (own := name.split("_")[0]) in book.triangles:
-            prior = side_of(review, own).loss_ratio
+            prior = cape_cod_ratio(review, own)
+            is_used = np.isnan(stated_losses(review, own)) & ~review.is_on_exposure
             priors = {
-                "own_loss_ratio": prior.own,
-                "pool_loss_ratio": prior.pool,
-                "credibility": prior.credibility,
+                "own_loss_ratio": np.where(is_used, prior.own, np.nan),
+                "pool_loss_ratio": np.where(is_used, prior.pool, np.nan),
+                "credibility": np.where(is_used, prior.credibility, np.nan),
             }
         yield book.by_origin(
             measure=measure,
             component=name,
-            ultimate=value * tail,
-            weight=weight,
-            backtest_credibility=np.array(float(stage_weights(review)[1])),
+            ultimate=value * tail + added,
+            weight=weight * has_blend,
+            backtest_credibility=np.array(0.0),
             **priors,
         ).filter(pl.col("weight") > 0)
 
 
 def tabulate_patterns(review: Review, measure: str) -> Iterator[pl.DataFrame]:
-    book, side = review.book, side_of(review, measure)
-    segment, link = np.nonzero(~side.pattern.settled.T)
+    book, pattern, evidence = review.book, pattern_of(review, measure), evidence_of(review, measure)
+    segment, link = np.nonzero(~pattern.settled.T)
     yield keyed(
         book.keys,
         segment,
         measure=measure,
         age=book.ages[link],
-        own_factor=side.factors.own[link, segment],
-        pool_factor=side.factors.pool[link, segment],
-        credibility=side.factors.credibility[link, segment],
-        speed_change=side.speed_change[segment],
-        factor=side.pattern.factors[link, segment],
+        own_factor=evidence.sources.own[link, segment],
+        pool_factor=evidence.sources.pool[link, segment],
+        credibility=evidence.sources.credibility[link, segment],
+        speed_change=evidence.speed_change[segment],
+        factor=pattern.factors[link, segment],
     )

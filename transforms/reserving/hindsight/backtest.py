@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array, any_along, ratio, total
-from lossworks.transforms.reserving.blend.components import side_of
+from lossworks.transforms.reserving.blend.patterns import pattern_of
+from lossworks.transforms.reserving.blend.weights import tail_of
 from lossworks.transforms.reserving.hindsight.outcome import Outcome, outcome
 from lossworks.transforms.reserving.methods.catalog import estimate, runnable
 from lossworks.transforms.reserving.review import Review
@@ -76,9 +77,9 @@ def _implied(
     ultimate, latest = estimate(then, measure, method).ultimate, then.book.latest_value(measure)
     if method != "blend":
         return followed.expected(ultimate - latest)
-    pattern = side_of(then, measure).pattern
+    pattern = pattern_of(then, measure)
     return outcome(review, then, measure, pattern, months).expected(
-        ultimate / pattern.tail - latest
+        ultimate / tail_of(then, measure) - latest
     )
 
 

@@ -8,8 +8,9 @@ import polars as pl
 from lossworks.models.arrays import Array, any_along, known_or, ratio
 from lossworks.transforms.calendar import first_days
 from lossworks.transforms.flags import flag_column
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import prior
-from lossworks.transforms.reserving.review import LOSSES, Review, once
+from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.selection import inherited_flags, select
 
 

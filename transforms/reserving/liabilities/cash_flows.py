@@ -9,11 +9,14 @@ from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
 from lossworks.transforms.flags import flag_rows, inherit
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import select, tabulate_selection
 
 # A pattern that pays less of the ultimate than this would divide by nothing.
 _LEAST_SHARE = 1e-6
+# A tail's payments are followed for at most so long, and its last ten-thousandth is not spread.
+_LONGEST_YEARS, _LAST_SHARE = 60, 1e-4
 # Smaller shares of the unpaid amount are rounding error, and get no row.
 _CRUMB = 1e-9
 
@@ -23,9 +26,10 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
     if "paid" not in book.triangles:
         return
     step = book.age_months
-    months_ahead = np.arange(0, book.ages[-1] + 12 * chosen.tail_payout_years + step, step)
+    run_off = _run_off(review)
+    months_ahead = np.arange(0, book.ages[-1] + len(run_off) * step, step)
     unpaid = select(review).ultimate - book.latest_value("paid")
-    shares = liabilities.payment_shares(_shares_paid(review, months_ahead))
+    shares = liabilities.payment_shares(_shares_paid(review, months_ahead, run_off))
     payment = (shares * unpaid).transpose(1, 0, 2)
 
     # An origin whose payments cannot be timed has one blank row, so that it is not lost.
@@ -50,7 +54,27 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
     yield inherit(rows, tabulate_selection(review), "origin")
 
 
-def _shares_paid(review: Review, months_ahead: Array) -> Array:
+def _run_off(review: Review) -> Array:
+    """Of what is unpaid at the last age, the share paid by each step after: (step, segment).
+
+    It follows paid's typed and fitted tail, or else reported's, or else is even.
+    """
+    book, chosen = review.book, review.settings
+    even_steps = 12 * chosen.tail_payout_years // book.age_months
+    tails = [review.pattern(m).beyond for m in LOSSES if m in book.triangles]
+    is_timed = "tail_payout_years" not in chosen.model_fields_set and any(
+        t.is_timed.any() for t in tails
+    )
+    steps = 12 * _LONGEST_YEARS // book.age_months if is_timed else even_steps
+    shares = np.minimum(np.arange(steps + 1) / even_steps, 1)[:, None] + np.zeros(book.shape[1])
+    for tail in tails[::-1] if is_timed else ():
+        grown = tail.by_steps(steps) - 1
+        shares = np.where(tail.is_timed & (grown[-1] > 0), np.clip(grown / grown[-1], 0, 1), shares)
+    shares[shares > 1 - _LAST_SHARE] = 1
+    return np.asarray(shares[: (shares < 1).any(axis=1).sum() + 1])
+
+
+def _shares_paid(review: Review, months_ahead: Array, run_off: Array) -> Array:
     """The share of ultimate paid at each future date: (date, origin, segment)."""
     pattern = review.pattern("paid")
     paid, age = review.book.latest["paid"]
@@ -63,10 +87,8 @@ def _shares_paid(review: Review, months_ahead: Array) -> Array:
 
     def share_paid(later_age: Array) -> Array:
         factor = pattern.at(np.where(age > 0, np.minimum(later_age, last_age), 0))
-        return liabilities.share_paid(
-            by_pattern=pattern.tail / factor * paid_by_last_age,
-            months_past_pattern=later_age - np.maximum(age, last_age),
-            payout_months=12 * review.settings.tail_payout_years,
-        )
+        by_pattern = pattern.tail / factor * paid_by_last_age
+        steps_past = (later_age - np.maximum(age, last_age)) / review.book.age_months
+        return liabilities.share_paid(by_pattern, steps_past, run_off)
 
     return np.stack([share_paid(age + months) for months in months_ahead])

@@ -1,6 +1,7 @@
 """Projections of ALAE, recoveries and claim counts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from lossworks.models.arrays import ratio
 from lossworks.models.reserving import expected
 from lossworks.transforms.flags import merge_flags
 from lossworks.transforms.reserving.methods.estimates import estimate_rows
-from lossworks.transforms.reserving.methods.standard import chain_ladder
+from lossworks.transforms.reserving.methods.standard import develop
 from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review
 from lossworks.transforms.reserving.selection import inherited_flags, select
 
@@ -27,12 +28,18 @@ def tabulate_others(review: Review) -> Iterator[pl.DataFrame]:
     for measure, setting in _OTHERS.items():
         if measure not in book.triangles:
             continue
-        loss, found = select(review).ultimate, {"chain_ladder": chain_ladder(review, measure)}
+        # Like the loss that it stands beside, an origin under way is for the part that has run.
+        now = review.projection(measure)
+        if review.settings.partial_origin == "to_date":
+            flags = dict(now.flags)
+            flags["scaled_to_date"] = flags.pop("partial_origin")
+            now = replace(now, factor=now.factor * review.share_run, flags=flags)
+        loss, found = select(review).ultimate, {"chain_ladder": develop(now)}
         if setting and review.assumptions.is_set(setting):
-            to_date, wanted = review.projection(measure), review.by_origin(setting) * loss
-            flags = merge_flags(to_date.flags, inherited_flags(review))
+            wanted = review.by_origin(setting) * loss
+            flags = merge_flags(now.flags, inherited_flags(review))
             flags["no_expected_loss_ratio"] = np.isnan(wanted)
-            both = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, wanted)
+            both = expected.bornhuetter_ferguson(now.latest, now.factor, wanted)
             found |= {
                 "expected_ratio": Estimate(wanted, flags),
                 "bornhuetter_ferguson": Estimate(both, flags),

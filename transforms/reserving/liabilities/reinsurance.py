@@ -1,15 +1,18 @@
 """The selected reserve gross, ceded and net."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, ratio
+from lossworks.data_contracts.flags import ERRORS
+from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.transforms.flags import Flags, flag_column, merge_flags
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder
-from lossworks.transforms.reserving.review import LOSSES, Review
-from lossworks.transforms.reserving.selection import inherited_flags, select
+from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.selection import before_overrides, inherited_flags, select
 
 # A net share this far above 1 is no rounding error.
 _CRUMB = 1e-9
@@ -37,17 +40,34 @@ def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
         )
 
 
+def _net_review(review: Review, measure: str) -> Review:
+    """The same review on the net triangles. An override is of gross, so it is left for later."""
+    plain = review.unjudged
+    net, gross = (chain_ladder(plain, name).ultimate for name in (f"net_{measure}", measure))
+    if np.isnan(net + gross).all():
+        net, gross = (review.book.latest_value(name) for name in (f"net_{measure}", measure))
+    known = ~np.isnan(net + gross)
+    share = np.clip(known_or(ratio(total(net, 0, known), total(gross, 0, known)), 1), 0, 1)
+    return replace(review, book=review.book.net(), net_share=share, past={})
+
+
 def _net_of_excess(
     review: Review, gross: dict[str, Array], measure: str
 ) -> tuple[dict[str, Array], Flags]:
-    """The net triangle develops less than the gross; the selection keeps that proportion."""
-    projected_net = chain_ladder(review, f"net_{measure}")
-    projected_gross = chain_ladder(review, measure).ultimate
-    share = ratio(projected_net.ultimate, projected_gross)
-    share = np.where(projected_net.ultimate == projected_gross, 1, share)
-
     net = {name: review.book.latest_value(f"net_{name}") for name in LOSSES}
+    selected, unjudged = before_overrides(_net_review(review, measure)), before_overrides(review)
+    # What an override adds is retained in the same share as the rest of its origin.
+    retained = np.clip(known_or(ratio(selected.ultimate, unjudged.ultimate), 1), 0, 1)
+    is_overridden = gross["ultimate"] != unjudged.ultimate
+    from_override = known_or(selected.ultimate, net[measure]) + retained * (
+        gross["ultimate"] - known_or(unjudged.ultimate, gross[measure])
+    )
+    ultimate = np.where(is_overridden, from_override, selected.ultimate)
+
+    is_above = ultimate > gross["ultimate"] + _CRUMB * np.abs(gross["ultimate"])
     ceded_to_date = np.maximum(gross[measure] - net[measure], 0)
-    most = gross["ultimate"] - ceded_to_date * (share > 1)
-    net["ultimate"] = np.minimum(gross["ultimate"] * share, most)
-    return net, projected_net.flags | {"net_above_gross": share > 1 + _CRUMB}
+    most = gross["ultimate"] - ceded_to_date * is_above
+    net["ultimate"] = np.minimum(np.maximum(np.minimum(ultimate, most), 0), gross["ultimate"])
+    blank = np.isnan(net["ultimate"])
+    flags = {n: mask & blank if n in ERRORS else mask for n, mask in selected.flags.items()}
+    return net, flags | {"net_above_gross": is_above}

@@ -11,9 +11,9 @@ from lossworks.models.reserving import liabilities
 from lossworks.models.reserving.development import increments
 from lossworks.transforms.flags import Flags, flag_column
 from lossworks.transforms.notes import Note
-from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.methods.standard import prior
-from lossworks.transforms.reserving.review import LOSSES, Review, by_review, whole_book_assumptions
+from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
 from lossworks.transforms.reserving.selection import inherited_flags, select
 from lossworks.transforms.reserving.settings import ReservingAssumptions
 from lossworks.transforms.resolver import by_period

@@ -1,46 +1,147 @@
 """Berquist-Sherman: restate the history for today's claims handling, then use chain ladder."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array
+from lossworks.models.arrays import Array, any_along, total
 from lossworks.models.reserving.berquist_sherman import (
+    is_linear,
     restate_case_reserves,
     restate_closed_counts,
     restate_paid,
 )
+from lossworks.models.reserving.gaps import extend
+from lossworks.transforms.findings import segment_name
 from lossworks.transforms.flags import Flags
+from lossworks.transforms.notes import Note
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder, develop
 from lossworks.transforms.reserving.pattern import fit_pattern
 from lossworks.transforms.reserving.review import Estimate, Review, once
+from lossworks.transforms.reserving.shifts import case_index, case_index_off_cycle, shift_flags
 
 
 @once
-def restate(review: Review, case: bool, settlement: bool) -> tuple[dict[str, Array], Flags]:
-    """The restated triangles, and flags for each segment."""
-    given = review.book.triangles
+def restate(
+    review: Review, case: bool, settlement: bool, best_fit: bool = False
+) -> tuple[dict[str, Array], Flags]:
+    """The restated triangles, and flags for each segment.
+
+    With `best_fit`, paid is interpolated as suits the segment, unless the settings say how.
+    """
+    book = review.book
+    given = book.triangles
+    # A blank count at either end of an origin is estimated, so that its amounts are not lost.
+    has_amounts = ~np.isnan(given["paid"])
     restated: dict[str, Array] = {}
-    restated_open = open_count = review.book.open_count
+    restated_open = open_count = extend(book.open_count, has_amounts)
     flags = {"no_counts": np.asarray(np.isnan(open_count).all(axis=(0, 1)))}
     if settlement:
+        reported, closed = (
+            extend(given[f"{own}_count"], has_amounts) for own in ("reported", "closed")
+        )
         ultimate_count = chain_ladder(review, "reported_count").ultimate
-        closed = restate_closed_counts(given["closed_count"], ultimate_count)
+        restated["closed_count"] = restate_closed_counts(closed, ultimate_count)
         restated["paid"] = np.full(closed.shape, np.nan)
-        for rule, mask in review.assumptions.choices(lambda s: s.paid_interpolation):
-            paid, outside = restate_paid(given["paid"], given["closed_count"], closed, rule)
+        rules: list[tuple[str, Array]] = list(
+            review.assumptions.choices(lambda s: s.paid_interpolation)
+        )
+        if best_fit:
+            is_unset = review.assumptions.where(
+                lambda s: "paid_interpolation" not in s.model_fields_set
+            )
+            rules.append(("linear", is_unset & is_linear(given["paid"], closed)))
+        for rule, mask in rules:
+            paid, outside = restate_paid(given["paid"], closed, restated["closed_count"], rule)
             np.copyto(restated["paid"], paid, where=mask)
-        restated["closed_count"] = closed
-        restated_open = np.maximum(given["reported_count"] - closed, 0)
+        restated_open = np.maximum(reported - restated["closed_count"], 0)
         flags["extrapolated"] = np.asarray(outside.any(axis=(0, 1)))
     if case:
         trend = review.assumptions.numbers(lambda s: s.severity_trend)
         reserves = restate_case_reserves(
-            given["reported"] - given["paid"], open_count, restated_open, review.book.years, trend
+            given["reported"] - given["paid"], open_count, restated_open, book.years, trend
         )
         paid = restated.get("paid", given["paid"])
-        restated["reported"] = np.where(np.isnan(trend), np.nan, paid + reserves)
+        restated["reported"] = np.where(np.isnan(trend), np.nan, paid + _as_today(review, reserves))
         flags["no_severity_trend"] = np.isnan(trend)
     return restated, flags
+
+
+def _as_today(review: Review, reserves: Array) -> Array:
+    """With any change in adequacy since the triangle's last diagonal."""
+    is_earlier = (review.book.valued < review.book.valuation)[..., None]
+    return np.asarray(reserves * np.where(is_earlier, case_index_off_cycle(review), 1))
+
+
+@dataclass(frozen=True)
+class History:
+    """Paid and reported, restated where claims handling has shifted and that can be done."""
+
+    triangles: dict[str, Array]
+    flags: Flags
+
+
+@once
+def restated_history(review: Review) -> History:
+    book, found = review.book, shift_flags(review)
+    triangles = {
+        measure: book.triangles[measure] for measure in LOSSES if measure in book.triangles
+    }
+    no_shift = np.zeros(book.shape[1], dtype=bool)
+    case, speed = (
+        found.get(kind, no_shift) for kind in ("case_adequacy_shift", "settlement_shift")
+    )
+
+    def take(measure: str, wanted: Array, settlement: bool) -> Array:
+        """Restates the measure where that is wanted and loses no cell, and says where."""
+        if measure not in triangles or "paid" not in triangles or not wanted.any():
+            return no_shift
+        cells = restate(review, measure == "reported", settlement, best_fit=True)[0][measure]
+        done = wanted & ~any_along(np.isnan(cells) & ~np.isnan(triangles[measure]), (0, 1))
+        triangles[measure] = np.where(done, cells, triangles[measure])
+        return np.asarray(done)
+
+    speed_mended = take("paid", speed, settlement=True)
+    case_mended = take("reported", speed_mended, settlement=True)
+    case_mended = case_mended | take("reported", case & ~case_mended, settlement=False)
+    flags = {
+        "restated_history": speed_mended | case_mended,
+        "case_adequacy_shift": case & ~case_mended,
+        "settlement_shift": speed & ~speed_mended,
+    }
+    return History(triangles, flags)
+
+
+def unmended_shifts(review: Review) -> Iterator[Note]:
+    """What is at stake, by restating reported history for the shift's own size."""
+    book = review.book
+    has_trend = ~np.isnan(review.assumptions.numbers(lambda s: s.severity_trend))
+    wanting = shift_flags(review).get("case_adequacy_shift", np.array(False)) & ~has_trend
+    if not wanting.any():
+        return
+    paid, reported = (book.triangles[measure] for measure in LOSSES)
+    cells = paid + _as_today(review, (reported - paid) * case_index(review))
+    restated = develop(
+        review.project("reported", fit_pattern(book, cells, review.development("reported")))
+    )
+    change = total(
+        (restated.ultimate - chain_ladder(review, "reported").ultimate) * review.share_run, 0
+    )
+    size = case_index(review).reshape(-1, book.shape[1])[0] * case_index_off_cycle(review) - 1
+    rows = book.by_segment(__size=size, __change=change).filter(wanting)
+    for segment, size, change in rows.select(
+        segment_name(book.keys.columns), "__size", "__change"
+    ).rows():
+        message = (
+            f"Average case reserves{f' for {segment}' if segment else ''} have shifted by about "
+            f"{size:+.0%}. Restated for that, the reported chain ladder would move by "
+            f"{change:+,.0f}. Set reserving.severity_trend, so that the selection uses "
+            "Berquist-Sherman."
+        )
+        yield Note("warning", message, segment, abs(change))
 
 
 def berquist_sherman(review: Review, measure: str, case: bool, settlement: bool) -> Estimate:

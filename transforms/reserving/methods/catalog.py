@@ -2,16 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
+from lossworks.models.arrays import Array
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.blend.weights import blend
-from lossworks.transforms.reserving.diagnostics import shift_flags
+from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.large_losses import catastrophes
 from lossworks.transforms.reserving.methods import further, standard
 from lossworks.transforms.reserving.methods.berquist_sherman import berquist_sherman
-from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
+from lossworks.transforms.reserving.review import Estimate, Review, once
 from lossworks.transforms.reserving.settings import ReservingAssumptions
+from lossworks.transforms.reserving.shifts import shift_flags
 
 _Needs = Mapping[str, Callable[[ReservingAssumptions], object]]
 
@@ -24,9 +29,12 @@ class Method:
     measures: tuple[str, ...] = LOSSES
     # Changes in claims handling that it allows for, or that do not touch it.
     withstands: tuple[str, ...] = ()
+    takes_exposure: bool = False
 
     def lacks(self, review: Review) -> list[str]:
         present = review.book.columns
+        if self.takes_exposure and "exposure" in present:
+            present = present | {"earned_premium"}
         lacking = [name for name in self.columns if name not in present]
         if not present & set(self.measures):
             lacking.append(" or ".join(self.measures))
@@ -60,7 +68,7 @@ METHODS = {
     "expected_loss": Method(standard.expected_loss, _PREMIUM, _PRIOR, withstands=_CASE + _SPEED),
     "bornhuetter_ferguson": Method(standard.bornhuetter_ferguson, _PREMIUM, _PRIOR),
     "benktander": Method(standard.benktander, _PREMIUM, _PRIOR),
-    "cape_cod": Method(standard.cape_cod, _PREMIUM),
+    "cape_cod": Method(standard.cape_cod, _PREMIUM, takes_exposure=True),
     "berquist_sherman_case": Method(
         _restating("berquist_sherman_case"), (*LOSSES, "open_count"), _TREND, ("reported",), _CASE
     ),
@@ -83,10 +91,19 @@ METHODS = {
 
 @once
 def estimate(review: Review, measure: str, name: str) -> Estimate:
-    method = METHODS[name]
+    """Of all the measure's losses. Catastrophes are left out of the method, and then added."""
+    method, ordinary = METHODS[name], review.ordinary
     ignored = method.withstands + (_CASE if measure == "paid" else ())
-    shifts = {flag: mask for flag, mask in shift_flags(review).items() if flag not in ignored}
-    return method.estimate(review, measure).flagged(**shifts)
+    shifts = {flag: mask for flag, mask in shift_flags(ordinary).items() if flag not in ignored}
+    found = method.estimate(ordinary, measure).flagged(**shifts)
+    to_date = found.ultimate * review.share_run if found.to_date is None else found.to_date
+    added = added_catastrophes(review)
+    return replace(found, ultimate=found.ultimate + added, to_date=to_date + added)
+
+
+def added_catastrophes(review: Review) -> Array:
+    events = catastrophes(review) if review.ordinary is not review else None
+    return np.zeros((1, 1)) if events is None else events.ultimate
 
 
 @once

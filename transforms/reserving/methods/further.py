@@ -6,10 +6,11 @@ from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.models.reserving import clark, paid_and_case
 from lossworks.models.reserving.closure import closure_ultimate
 from lossworks.models.reserving.development import latest_links
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder
-from lossworks.transforms.reserving.pattern import fit_pattern
-from lossworks.transforms.reserving.review import LOSSES, Estimate, Review, once
-from lossworks.transforms.reserving.settings import Development
+from lossworks.transforms.reserving.pattern import fit_pattern, periods_at
+from lossworks.transforms.reserving.review import Estimate, Review, once
+from lossworks.transforms.reserving.settings import Development, averaging_of
 
 
 def _on_grid(review: Review, measure: str, ultimate: Array) -> Estimate:
@@ -25,11 +26,7 @@ def frequency_severity(review: Review, measure: str) -> Estimate:
     if count not in book.triangles:
         return Estimate(np.full(book.shape, np.nan), {"no_counts": np.array(True)})
     # Typed factors and tails describe amounts, not severities, so only the averaging carries over.
-    averaging = {"average", "periods", "exclude", "exclude_high", "exclude_low"}
-    chosen = review.development(measure).within(
-        Development(),
-        lambda layer: [Development(**layer.model_dump(include=averaging, exclude_unset=True))],
-    )
+    chosen = review.development(measure).within(Development(), averaging_of)
     pattern = fit_pattern(book, ratio(book.triangles[measure], book.triangles[count]), chosen)
     latest, age = book.latest[measure]
     claims = np.where(book.latest[count][1] == age, book.latest_value(count), np.nan)
@@ -50,8 +47,7 @@ def closure(review: Review, measure: str) -> Estimate:
     book, chosen = review.book, review.assumptions
     paid, closed = book.triangles["paid"], book.triangles["closed_count"]
     used = ~np.isnan(paid + closed)
-    for periods, mask in review.development("paid").choices(lambda s: s.periods):
-        used[..., mask] = latest_links(used[..., mask], periods or len(used))
+    used = latest_links(used, periods_at(review.development("paid"), book.ages))
     used[:, 1:] &= review.pattern("paid").used
     level = review.trended(lambda s: s.severity_trend) * np.ones(book.shape)
     typed = (
@@ -125,5 +121,6 @@ def growth_curve(review: Review, measure: str, cape_cod: bool) -> Estimate:
         "no_tail": pattern.flags["no_tail"] & np.isnan(carried),
     }
     if premium is None:
-        flags["zero_latest"] = latest == 0
-    return Estimate(ultimate, review.data_flags(measure) | flags)
+        return Estimate(ultimate, review.data_flags(measure) | flags | {"zero_latest": latest == 0})
+    unearned = (1 - review.share_run) * premium * loss_ratio * end
+    return Estimate(ultimate, review.data_flags(measure) | flags, to_date=ultimate - unearned)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from lossworks.models.arrays import Array, ratio, total
+from lossworks.models.pools import Pools
 from lossworks.models.reserving import expected
 from lossworks.transforms.flags import Flags
+from lossworks.transforms.reserving.blend.pools import named_pools
 from lossworks.transforms.reserving.review import Estimate, Projection, Review, once
 from lossworks.transforms.resolver import labelled
 
@@ -25,6 +27,8 @@ def prior(review: Review, measure: str) -> tuple[Array, Array, Flags]:
     """The expected loss ratio and the expected losses."""
     loss_ratio, chosen = review.by_origin(lambda s: s.expected_loss_ratio), review.assumptions
     premium, flags = review.premium
+    if review.net_share is not None:
+        loss_ratio = loss_ratio * review.net_share
     own = chosen.where(lambda s: s.expected_loss_ratio == "experience")
     if own.any() or chosen.is_set(lambda s: s.expected_loss_ratio_at):
         level = review.cost_level / review.rate_level
@@ -34,7 +38,7 @@ def prior(review: Review, measure: str) -> tuple[Array, Array, Flags]:
                 at = ratio(total(level[named], 0), named.sum())
                 loss_ratio = np.where(mask, loss_ratio * at / level, loss_ratio)
         losses = chain_ladder(review, measure).ultimate * review.cost_level
-        known = ~np.isnan(losses + premium)
+        known = ~np.isnan(losses + premium) & ~review.excluded_origins(measure)
         average = ratio(total(losses, 0, known), total(premium * review.rate_level, 0, known))
         loss_ratio = np.where(own, average / level, loss_ratio)
     return (
@@ -44,36 +48,53 @@ def prior(review: Review, measure: str) -> tuple[Array, Array, Flags]:
     )
 
 
+def _with_prior(
+    review: Review, measure: str, prior_losses: Array, flags: Flags, loss_ratio: Array
+) -> Estimate:
+    """What is known, and what is expected: of the whole period, and of the part that has run."""
+    now = review.projection(measure)
+    ultimate = expected.bornhuetter_ferguson(now.latest, now.factor, prior_losses)
+    unearned = np.where(review.share_run < 1, (1 - review.share_run) * prior_losses, 0)
+    return Estimate(ultimate, now.flags | flags, loss_ratio, ultimate - unearned)
+
+
 def expected_loss(review: Review, measure: str) -> Estimate:
     loss_ratio, losses, flags = prior(review, measure)
     return Estimate(losses, review.data_flags(measure) | flags, loss_ratio)
 
 
 def bornhuetter_ferguson(review: Review, measure: str) -> Estimate:
-    to_date = review.projection(measure)
     loss_ratio, losses, flags = prior(review, measure)
-    ultimate = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, losses)
-    return Estimate(ultimate, to_date.flags | flags, loss_ratio)
+    return _with_prior(review, measure, losses, flags, loss_ratio)
 
 
 def benktander(review: Review, measure: str) -> Estimate:
-    to_date = review.projection(measure)
+    now, iterations = review.projection(measure), review.settings.benktander_iterations
     loss_ratio, losses, flags = prior(review, measure)
-    iterations = review.settings.benktander_iterations
-    ultimate = expected.benktander(to_date.latest, to_date.factor, losses, iterations)
-    return Estimate(ultimate, to_date.flags | flags, loss_ratio)
+    last_prior = expected.benktander(now.latest, now.factor, losses, iterations - 1)
+    return _with_prior(review, measure, last_prior, flags, loss_ratio)
+
+
+def shared_in_pools(review: Review, sums: Array, pools: Pools) -> Array:
+    """Cape Cod's sums, over all of a pool's segments that share their prior."""
+    shares = review.assumptions.where(lambda s: s.pool_prior)
+    if not shares.any():
+        return sums
+    # Exposure is not added to premium.
+    alike = Pools(2 * pools.index + review.is_on_exposure)
+    return np.where(shares, alike.total(sums * shares), sums)
 
 
 def cape_cod(review: Review, measure: str) -> Estimate:
-    to_date = review.projection(measure)
-    premium, flags = review.premium
-    cost_level, rate_level = review.cost_level, review.rate_level
+    now, (volume, flags) = review.projection(measure), review.volume
+    losses = np.where(review.excluded_origins(measure), np.nan, now.latest * review.cost_level)
     sums = expected.decayed_sums(
-        to_date.latest * cost_level,
-        ratio(premium * rate_level, to_date.factor),
+        losses,
+        ratio(volume * review.volume_level, now.factor),
         review.book.years,
         review.assumptions.numbers(lambda s: s.decay),
     )
-    loss_ratio = ratio(*sums) * rate_level / cost_level
-    ultimate = expected.bornhuetter_ferguson(to_date.latest, to_date.factor, loss_ratio * premium)
-    return Estimate(ultimate, to_date.flags | flags, loss_ratio)
+    shared = shared_in_pools(review, sums, named_pools(review))
+    rate = ratio(*shared) * review.volume_level / review.cost_level
+    loss_ratio = np.where(review.is_on_exposure, np.nan, rate)
+    return _with_prior(review, measure, rate * volume, flags, loss_ratio)

@@ -5,8 +5,10 @@ import numpy as np
 from lossworks.models.arrays import Array, any_along, known_or, ratio, total
 from lossworks.models.reserving.learning import LEAST_ERRORS, PastErrors
 from lossworks.models.reserving.risk import lognormal_quantiles
-from lossworks.transforms.reserving.blend.components import components, pools_of, side_of
-from lossworks.transforms.reserving.blend.weights import blend, untailed
+from lossworks.transforms.reserving.blend.components import components
+from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.transforms.reserving.blend.pools import pools_of
+from lossworks.transforms.reserving.blend.weights import blend, tail_of, untailed, weights_of
 from lossworks.transforms.reserving.hindsight.outcome import outcome
 from lossworks.transforms.reserving.ranges.chain_ladder import Range, mack_range, segment_flags
 from lossworks.transforms.reserving.review import Review
@@ -19,22 +21,26 @@ def _terms(review: Review, measure: str, share: Array) -> Array:
 
     (term, segment), for this share of each origin's remaining development.
     """
-    book, side = review.book, side_of(review, measure)
-    value, weights = untailed(review, measure)
+    book, pattern, noise = (
+        review.book,
+        pattern_of(review, measure),
+        evidence_of(review, measure).noise,
+    )
+    value, weights = untailed(review, measure), weights_of(review, measure)
     age = book.latest[measure][1]
-    by_age = side.noise.movement / side.pattern.cumulative[:-1] * ~side.pattern.settled
+    by_age = noise.movement / pattern.cumulative[:-1] * ~pattern.settled
     ahead = np.stack(
         [total(by_age, 0, book.ages[:-1, None] >= own) for own in age - book.age_months + 1]
     )
     unpaid = np.abs(value - book.latest_value(measure))
     if "paid" in book.triangles:
-        unpaid = known_or(np.abs(untailed(review, "paid")[0] - book.latest_value("paid")), unpaid)
+        unpaid = known_or(np.abs(untailed(review, "paid") - book.latest_value("paid")), unpaid)
     volume = total(share * (unpaid + 0.25 * ahead * np.abs(value)), 0)
     volume = np.where(volume > 1e-9 * total(np.abs(book.triangles[measure]), (0, 1)), volume, 0)
     gaps = total((components(review)[measure] - value) * share, 1)
     emphasis = total(weights * unpaid * share, 1)
     disagreement = np.sqrt(known_or(ratio(total(emphasis * gaps**2, 0), emphasis.sum(axis=0)), 0))
-    dispersion = known_or(side.noise.dispersion, pools_of(review)[0].median(side.noise.dispersion))
+    dispersion = known_or(noise.dispersion, pools_of(review)[0].median(noise.dispersion))
     return np.stack([np.sqrt(dispersion * volume), volume, disagreement])
 
 
@@ -42,8 +48,8 @@ def _past_errors(review: Review, measure: str) -> PastErrors | None:
     pools = pools_of(review)[0]
     parts = []
     for then in review.history:
-        found = outcome(review, then, measure, side_of(then, measure).pattern)
-        reserve = untailed(then, measure)[0] - then.book.latest_value(measure)
+        found = outcome(review, then, measure, pattern_of(then, measure))
+        reserve = untailed(then, measure) - then.book.latest_value(measure)
         error, terms = (
             (found.actual - found.expected(reserve)).sum(axis=0),
             _terms(then, measure, found.share),
@@ -68,7 +74,7 @@ def calibrated_range(review: Review, measure: str) -> Range:
     error = mack_range(review, measure).standard_error
     quantiles = lognormal_quantiles(reserve, error, probabilities)
     calibrated, shared = np.zeros(len(reserve), dtype=bool), np.full(len(reserve), np.nan)
-    tail = side_of(review, measure).pattern.tail
+    tail = tail_of(review, measure)
     if book.shape[1] * len(review.history) >= LEAST_ERRORS and (
         past := _past_errors(review, measure)
     ):

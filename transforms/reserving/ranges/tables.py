@@ -10,6 +10,7 @@ from lossworks.models.reserving import mack
 from lossworks.models.reserving.risk import lognormal_quantiles, total_standard_error
 from lossworks.transforms.flags import flag_column, flag_rows, inherit
 from lossworks.transforms.notes import Note
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.ranges.calibrated import calibrated_range
 from lossworks.transforms.reserving.ranges.chain_ladder import (
@@ -19,7 +20,7 @@ from lossworks.transforms.reserving.ranges.chain_ladder import (
     mack_range,
     one_year_range,
 )
-from lossworks.transforms.reserving.review import LOSSES, Review, once
+from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import keyed
 

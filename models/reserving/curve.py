@@ -1,0 +1,91 @@
+"""Development between two ages, on a curve in the average age of the accidents so far.
+
+An origin's share developed is the share of its exposure that has run, times the development D of
+that part. D follows a Weibull curve in average accident age (Clark, 2003, appendix B) from each
+known age to the next, so it passes through them all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
+from lossworks.models.reserving.exposure import average_age, share_earned
+
+# From nearly all at once, as when claims are reserved on notice, to the slowest excess layers.
+_SHAPES = (0.25, 3.0)
+# The curve needs room above the last age, even where development there has ended.
+_LEAST_HEADROOM = 0.005
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Arrays are by segment. `shape` and `ceiling` come from the data, so that a judgment which
+    raises a factor can only raise the factors between."""
+
+    ages: Array
+    origin_months: int
+    # The share of exposure that runs on as a policy period's does.
+    spread: Array
+    # The Weibull's shape before the first age, and its limit over the value at the last.
+    shape: Array
+    ceiling: Array
+
+    @classmethod
+    def through(cls, ages: Array, factors: Array, origin_months: int, spread: Array) -> "Curve":
+        """From age-to-age factors, (link, segment), NaN where there is none."""
+        segments = factors.shape[1]
+        if not len(factors):
+            return cls(ages, origin_months, spread, np.ones(segments), np.full(segments, 2.0))
+        last = known_or(pick(factors, last_true(~np.isnan(factors), axis=0), axis=0), 1)
+        # As in Bondy's tail, the last factor is taken to repeat once.
+        ceiling = 1 + np.maximum(last - 1, _LEAST_HEADROOM)
+        first = 1 / np.prod(known_or(factors, 1), axis=0)
+        months = ages[:2, None].astype(float)
+        developed = np.stack([first, first * factors[0]]) / share_earned(
+            months, origin_months, spread
+        )
+        rise = np.diff(_straightened(developed / ceiling), axis=0)[0]
+        run = np.diff(log(average_age(months, origin_months, spread)), axis=0)[0]
+        # Above its ceiling from the first, a measure has no rise to extend.
+        shape = known_or(rise / run, np.where(np.isnan(factors[0]), 1, _SHAPES[0]))
+        return cls(ages, origin_months, spread, np.clip(shape, *_SHAPES), ceiling)
+
+    def factor_at(self, cumulative: Array, age: Array) -> Array:
+        """Cumulative factors, (age, segment), read at other ages, (row, segment)."""
+        after = np.minimum(np.searchsorted(self.ages, age), len(self.ages) - 1)
+        after = np.broadcast_to(after, (len(age), cumulative.shape[1]))
+        before = np.maximum(after - 1, 0)
+        tail = cumulative[-1]
+
+        def knot(index: Array) -> tuple[Array, Array]:
+            months = self.ages[index].astype(float)
+            share = tail / np.take_along_axis(cumulative, index, axis=0)
+            return self._average_age(months), share / self._earned(months) / self.ceiling
+
+        months = np.minimum(age, self.ages[-1]).astype(float)
+        at, end = self._average_age(months), knot(after)
+        developed = np.where(after == 0, self._early(at, *end), _between(at, *knot(before), *end))
+        return ratio(tail, developed * self.ceiling * self._earned(months))
+
+    def _earned(self, months: Array) -> Array:
+        return share_earned(months, self.origin_months, self.spread)
+
+    def _average_age(self, months: Array) -> Array:
+        return average_age(months, self.origin_months, self.spread)
+
+    def _early(self, at: Array, first_age: Array, developed: Array) -> Array:
+        undeveloped = np.maximum(1 - developed, 0) ** ((at / first_age) ** self.shape)
+        return np.where(developed < 1, 1 - undeveloped, developed)
+
+
+def _straightened(developed: Array) -> Array:
+    """The scale on which a Weibull curve is a line in the logarithm of age."""
+    return log(-log(1 - developed))
+
+
+def _between(at: Array, start_age: Array, start: Array, end_age: Array, end: Array) -> Array:
+    """Above its ceiling, where a measure will fall back, it moves in a straight line."""
+    along = ratio(log(at / start_age), log(end_age / start_age))
+    line = (1 - along) * _straightened(start) + along * _straightened(end)
+    return known_or(-np.expm1(-np.exp(line)), start + along * (end - start))

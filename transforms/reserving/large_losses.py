@@ -1,0 +1,90 @@
+"""Coded catastrophes, and loss above the claim cap, each reserved apart from the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.reserving.expected import bornhuetter_ferguson
+from lossworks.transforms.flags import flag_column
+from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.pattern import SETTLED
+from lossworks.transforms.reserving.review import Review, once
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Arrays by (origin, segment), which are 0 where there is none."""
+
+    paid: Array
+    reported: Array
+    ultimate: Array
+    # Where its own triangle cannot say what is to come, so that it stands at its latest amount.
+    lacks_ibnr: Array
+
+
+def _measure(review: Review, kind: str) -> str | None:
+    return next(
+        (f"{kind}_{m}" for m in LOSSES[::-1] if f"{kind}_{m}" in review.book.triangles), None
+    )
+
+
+def _layer(review: Review, kind: str, measure: str, ultimate: Array, is_due: Array) -> Layer:
+    """`is_due` is where the layer has, or may yet have, any loss."""
+    book, pattern = review.book, review.pattern(measure)
+    latest, age = book.latest[measure]
+    last_seen = book.ages[
+        np.where(pattern.settled, 0, np.arange(1, len(book.ages))[:, None]).max(axis=0, initial=0)
+    ]
+    # Past its own evidence, a layer still develops if the rest of the book does.
+    ordinary = review.projection(measure.removeprefix(f"{kind}_")).factor
+    is_unseen = (age >= last_seen) & (pattern.tail == 1) & ~(np.abs(ordinary - 1) <= SETTLED)
+    paid, reported = (book.latest_value(f"{kind}_{own}") for own in LOSSES)
+    lacks_ibnr = is_due & (np.isnan(ultimate) | is_unseen)
+    return Layer(paid, reported, known_or(known_or(ultimate, latest), 0), lacks_ibnr)
+
+
+@once
+def catastrophes(review: Review) -> Layer | None:
+    """By the chain ladder on earlier events. No event is expected that has not happened."""
+    if (measure := _measure(review, "catastrophe")) is None:
+        return None
+    to_date = review.projection(measure)
+    ultimate = np.where(to_date.latest == 0, 0, to_date.latest * to_date.factor * review.share_run)
+    return _layer(review, "catastrophe", measure, ultimate, np.abs(to_date.latest) > 0)
+
+
+def above_cap(review: Review, capped: Array) -> Layer | None:
+    """By Cape Cod on its own pattern, with the capped ultimates in the place of premium."""
+    if (measure := _measure(review, "above_cap")) is None:
+        return None
+    to_date = review.projection(measure)
+    factor = to_date.factor * review.share_run
+    used_up = ratio(capped, factor)
+    known = ~np.isnan(used_up + to_date.latest)
+    load = ratio(total(to_date.latest, 0, known), total(used_up, 0, known))
+    ultimate = bornhuetter_ferguson(to_date.latest, factor, load * capped)
+    return _layer(review, "above_cap", measure, ultimate, ~np.isnan(to_date.latest))
+
+
+def tabulate_large_losses(review: Review, selected: Array) -> Iterator[pl.DataFrame]:
+    book = review.book
+    for kind, layer in (
+        ("catastrophe", catastrophes(review)),
+        ("above_cap", above_cap(review, selected)),
+    ):
+        if layer is None:
+            continue
+        has_any = total(np.abs(layer.ultimate), 0) > 0
+        yield book.by_origin(
+            kind=kind,
+            in_selection=np.array(kind == "catastrophe"),
+            paid=layer.paid,
+            reported=layer.reported,
+            ultimate=layer.ultimate,
+            ibnr=layer.ultimate - layer.reported,
+            unpaid=layer.ultimate - layer.paid,
+            flags=flag_column({"no_large_loss_ibnr": layer.lacks_ibnr}, book.shape, book.rows),
+        ).filter(book.column(has_any | (kind == "above_cap")))
