@@ -18,6 +18,20 @@ FLAGS = (
         "Put the date on every row that it ends, or add a column that tells the units apart.",
     ),
     Flag(
+        "cancellation_undated",
+        "warning",
+        "A refund is typed as a cancellation, or is nearly all of the unexpired premium, but "
+        "nothing dates a cancellation. The cover stays in force, with all its exposure.",
+        "If the cover ended, give that row of policies its cancellation_date.",
+    ),
+    Flag(
+        "unit_unclear",
+        "warning",
+        "A mid-term charge names a new class or the like, but adds no exposure. It is taken to "
+        "change what was insured, and not to add to it.",
+        "If it adds to the policy, give that row of policies its exposure.",
+    ),
+    Flag(
         "return_unclear",
         "warning",
         "A negative row of a cancelled coverage is far from the pro rata return, so it could be "
@@ -40,8 +54,9 @@ FLAGS = (
     Flag(
         "premium_without_cover",
         "warning",
-        "An audit is of no term, so it is earned on its own effective date.",
-        "Give it the effective and expiration dates of the term that it audits.",
+        "An audit is of no term, or of a line or state that its term does not cover. It is earned "
+        "on its own effective date.",
+        "Give it the dates of the term that it audits, and that term a row for its line and state.",
     ),
     Flag(
         "limit_unclear",

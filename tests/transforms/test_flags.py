@@ -395,6 +395,8 @@ CASES = {
     "small_claims_unseen": ("deductible_shares", lambda: shares(net_of_deductible=True)),
     "line_unclear": ("cover", lambda: cover({}, {"line": "b"}, {"line": None, "endorsement_date": JULY})),
     "cancellation_unclear": ("cover", lambda: cover({}, ENDED)),
+    "cancellation_undated": ("cover", lambda: cover({}, {"written_premium": -1.0, "transaction_type": "cancel"})),
+    "unit_unclear": ("cover", lambda: cover({"class": "a", "exposure": 1.0}, {"class": "b", "exposure": 0.0, "endorsement_date": JULY})),
     "return_unclear": ("cover", lambda: cover({}, ENDED | {"written_premium": -1.0})),
     "reinstatement_unclear": ("cover", lambda: cover(ENDED, {"written_premium": 1.0, "endorsement_date": JULY})),
     "limit_unclear": ("cover", lambda: cover({}, *({"endorsement_date": JULY, "policy_limit": n} for n in (1, 2)))),

@@ -7,6 +7,7 @@ from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Known
 from lossworks.transforms.segments import starts_stretch
 from lossworks.transforms.sources.cover.placing import HINT, as_spelt, find_cover
+from lossworks.transforms.sources.cover.rows import NIL, is_statutory
 
 
 def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
@@ -20,7 +21,28 @@ def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
     starts = claims.select(starts_stretch(asked)).to_series()
     accidents = claims.select(asked).filter(starts)
     found = find_cover(accidents.select("policy_id", day="accident_date", **clues), cover)
-    return _fill_from(claims, found[starts.cum_sum() - 1])
+    found = found[starts.cum_sum() - 1]
+    if "policy_limit" in found and "line" in claims:
+        found = found.with_columns(pl.when(~is_statutory(claims["line"])).then("policy_limit"))
+    if "deductible" in found and "deductible" in claims:
+        claims = _with_whole_deductible(claims, found["deductible"])
+    return _fill_from(claims, found)
+
+
+def _with_whole_deductible(claims: pl.DataFrame, of_cover: pl.Series) -> pl.DataFrame:
+    """Loss runs may show an occurrence's deductible on one claimant, or split among them."""
+    shown, whole = pl.col("deductible"), pl.lit(of_cover)
+    if not (claims["deductible"] < of_cover).any():
+        return claims
+    names = [name for name in ("occurrence_id", "claim_id") if name in claims]
+    together = [
+        pl.coalesce(names).alias("__occurrence"),
+        *(name for name in ("policy_id", "line", "valuation_date") if name in claims),
+    ]
+    is_taken_once = pl.any_horizontal(
+        (taken.over(together) - whole).abs() <= NIL for taken in (shown.max(), shown.sum())
+    )
+    return claims.with_columns(deductible=pl.when(is_taken_once).then(whole).otherwise(shown))
 
 
 def _clues(claims: pl.Schema, cover: pl.DataFrame) -> dict[str, pl.Expr]:

@@ -9,10 +9,9 @@ from lossworks.transforms.gate.intake import Gate, Intake, Known
 from lossworks.transforms.sources.cover.ledger import booking_days, build_ledger, sum_by_stretch
 from lossworks.transforms.sources.cover.placing import HINT, index_cover
 from lossworks.transforms.sources.cover.rows import (
-    COMPENSATION_NAMES,
     TERM,
     date_rows,
-    in_words,
+    is_statutory,
     users_columns,
 )
 
@@ -48,7 +47,10 @@ class Policies(Intake):
             *_TERM, *dating, *places, *terms, *segments, **_unit_hints(ledger)
         )
         if "policy_limit" in cover and "cover_line" in cover:
-            cover = _without_employers_limit(cover)
+            # The limit on a compensation policy is for employers' liability alone.
+            cover = cover.with_columns(
+                pl.when(~is_statutory(cover["cover_line"])).then("policy_limit")
+            )
         return {"cover": index_cover(cover).lazy()}
 
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:
@@ -75,15 +77,6 @@ class Policies(Intake):
                 pl.when(had_ceased | ~known["has_begun"]).then("cancellation_date")
             )
         return Cut(policies.filter(known["kept"]).lazy())
-
-
-def _without_employers_limit(cover: pl.DataFrame) -> pl.DataFrame:
-    line = pl.col("cover_line")
-    is_statutory = in_words(line).str.contains(COMPENSATION_NAMES) & ~line.str.contains(
-        "(?i)excess"
-    )
-    statutory = cover.select(line.unique()).filter(is_statutory).to_series()
-    return cover.with_columns(pl.when(~line.is_in(statutory.implode())).then("policy_limit"))
 
 
 def _unit_hints(ledger: pl.DataFrame) -> dict[str, pl.Expr]:

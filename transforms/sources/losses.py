@@ -37,6 +37,8 @@ class LossBasis:
         return read
 
     def describe(self, cap: str = "uncapped") -> str:
+        if cap == "uncapped" and self.recorded_net is False and self.net_of_deductible:
+            cap = "within policy limits"
         deductible = "net of deductibles" if self.net_of_deductible else "ground-up"
         parts = (
             deductible + (" (assumed)" if self.recorded_net is None else ""),

@@ -65,6 +65,24 @@ def test_the_parallelogram_agrees_with_rerating_an_even_book(months, basis):
     )
 
 
+def test_a_rewrite_under_its_old_number_is_at_the_rates_of_its_own_day():
+    april = date(2024, 4, 1)
+    policies = pl.DataFrame(
+        {
+            "policy_id": "P",
+            "effective_date": [date(2024, 1, 1), april],
+            "expiration_date": date(2025, 1, 1),
+            "cancellation_date": [april, None],
+            "transaction_type": ["New", "Rewrite"],
+            "written_premium": [36600.0, 33000.0],
+        }
+    )
+    changes = pl.DataFrame({"effective_date": [date(2024, 3, 1)], "change": 0.2})
+    year = YEARS.head(1).with_columns(origin=2024)
+    found = level_premiums(None, year, policies, rate_changes=changes).on_level_factors
+    assert found["rerated_level"].to_list() == approx([42100 / (9100 + 33000 / 1.2)])
+
+
 def test_the_factors_reach_cape_cod():
     triangle = pl.DataFrame(
         {

@@ -44,6 +44,11 @@ CLEAR = {
     "typed cancel and rewrite": ([row(36600), row(-24750, APRIL, transaction_type="Cancel/Rewrite")], 11850, 91),
     "a cancellation reversed": ([row(36600), row(-27500, APRIL, transaction_type="Cancellation"), row(27500, APRIL, transaction_type="Cancellation Reversal")], 36600, 366),
     "a shorter term": ([row(36600), row(-27500, APRIL, expiration_date=APRIL)], 9100, 91),
+    "a refund of all that is left": ([row(36600), row(-27500, APRIL)], 9100, 91),
+    "that, then reinstated": ([row(36600), row(-27500, APRIL), row(24500, "2024-05-01")], 33600, 336),
+    "reversed in full": ([row(36600), row(-36600)], 0, 0),
+    "typed as flat": ([row(36600), row(-36600, transaction_type="Flat Cancellation")], 0, 0),
+    "offset and onset": ([row(36600), row(-27500, APRIL), row(30000, APRIL)], 39100, 366),
     "short rate": ([row(36600), row(-24750, APRIL, APRIL)], 11850, 91),
     "a credit, then a cancellation": ([CANCELLED, row(-3660)], 8190, 91),
     "a reduction, then a cancellation": ([CANCELLED, row(-3350, "2024-02-01", APRIL)], 8500, 91),
@@ -66,6 +71,8 @@ CLEAR = {
 }  # fmt: skip
 UNCLEAR = {
     "a small charge after a cancellation": ([CANCELLED, row(900, "2024-06-01")], 10000, "reinstatement_unclear"),
+    "a cancellation with no date": ([row(36600), row(-27500, transaction_type="Cancellation")], 9100, "cancellation_undated"),
+    "a refund like a short rate": ([row(36600), row(-24750, APRIL)], 11850, "cancellation_undated"),
     "a small refund after one": ([CANCELLED, row(-100, "2024-06-01")], 9000, "return_unclear"),
     "a return far from pro rata": ([row(36600), row(-3000, APRIL, APRIL)], 33600, "return_unclear"),
     "an endorsement alone is marked": ([row(36600), row(3350, "2024-02-01", APRIL)], 9700, "cancellation_unclear"),
@@ -231,3 +238,30 @@ def test_statutory_benefits_have_no_limit():
     rows = [row(1, line="Workers Comp", policy_limit=500.0, deductible=100.0)]
     results = records(rows, {"accident_date": APRIL, "paid": 2000}, net_of_deductible=False)
     assert results.claim_features["loss"].item() == 1900
+
+
+@pytest.mark.parametrize("column", ["class_code", "vehicle_use"])
+def test_a_charge_with_a_new_class_and_no_exposure_changes_the_class(column):
+    rows = [row(36600, exposure=366.0, **{column: "a"}), row(2750, APRIL, **{column: "b"})]
+    results = records(rows, segment_by=[column])
+    assert results.cover.sort("start_date")[column, "premium", "exposure"].rows() == [
+        ("a", approx(9100), approx(91)),
+        ("b", approx(30250), approx(275)),
+    ]
+    assert set(warnings(results)["flag"]) == {"unit_unclear", "segment_changed"}
+
+
+@pytest.mark.parametrize("shown", [(5000, 0), (2500, 2500), (5000, None)])
+def test_a_deductible_shown_among_claimants_applies_once(shown):
+    claimant = {"claim_id": "A", "accident_date": APRIL, "paid": 80_000}
+    claims = [claimant | {"claimant": str(n), "deductible": d} for n, d in enumerate(shown)]
+    policy = row(36600, policy_limit=100_000, deductible=5000)
+    features = records([policy], *claims, net_of_deductible=False).claim_features
+    assert features["loss"].sum() == approx(100_000)
+    assert features["loss_basis"][0].endswith("within policy limits")
+
+
+def test_a_compensation_claim_takes_no_limit_from_a_policy_with_no_line():
+    claim = {"accident_date": APRIL, "line": "WC", "paid": 900_000}
+    results = records([row(36600, policy_limit=100_000)], claim, net_of_deductible=False)
+    assert results.claim_features["loss"].to_list() == [900_000]

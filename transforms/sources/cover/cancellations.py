@@ -48,11 +48,10 @@ def settle_cancellations(rows: pl.DataFrame) -> pl.DataFrame:
     the price of the cover before it: an audit, or what a booked return differs from pro rata by.
     `unbooked` is the premium that this takes to be written, though no row books it.
     """
-    dated_by_type = is_typed("cancellation") & (pl.col("policy_effective_date") < START)
-    day = pl.coalesce(_STAMP, pl.when(dated_by_type).then(START))
-    in_term = day.is_between(START.min(), END.max(), closed="left").over("coverage")
+    rows = _date_cancellations(rows)
+    in_term = _STAMP.is_between(START.min(), END.max(), closed="left").over("coverage")
     rows = rows.with_columns(
-        cancellation_date=pl.when(in_term).then(day),
+        cancellation_date=pl.when(in_term).then(_STAMP),
         ceases=pl.lit(None, pl.Date),
         adjusts=(START >= END) | is_typed("audit"),
         unbooked=0.0,
@@ -66,6 +65,30 @@ def settle_cancellations(rows: pl.DataFrame) -> pl.DataFrame:
         rows = _cancel(rows).select(rows.columns)
         settled.append(rows.filter(_CANCELLED.is_null()))
     return pl.concat(settled).drop("cancelled")
+
+
+def _date_cancellations(rows: pl.DataFrame) -> pl.DataFrame:
+    """With no `cancellation_date`, a refund cancels by its type, or if it leaves nothing."""
+    is_typed_so = is_typed("cancellation")
+    is_dated = is_typed_so & (pl.col("policy_effective_date") < START)
+    rows = rows.with_columns(cancellation_date=pl.coalesce(_STAMP, pl.when(is_dated).then(START)))
+
+    is_running = (START < END) & ~is_typed("audit")
+    rate = pl.when(is_running).then(_a_day(PREMIUM)).otherwise(0)
+    rows = rows.with_columns(so_far=rate.cum_sum().over("coverage", order_by=[START, -rate]))
+    # A day's charges come before its refunds, which are a share of the rate at its peak.
+    peak = pl.max_horizontal("so_far", pl.col("so_far") - rate).max().over("coverage", "start")
+    refunded = -_total(rate, PREMIUM < 0, "start") / peak
+    is_refund = is_running & (PREMIUM < 0) & (peak > 0) & ~_any(_STAMP.is_not_null())
+    rows = rows.with_columns(is_refund=is_refund, refunded=refunded)
+
+    is_refund, refunded = pl.col("is_refund"), pl.col("refunded")
+    cancels = is_refund & refunded.is_between(*_EXACT)
+    might_cancel = is_refund & ~cancels & (is_typed_so | refunded.is_between(*_CLEAR_RETURN))
+    return rows.with_columns(
+        cancellation_date=pl.coalesce(_STAMP, pl.when(cancels).then(START)),
+        cancellation_undated=might_cancel,
+    ).drop("so_far", "is_refund", "refunded")
 
 
 def _date_returns(rows: pl.DataFrame) -> pl.DataFrame:

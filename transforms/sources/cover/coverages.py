@@ -25,6 +25,8 @@ _CANCELLED = pl.col("cancellation_date")
 _AT_INCEPTION = pl.col("policy_effective_date") == START
 # A column with such a name tells one thing insured from another, even on a policy that has one.
 _NAMES_A_UNIT = re.compile(r"(coverage|peril|section|subline|class|location|vehicle|vin|unit)\b")
+# Of those, the ones that name the thing itself. The rest, such as its class or use, can change.
+_IS_ITS_NAME = re.compile(r"(?!class)\w+( (id|no|num|number|code|name))?")
 
 _BUYS_COVER = (
     ((PREMIUM > 0) | ((PREMIUM == 0) & _AT_INCEPTION & _CANCELLED.is_null()))
@@ -123,7 +125,7 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
         begins=is_original | (pl.col("begins") & ~is_original.any().over(_PLACE))
     )
     theirs = users_columns(rows.columns)
-    named = [c for c in theirs if _NAMES_A_UNIT.match(plain(c).lower().replace("_", " "))]
+    named = [c for c in theirs if _NAMES_A_UNIT.match(_in_words(c))]
     others = [*(c for c in theirs if c not in named), *_LIMITS]
 
     def differs(values: pl.Expr) -> pl.Expr:
@@ -133,7 +135,9 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
         return pl.col(column).filter(pl.col("begins"))
 
     rows = rows.with_columns(several=pl.col("begins").sum().over(_PLACE) > 1)
-    marks = {f"mark {c}": pl.col(c) for c in named}
+    changes = {c: _is_changed(c) for c in named if not _IS_ITS_NAME.fullmatch(_in_words(c))}
+    marks = {f"mark {c}": pl.when(~changes.get(c, pl.lit(False))).then(c) for c in named}
+    rows = rows.with_columns(unit_unclear=_BUYS_COVER & pl.any_horizontal(False, *changes.values()))
     fleets = rows.filter("several").with_columns(
         **{f"mark {c}": pl.when(differs(at_first(c).drop_nulls().hash())).then(c) for c in others}
     )
@@ -148,6 +152,18 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
     )
     unit = pl.when(~is_unmarked).then(pl.struct(pl.selectors.starts_with("mark ")).hash())
     return rows.with_columns(unit=unit).drop(pl.selectors.starts_with("mark "), "begins", "several")
+
+
+def _in_words(column: str) -> str:
+    return plain(column).lower().replace("_", " ")
+
+
+def _is_changed(column: str) -> pl.Expr:
+    """A lone unit's new value mid-term, which brings no exposure though the unit has some."""
+    begins, has_exposure = pl.col("begins"), pl.col("exposure") > 0
+    is_new = pl.col(column).is_not_null() & ~(begins | has_exposure).any().over(*_PLACE, column)
+    is_measured = (begins & has_exposure & pl.col(column).is_not_null()).any().over(_PLACE)
+    return is_new & is_measured & ~pl.col("several")
 
 
 def _share_out(loose: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

@@ -36,6 +36,8 @@ _OF_ENTRY = ["start", "end", "last_day", "in_force", "booked", *AMOUNTS, "unbook
 _DOUBTS = (
     "line_unclear",
     "cancellation_unclear",
+    "cancellation_undated",
+    "unit_unclear",
     "return_unclear",
     "reinstatement_unclear",
     "limit_unclear",

@@ -33,6 +33,14 @@ def in_words(line: pl.Expr) -> pl.Expr:
     return line.str.to_lowercase().str.replace_all("[_-]", " ")
 
 
+def is_statutory(lines: pl.Series) -> pl.Series:
+    """Where the line is workers' compensation, other than its excess cover."""
+    line = pl.col(lines.name)
+    is_named_so = in_words(line).str.contains(COMPENSATION_NAMES) & ~line.str.contains("(?i)excess")
+    statutory = lines.unique().to_frame().filter(is_named_so).to_series()
+    return lines.is_in(statutory.implode()).fill_null(False)
+
+
 def days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return (end - start).dt.total_days()
 
