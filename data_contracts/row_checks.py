@@ -31,7 +31,6 @@ def key_rules(table: Table) -> list[Rule]:
     if table.key in ((), NO_KEY) or table.is_triangle:
         return []
     key = ", ".join(table.key[:-1]) + " and " * (len(table.key) > 1) + table.key[-1]
-    features = ". If they are coverages of one claim, read that column as line under `columns`"
     return [
         Rule(
             "duplicate_row",
@@ -45,7 +44,7 @@ def key_rules(table: Table) -> list[Rule]:
             table.key[0],
             pl.col("__clash"),
             f"is on rows that share {key} but differ. Keep one, or compute a key that tells "
-            f"them apart{features if 'claimant' in table.key else ''}",
+            f"them apart{table.key_advice}",
             fatal=True,
         ),
     ]

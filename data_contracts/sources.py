@@ -241,6 +241,7 @@ CLAIMS = Table(
         *_CLAIM_DETAILS,
     ),
     key=("claim_id", "valuation_date", "claimant", "line"),
+    key_advice=". If they are coverages of one claim, read that column as line under `columns`",
     rules=(
         _before("valued_before_accident", "valuation_date", "accident_date"),
         Rule(

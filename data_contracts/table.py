@@ -34,6 +34,8 @@ DTYPES: dict[Kind, pl.DataType] = {
     "boolean": pl.Boolean(),
     "timestamp": pl.Datetime("us"),
 }
+# Half a cent: a smaller amount is what rounding left behind.
+NIL = 0.005
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 SOURCE_COLUMNS = ("source_file", "source_row")
 # The key of a result whose rows echo the user's own, repeats and all.
@@ -101,6 +103,8 @@ class Table:
     columns: tuple[Column, ...]
     # What tells rows apart. In a result, the segment columns are part of it too.
     key: tuple[str, ...] = ()
+    # What else may mend rows that share a key but differ.
+    key_advice: str = ""
     rules: tuple[Rule, ...] = ()
     # Groups of optional columns; the table needs at least one of each group.
     one_of: tuple[tuple[str, ...], ...] = ()

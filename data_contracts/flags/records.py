@@ -28,8 +28,8 @@ FLAGS = (
         "unit_unclear",
         "warning",
         "A mid-term charge names a new class or the like, but adds no exposure. It is taken to "
-        "change what was insured, and not to add to it.",
-        "If it adds to the policy, give that row of policies its exposure.",
+        "change what was insured if that has exposure, and otherwise to add to it.",
+        "Give policies their exposure, and that row its own if it adds to the policy.",
     ),
     Flag(
         "return_unclear",

@@ -7,6 +7,7 @@ import duckdb
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.records import CLAIM_FEATURES, COVER
 from lossworks.data_contracts.runs import SOURCE_ROW
 from lossworks.pipelines.warehouse.connection import (
     Connection,
@@ -18,8 +19,10 @@ from lossworks.pipelines.warehouse.connection import (
 from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse
 from lossworks.pipelines.warehouse.views import create_user_views, create_views, user_views
 
-# Larger input tables stay in Parquet, behind views, to keep the database small and quick to build.
+# Larger inputs and records stay in Parquet, behind views, to keep the database small and quick to
+# build.
 COPIED_ROWS = 250_000
+_MAY_BE_VIEWS = {*INPUTS, COVER.name, CLAIM_FEATURES.name}
 _ADDED = {
     "run_id": "The run that made the row.",
     "source_file": "The file that the row came from.",
@@ -76,7 +79,7 @@ def fill(
             continue
         rows = f"read_parquet({own} || {file}, hive_partitioning = false)"
         large = (
-            path.stem in INPUTS
+            path.stem in _MAY_BE_VIEWS
             and db.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0] > COPIED_ROWS
         )
         kind = "TABLE" if copy and not large else "VIEW"

@@ -24,6 +24,7 @@ from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.sources.claims import ANY_CLAIMS
 from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.losses import capped_at
 from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import Setting, Step
 
@@ -111,7 +112,7 @@ def _todays_mods(
         "no_case_reserves": terms.any_of(unreserved["risk"]),
         **quarantined_risks(quarantine, terms),
     }
-    cap = f"each claim capped at {plan.loss_limit:,.0f}" if plan.loss_limit else "uncapped"
+    cap = capped_at(plan.loss_limit)
     return rated.with_columns(
         flag_column(flags, (rated.height,)), loss_basis=pl.lit(book.basis.describe(cap))
     )

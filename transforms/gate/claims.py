@@ -9,7 +9,7 @@ from datetime import date
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.table import LAST_YEAR
+from lossworks.data_contracts.table import LAST_YEAR, NIL
 from lossworks.transforms.calendar import SAME_RUN, stands_at
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.formats import Survey
@@ -19,7 +19,6 @@ from lossworks.transforms.gate.on_cover import on_cover
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources import balances, features
 from lossworks.transforms.sources.history import (
-    NIL,
     closed_by_status,
     in_claim_order,
     is_open,

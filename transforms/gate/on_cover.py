@@ -3,17 +3,22 @@
 import polars as pl
 
 from lossworks.data_contracts.names import own_columns, plain
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Known
 from lossworks.transforms.segments import starts_stretch
 from lossworks.transforms.sources.cover.placing import HINT, as_spelt, find_cover
-from lossworks.transforms.sources.cover.rows import NIL, is_statutory
+from lossworks.transforms.sources.cover.rows import is_statutory
+from lossworks.transforms.sources.losses import occurrence_key
+
+_OURS = ("policy_effective_date", "cover_line", "cover_state")
 
 
 def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
     if "cover" not in known or "policy_id" not in claims.columns:
         return claims
     cover = known["cover"].collect()
+    claims = claims.drop(_OURS, strict=False)
     clues = _clues(claims.schema, cover)
     read = {name for clue in clues.values() for name in clue.meta.root_names()}
     asked = list(dict.fromkeys(["policy_id", "accident_date", *sorted(read)]))
@@ -22,25 +27,28 @@ def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
     accidents = claims.select(asked).filter(starts)
     found = find_cover(accidents.select("policy_id", day="accident_date", **clues), cover)
     found = found[starts.cum_sum() - 1]
-    if "policy_limit" in found and "line" in claims:
-        found = found.with_columns(pl.when(~is_statutory(claims["line"])).then("policy_limit"))
+    if "policy_limit" in found:
+        # The limit on a compensation policy is for employers' liability alone.
+        is_unlimited = [is_statutory(rows["line"]) for rows in (claims, found) if "line" in rows]
+        has_limit = ~pl.any_horizontal(False, *is_unlimited)
+        found = found.with_columns(pl.when(has_limit).then("policy_limit"))
     if "deductible" in found and "deductible" in claims:
         claims = _with_whole_deductible(claims, found["deductible"])
     return _fill_from(claims, found)
 
 
 def _with_whole_deductible(claims: pl.DataFrame, of_cover: pl.Series) -> pl.DataFrame:
-    """Loss runs may show an occurrence's deductible on one claimant, or split among them."""
+    """Claims may show an occurrence's deductible on one claimant, or split among them."""
     shown, whole = pl.col("deductible"), pl.lit(of_cover)
     if not (claims["deductible"] < of_cover).any():
         return claims
-    names = [name for name in ("occurrence_id", "claim_id") if name in claims]
-    together = [
-        pl.coalesce(names).alias("__occurrence"),
-        *(name for name in ("policy_id", "line", "valuation_date") if name in claims),
-    ]
+    valued = [name for name in ("valuation_date",) if name in claims]
+    together = [*occurrence_key(claims.columns), *valued]
+    # Each of a claimant's transactions repeats its share.
+    feature = [name for name in ("claim_id", "claimant", "line", "deductible") if name in claims]
+    shares = shown.filter(pl.struct(feature).is_first_distinct())
     is_taken_once = pl.any_horizontal(
-        (taken.over(together) - whole).abs() <= NIL for taken in (shown.max(), shown.sum())
+        (taken.over(together) - whole).abs() <= NIL for taken in (shown.max(), shares.sum())
     )
     return claims.with_columns(deductible=pl.when(is_taken_once).then(whole).otherwise(shown))
 
@@ -64,9 +72,8 @@ def _clues(claims: pl.Schema, cover: pl.DataFrame) -> dict[str, pl.Expr]:
 
 
 def _fill_from(claims: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
-    ours = ("policy_effective_date", "cover_line", "cover_state")
-    claims = claims.drop(ours, strict=False).with_columns(
-        found.select(pl.selectors.by_name(ours, require_all=False), __policy_found="has_policy")
+    claims = claims.with_columns(
+        found.select(pl.selectors.by_name(_OURS, require_all=False), __policy_found="has_policy")
     )
     is_open_question = pl.lit(False)
     if "cover_line" in found:
@@ -74,7 +81,7 @@ def _fill_from(claims: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
     filled = {
         plain(name): name
         for name in found.columns
-        if name not in (*ours, "has_policy", "is_unclear")
+        if name not in (*_OURS, "has_policy", "is_unclear")
     }
     for name, column in filled.items():
         theirs = pl.lit(found[column])

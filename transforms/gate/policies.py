@@ -11,7 +11,6 @@ from lossworks.transforms.sources.cover.placing import HINT, index_cover
 from lossworks.transforms.sources.cover.rows import (
     TERM,
     date_rows,
-    is_statutory,
     users_columns,
 )
 
@@ -46,11 +45,6 @@ class Policies(Intake):
         cover = sum_by_stretch(ledger, []).select(
             *_TERM, *dating, *places, *terms, *segments, **_unit_hints(ledger)
         )
-        if "policy_limit" in cover and "cover_line" in cover:
-            # The limit on a compensation policy is for employers' liability alone.
-            cover = cover.with_columns(
-                pl.when(~is_statutory(cover["cover_line"])).then("policy_limit")
-            )
         return {"cover": index_cover(cover).lazy()}
 
     def cut(self, rows: pl.LazyFrame, as_of: AsOf) -> Cut | None:

@@ -27,7 +27,6 @@ from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
 from lossworks.transforms.sources.cover.earning import earn_by_month
-from lossworks.transforms.sources.cover.ledger import COVERAGE
 from lossworks.transforms.sources.cover.record import RECORD_COVER
 from lossworks.transforms.steps import AnyOf, Step
 
@@ -180,7 +179,7 @@ def _rerate(
         return level_at(time, in_months(rows["effective_date"]), floats(rows, "change"))
 
     # Exposure earns just as premium does, so it carries the premium at the first level.
-    first = floats(ledger, "written_premium") / level(in_months(_rated_on(ledger)), False)
+    first = floats(ledger, "written_premium") / level(in_months(ledger["rated_on"]), False)
     earned = earn_by_month(ledger.with_columns(exposure=first), [], as_of).sort(
         "cover_month", "month", "policy_month"
     )
@@ -191,17 +190,6 @@ def _rerate(
         inside
         @ (floats(earned, "earned_exposure") / level(floats(earned, "cover_month") + 0.5, True)),
     )
-
-
-def _rated_on(ledger: pl.DataFrame) -> pl.Series:
-    """The day whose rates priced each stretch: its term's first, or else its latest rewrite's."""
-    if "transaction_type" not in ledger.columns:
-        return ledger["policy_effective_date"]
-    is_rewritten = pl.col("transaction_type").str.contains("(?i)rewrit") & pl.col("in_force")
-    rows = ledger.with_columns(is_rewritten=is_rewritten.fill_null(False))
-    begins = pl.col("is_rewritten") & ~pl.col("is_rewritten").shift(fill_value=False)
-    rewritten = pl.when(begins).then("start").forward_fill().over(COVERAGE, order_by="start")
-    return rows.select(pl.coalesce(rewritten, "policy_effective_date")).to_series()
 
 
 LEVEL_PREMIUMS = Step(

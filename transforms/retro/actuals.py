@@ -14,7 +14,7 @@ from lossworks.transforms.retro.quotes import plan_terms
 from lossworks.transforms.retro.settings import RetroSettings
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.history import FEATURE, claim_history, on_policies
-from lossworks.transforms.sources.losses import LossBasis, occurrence_key, share_of
+from lossworks.transforms.sources.losses import WITHIN_LIMITS, LossBasis, occurrence_key, share_of
 
 _VALUED = pl.col("valuation_date")
 _START = pl.col("policy_effective_date")
@@ -46,7 +46,8 @@ def value_plans(
     rows = valued.join(totals, on=_PLAN_AT, how="left").sort(_PLAN_AT)
 
     known = pl.col("__term_known") & ~pl.col("claim_line_unknown").fill_null(False)
-    with_alae, without = (replace(basis, include_alae=alae).describe() for alae in (True, False))
+    cap = None if basis.net_of_deductible else WITHIN_LIMITS
+    with_alae, without = (replace(basis, include_alae=alae).describe(cap) for alae in (True, False))
     rows = rows.with_columns(
         pl.when(known).then(pl.col("losses", "limited_losses").fill_null(0)),
         loss_basis=pl.when(_WITH_ALAE).then(pl.lit(with_alae)).otherwise(pl.lit(without)),

@@ -8,6 +8,7 @@ from lossworks.data_contracts.names import SOURCE_SUFFIX, column_named, own
 from lossworks.data_contracts.records import CLAIM_EXTRACT, LATEST_CLAIMS, RECONCILIATION
 from lossworks.data_contracts.retro import DEDUCTIBLE_PLANS
 from lossworks.data_contracts.severity import CLAIM_SIZES
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results, known_sum
@@ -15,7 +16,6 @@ from lossworks.transforms.segments import segment_columns, sum_repeats
 from lossworks.transforms.severity.settings import SeveritySettings
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
-from lossworks.transforms.sources.history import NIL
 from lossworks.transforms.sources.losses import LossBasis, occurrence_key
 from lossworks.transforms.steps import Step
 

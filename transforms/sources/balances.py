@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources.history import (
     AMOUNTS,
     FEATURE,
-    NIL,
     closed_by_status,
     same_feature,
 )

@@ -10,12 +10,12 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.names import plain
 from lossworks.data_contracts.records import CLAIM_FEATURES, CLAIM_MOVEMENTS, LATEST_CLAIMS
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.calendar import MONTHS, first_day, month_of, period_of, valuation_month
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import may_repeat, segment_columns
 from lossworks.transforms.sources.balances import check_transactions
 from lossworks.transforms.sources.history import (
-    NIL,
     claim_history,
     is_medical_only,
 )

@@ -5,7 +5,8 @@ Rows come in order of claim and date. They leave with `feature_index`, in order 
 
 import polars as pl
 
-from lossworks.transforms.sources.history import NIL, is_open
+from lossworks.data_contracts.table import NIL
+from lossworks.transforms.sources.history import is_open
 
 _CLAIM, _VALUED = pl.col("claim_id"), pl.col("valuation_date")
 _INDEX = "feature_index"

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
-from lossworks.data_contracts.table import SOURCE_COLUMNS
+from lossworks.data_contracts.table import NIL, SOURCE_COLUMNS
 
-# Half a cent: a smaller reserve is what rounding left behind.
-NIL = 0.005
 FEATURE = ["claim_id", "feature_index"]
 AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "recoveries")
 

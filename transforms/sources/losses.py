@@ -9,6 +9,7 @@ from lossworks.data_contracts.errors import DataError
 
 # Gives, on each row, an amount's total over the features that share a deductible or a cap.
 Total = Callable[[pl.Expr], pl.Expr]
+WITHIN_LIMITS = "within any policy limits"
 _PAID, _CASE = pl.col("paid"), pl.col("case_reserve")
 
 
@@ -36,15 +37,14 @@ class LossBasis:
             read += ["policy_limit"] if self.net_of_deductible else []
         return read
 
-    def describe(self, cap: str = "uncapped") -> str:
-        if cap == "uncapped" and self.recorded_net is False and self.net_of_deductible:
-            cap = "within policy limits"
+    def describe(self, cap: str | None = None) -> str:
+        is_limited = self.recorded_net is False and self.net_of_deductible
         deductible = "net of deductibles" if self.net_of_deductible else "ground-up"
         parts = (
             deductible + (" (assumed)" if self.recorded_net is None else ""),
             "with ALAE" if self.include_alae else "without ALAE",
             ("net" if self.net_of_recoveries else "gross") + " of recoveries",
-            cap,
+            cap or (WITHIN_LIMITS if is_limited else "uncapped"),
         )
         return ", ".join(parts)
 
@@ -108,6 +108,10 @@ class LossBasis:
         # With no case reserve known, a claim counts at what is paid.
         loss = pl.coalesce(reversed(self.amounts(claims.columns).values()))
         return claims.with_columns(counted.select(loss=loss))
+
+
+def capped_at(limit: float | None) -> str | None:
+    return f"each claim capped at {limit:,.0f}" if limit else None
 
 
 def alone(amount: pl.Expr) -> pl.Expr:

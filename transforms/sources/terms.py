@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import total_of
 from lossworks.transforms.segments import join_on, may_repeat
-from lossworks.transforms.sources.cover.rows import NIL, PREMIUM, TERM
+from lossworks.transforms.sources.cover.rows import PREMIUM, TERM
 from lossworks.transforms.sources.extract import Extract
 
 # With more of their claims than this on no one record, the records' losses are too low to use.

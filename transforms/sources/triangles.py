@@ -35,7 +35,7 @@ from lossworks.transforms.segments import count_segments, index_segments, keyed,
 from lossworks.transforms.sources.cover.earning import earn_by_month
 from lossworks.transforms.sources.earned_shares import with_earned_shares
 from lossworks.transforms.sources.extract import Extract
-from lossworks.transforms.sources.losses import share_of
+from lossworks.transforms.sources.losses import capped_at, share_of
 from lossworks.transforms.sources.premiums import earned_from_cover
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
@@ -135,7 +135,7 @@ def derive_triangles(
     stated = [_reconcile_losses(diagonal, latest_claims, by, chosen)]
     if premium_items:
         stated.append(reconcile(TRIANGLES, diagonal, "earned_premium", premium_items))
-    cap = f"each claim capped at {chosen.claim_cap:,.0f}" if chosen.claim_cap else "uncapped"
+    cap = capped_at(chosen.claim_cap)
     triangles = triangles.with_columns(loss_basis=pl.lit(chosen.loss_basis.describe(cap)))
     return DerivedTriangles(TRIANGLES.published(triangles), monthly, pl.concat(stated), notes=notes)
 

@@ -83,6 +83,25 @@ def test_a_rewrite_under_its_old_number_is_at_the_rates_of_its_own_day():
     assert found["rerated_level"].to_list() == approx([42100 / (9100 + 33000 / 1.2)])
 
 
+def test_a_second_rewrite_is_at_the_rates_of_its_own_day():
+    april, july = date(2024, 4, 1), date(2024, 7, 1)
+    policies = pl.DataFrame(
+        {
+            "policy_id": "P",
+            "effective_date": [date(2024, 1, 1), april, july],
+            "expiration_date": date(2025, 1, 1),
+            "cancellation_date": [april, july, None],
+            "transaction_type": ["New", "Rewrite", "Rewrite"],
+            "written_premium": [36600.0, 27500.0, 22080.0],
+        }
+    )
+    changes = pl.DataFrame({"effective_date": [date(2024, 6, 1)], "change": 0.2})
+    year = YEARS.head(1).with_columns(origin=2024)
+    found = level_premiums(None, year, policies, rate_changes=changes).on_level_factors
+    # 182 days at 100 a day, then 184 at 120.
+    assert found["rerated_level"].to_list() == approx([(18200 + 22080) / 36600])
+
+
 def test_the_factors_reach_cape_cod():
     triangle = pl.DataFrame(
         {

@@ -77,7 +77,7 @@ UNCLEAR = {
     "a return far from pro rata": ([row(36600), row(-3000, APRIL, APRIL)], 33600, "return_unclear"),
     "an endorsement alone is marked": ([row(36600), row(3350, "2024-02-01", APRIL)], 9700, "cancellation_unclear"),
     "one of two like rows is marked": ([CANCELLED, row(3660)], 12760, "cancellation_unclear"),
-    "a class was added first": ([row(36600, None, "2024-07-01", class_code="a"), row(27500, APRIL, class_code="b")], 27300, "cancellation_unclear"),
+    "a class was added first": ([row(36600, None, "2024-07-01", exposure=1.0, class_code="a"), row(27500, APRIL, exposure=1.0, class_code="b")], 27300, "cancellation_unclear"),
     "a limit for no line": ([row(1, line="a"), row(1, line="b"), row(0, APRIL, policy_limit=5.0)], 2, "line_unclear"),
     "a limit raised and put back": ([row(36600), row(50, APRIL, policy_limit=2.0), row(-50, APRIL, policy_limit=1.0)], 36600, "limit_unclear"),
     "an audit of no term": ([row(36600), row(50, effective_date="2025-02-15", expiration_date="2025-02-15", transaction_type="audit")], 36650, "premium_without_cover"),
@@ -258,7 +258,25 @@ def test_a_deductible_shown_among_claimants_applies_once(shown):
     policy = row(36600, policy_limit=100_000, deductible=5000)
     features = records([policy], *claims, net_of_deductible=False).claim_features
     assert features["loss"].sum() == approx(100_000)
-    assert features["loss_basis"][0].endswith("within policy limits")
+    assert features["loss_basis"][0].endswith("within any policy limits")
+
+
+def test_a_deductible_split_among_claimants_applies_once_on_transactions():
+    payment = {"claim_id": "A", "policy_id": "P7", "accident_date": APRIL, "paid": 20_000}
+    payments = [
+        payment | {"claimant": name, "deductible": 2500, "transaction_date": day}
+        for name in "AB"
+        for day in ("2024-05-01", "2024-06-01")
+    ]
+    policies = pl.DataFrame([row(36600, deductible=5000)])
+    results = build_records(policies, None, pl.DataFrame(payments), net_of_deductible=False)
+    assert results.claim_features["loss"].sum() == approx(80_000 - 5000)
+
+
+def test_a_new_class_on_a_policy_with_no_exposure_is_in_doubt():
+    results = records([row(36600, class_code="a"), row(2750, APRIL, class_code="b")])
+    assert results.cover["unit"].n_unique() == 2
+    assert set(warnings(results)["flag"]) == {"unit_unclear"}
 
 
 def test_a_compensation_claim_takes_no_limit_from_a_policy_with_no_line():

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.table import NIL
 from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving.liabilities import UnexpiredRisk, maximum_deferrable
 from lossworks.transforms.calendar import month_of, valuation_month
@@ -15,7 +16,6 @@ from lossworks.transforms.reserving.settings import PremiumLiability, ReservingA
 from lossworks.transforms.resolver import BySegment
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import join_on
-from lossworks.transforms.sources.history import NIL
 
 
 def tabulate_premium_liabilities(

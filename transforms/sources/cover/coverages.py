@@ -135,9 +135,12 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
         return pl.col(column).filter(pl.col("begins"))
 
     rows = rows.with_columns(several=pl.col("begins").sum().over(_PLACE) > 1)
-    changes = {c: _is_changed(c) for c in named if not _IS_ITS_NAME.fullmatch(_in_words(c))}
+    doubts = {c: _may_be_changed(c) for c in named if not _IS_ITS_NAME.fullmatch(_in_words(c))}
+    # A unit with exposure would have had some added with a second. With none, it is as likely.
+    is_measured = (pl.col("begins") & (pl.col("exposure") > 0)).any().over(_PLACE)
+    changes = {column: doubt & is_measured for column, doubt in doubts.items()}
     marks = {f"mark {c}": pl.when(~changes.get(c, pl.lit(False))).then(c) for c in named}
-    rows = rows.with_columns(unit_unclear=_BUYS_COVER & pl.any_horizontal(False, *changes.values()))
+    rows = rows.with_columns(unit_unclear=_BUYS_COVER & pl.any_horizontal(False, *doubts.values()))
     fleets = rows.filter("several").with_columns(
         **{f"mark {c}": pl.when(differs(at_first(c).drop_nulls().hash())).then(c) for c in others}
     )
@@ -158,12 +161,11 @@ def _in_words(column: str) -> str:
     return plain(column).lower().replace("_", " ")
 
 
-def _is_changed(column: str) -> pl.Expr:
-    """A lone unit's new value mid-term, which brings no exposure though the unit has some."""
-    begins, has_exposure = pl.col("begins"), pl.col("exposure") > 0
-    is_new = pl.col(column).is_not_null() & ~(begins | has_exposure).any().over(*_PLACE, column)
-    is_measured = (begins & has_exposure & pl.col(column).is_not_null()).any().over(_PLACE)
-    return is_new & is_measured & ~pl.col("several")
+def _may_be_changed(column: str) -> pl.Expr:
+    """A lone unit's new value mid-term, which brings no exposure."""
+    begins, is_stated = pl.col("begins"), pl.col(column).is_not_null()
+    is_new = is_stated & ~(begins | (pl.col("exposure") > 0)).any().over(*_PLACE, column)
+    return is_new & (begins & is_stated).any().over(_PLACE) & ~pl.col("several")
 
 
 def _share_out(loose: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from lossworks.data_contracts.names import BLANK
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.flags import flag_rows
 from lossworks.transforms.segments import sum_repeats
 from lossworks.transforms.sources.cover.cancellations import settle_cancellations
@@ -16,7 +17,6 @@ from lossworks.transforms.sources.cover.coverages import assign_coverages
 from lossworks.transforms.sources.cover.rows import (
     AMOUNTS,
     END,
-    NIL,
     PREMIUM,
     START,
     TERM,
@@ -31,8 +31,9 @@ COVERAGE = [*TERM, "cover_line", "cover_state", "unit"]
 _STRETCH = [*COVERAGE, "start", "end"]
 # What is the same on every row of a coverage. `expires` is its term's end, but for cancellation.
 _OF_COVERAGE = [*COVERAGE, "risk_id", "expires", "flags"]
-# An accident on `last_day` is still covered. `unbooked` is premium that no row of policies has.
-_OF_ENTRY = ["start", "end", "last_day", "in_force", "booked", *AMOUNTS, "unbooked"]
+# An accident on `last_day` is still covered. The rates of the day `rated_on` priced the stretch.
+# `unbooked` is premium that no row of policies has.
+_OF_ENTRY = ["start", "end", "last_day", "in_force", "rated_on", "booked", *AMOUNTS, "unbooked"]
 _DOUBTS = (
     "line_unclear",
     "cancellation_unclear",
@@ -54,6 +55,7 @@ def build_ledger(policies: pl.DataFrame) -> pl.DataFrame:
             flags=pl.lit(None, pl.String),
             last_day="expiration_date",
             in_force=True,
+            rated_on="policy_effective_date",
             booked=START,
             unbooked=0.0,
         )
@@ -176,7 +178,11 @@ def _stretches(entries: pl.DataFrame) -> pl.DataFrame:
 def _describe(stretches: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """What a stretch covers is what its latest running row says."""
     spans = rows.select(
-        "coverage", "turn", "adjusts", "expiration_date", PREMIUM, since=START, until=_STOP, due=END
+        *("coverage", "turn", "adjusts", "expiration_date", PREMIUM),
+        since=START,
+        until=_STOP,
+        due=END,
+        rated_on=pl.when("is_rewrite").then(START).otherwise("policy_effective_date"),
     )
     has_begun = ~pl.col("adjusts") & (pl.col("since") <= START)
     is_running = has_begun & (pl.col("until") > START) & (START < END)
@@ -188,6 +194,7 @@ def _describe(stretches: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         .agg(
             pl.last("turn"),
             in_force=gives_cover.any(),
+            rated_on=pl.coalesce(pl.when(has_begun).then("rated_on").max(), pl.min("rated_on")),
             last_day=pl.when(gives_cover & (pl.col("due") == END)).then("expiration_date").max(),
         )
     )

@@ -7,12 +7,13 @@ import polars as pl
 from lossworks.data_contracts.names import own, own_columns, plain
 from lossworks.data_contracts.records import COVER, PREMIUM_LEDGER, RECONCILIATION
 from lossworks.data_contracts.sources import POLICIES
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.flags import joined_flags
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results
 from lossworks.transforms.sources.cover.earning import earned
 from lossworks.transforms.sources.cover.ledger import COVERAGE, build_ledger, sum_by_stretch
-from lossworks.transforms.sources.cover.rows import END, NIL, START, stated
+from lossworks.transforms.sources.cover.rows import END, START, stated
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
 

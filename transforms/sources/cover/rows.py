@@ -14,8 +14,6 @@ TERM = ["policy_id", "policy_effective_date"]
 START, END = pl.col("start"), pl.col("end")
 PREMIUM = pl.col("written_premium")
 AMOUNTS = ("written_premium", "exposure")
-# Half a cent: a smaller amount is what rounding left behind.
-NIL = 0.005
 
 # What each kind of row is called, and the sign of its premium. The first that fits wins.
 _KINDS = (
@@ -89,6 +87,7 @@ def date_rows(policies: pl.DataFrame) -> pl.DataFrame:
             pl.when(word.str.contains(pattern), has_sign).then(pl.lit(kind))
             for kind, pattern, has_sign in _KINDS
         ),
+        is_rewrite=(word.str.contains("rewrit") & (PREMIUM >= 0)).fill_null(False),
         is_endorsement=pl.col("endorsement_date").is_not_null()
         | word.str.contains("endors").fill_null(False),
         cover_line=stated("line"),
