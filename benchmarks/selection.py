@@ -1,19 +1,24 @@
-"""The selected reserve on simulated books whose truth is known.
+"""The selected reserve and its range on simulated books whose truth is known.
 
-Give a number to try only so many families, drawn at random. The whole grid takes hours.
+Give a number to try only so many families, drawn at random.
 """
 
 import random
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import polars as pl
 from harness import ROOT, report
 
 from lossworks.transforms import reserve
+from lossworks.transforms.reserving.ranges.selected import selected_range
 
 sys.path.insert(0, str(ROOT / "tests"))
-from ordinary_books import errors, families, simulate
+from ordinary_books import families, laid_out, miss, rivals_misses, simulate
+
+BOOKS = 100
 
 
 def miss_with_no_noise(family):
@@ -22,26 +27,57 @@ def miss_with_no_noise(family):
     return abs(found - truth["ultimate"]) / truth["unpaid"]
 
 
+def over_best_rival(review, truth):
+    """On the books that both reserve. A rival that fails on a fifth of them is none."""
+    ours, ratios = miss(review, truth), []
+    for theirs in rivals_misses(review, truth).values():
+        if (both := ~np.isnan(ours + theirs)).mean() >= 0.8:
+            ratios.append(ours[both].mean() / theirs[both].mean())
+    return max(ratios, default=None)
+
+
+@np.errstate(all="ignore")
 def score(family):
-    selection, rivals = errors(reserve, family)
-    allowed = 0.1 if family.is_off_cycle else 0.05
+    review, truth = laid_out(family, BOOKS, seed=0)
+    low, high = selected_range(review).at(np.array([0.05, 0.95]))[1]["ultimate"]
+    actual = truth["ultimate"].to_numpy()
     return vars(family) | {
-        "miss_over_allowed": miss_with_no_noise(family) / allowed,
-        "over_best_rival": selection / min(error for error in rivals.values() if error is not None),
+        "miss_over_allowed": miss_with_no_noise(family) / (0.1 if family.is_off_cycle else 0.05),
+        "over_best_rival": over_best_rival(review, truth),
+        "covered": np.mean((low < actual) & (actual < high)),
     }
 
 
-grid = list(families())
-tried = random.Random(0).sample(grid, int(sys.argv[1])) if sys.argv[1:] else grid
-scores = pl.DataFrame(map(score, tried))
-beyond = scores.filter((pl.col("miss_over_allowed") > 1) | (pl.col("over_best_rival") > 1.1))
-with pl.Config(float_precision=2, tbl_rows=-1, tbl_cols=-1):
-    print(beyond.sort("over_best_rival", descending=True))
-report(
-    "With no noise, the worst miss over that allowed",
-    np.max(scores["miss_over_allowed"].to_numpy()),
-    at_most=1,
-)
-report(
-    "With noise, the worst family over its best rival", scores["over_best_rival"].max(), at_most=1.1
-)
+def summarise(scores):
+    rival, covered = pl.col("over_best_rival"), pl.col("covered")
+    shares = {
+        "families": pl.len(),
+        "exact": (pl.col("miss_over_allowed") <= 1).mean(),
+        "median_over_rival": rival.median(),
+        "within_a_tenth": (rival <= 1.1).mean(),
+        "median_covered": covered.median(),
+        "covered_under_80": (covered < 0.8).mean(),
+        "covered_over_97": (covered > 0.97).mean(),
+    }
+    with pl.Config(float_precision=3, tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200):
+        print(scores.select(**shares))
+        print(scores.group_by("shift", "claims").agg(**shares).sort("shift", "claims"))
+        print(scores.filter(pl.col("miss_over_allowed") > 1))
+        print(scores.top_k(15, by=rival), scores.bottom_k(10, by=covered), sep="\n")
+    report(
+        "With no noise, the worst miss over that allowed",
+        scores["miss_over_allowed"].max(),
+        at_most=1,
+    )
+    report(
+        "With noise, the worst family over its best rival",
+        scores["over_best_rival"].max(),
+        at_most=1.1,
+    )
+
+
+if __name__ == "__main__":
+    grid = list(families())
+    tried = random.Random(0).sample(grid, int(sys.argv[1])) if sys.argv[1:] else grid
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        summarise(pl.DataFrame(workers.map(score, tried, chunksize=8)))

@@ -161,7 +161,7 @@ def _table_faults(table: Table, rows: pl.LazyFrame) -> Iterator[str]:
     schema = rows.collect_schema()
     tests = {}
     key = [*own_columns(schema), *table.key]
-    if table.key != NO_KEY:
+    if key and table.key != NO_KEY:
         tests[f"share a key ({', '.join(map(plain, key))})"] = pl.len() - pl.struct(key).n_unique()
     if amounts := [name for name in table.by_name if schema[name] == pl.Float64]:
         tests["hold NaN or infinity"] = pl.any_horizontal(~pl.col(amounts).is_finite()).sum()

@@ -146,6 +146,20 @@ POLICIES = Table(
             "warn",
         ),
         _before("cancelled_before_effective", "cancellation_date", "effective_date"),
+        Rule(
+            "risk_blank",
+            "policy_id",
+            pl.col("__risk_blank"),
+            "has no risk_id, though others do, so it is rated as a risk of its own. Fill it in",
+            "warn",
+        ),
+        Rule(
+            "risk_spelling",
+            "risk_id",
+            pl.col("__risk_twin"),
+            "differs from another only in case, and is rated apart. If one risk, spell it alike",
+            "warn",
+        ),
     ),
     money=("written_premium",),
 )
@@ -194,6 +208,13 @@ _CLAIM_RULES = (
     _before("closed_before_accident", "close_date", "accident_date"),
     NO_POLICY,
     Rule(
+        "policy_blank",
+        "policy_id",
+        pl.col("__policy_found").is_null(),
+        "is blank, so the claim is in triangles but in no mod, Table M or rating data. Fill it in",
+        "warn",
+    ),
+    Rule(
         "outside_term",
         "accident_date",
         pl.col("__policy_found") & pl.col("policy_effective_date").is_null(),
@@ -212,6 +233,14 @@ _CLAIM_RULES = (
         "claim_id",
         pl.col("__closed_with_reserve"),
         "has closed but has a case reserve, which is counted. Clear it, or mark it reopened",
+        "warn",
+    ),
+    Rule(
+        "claim_number_reused",
+        "claim_id",
+        pl.col("__number_reused"),
+        "was listed before this accident, with an earlier one, which it replaces. If they are two "
+        "claims, give each its own number",
         "warn",
     ),
     Rule(
@@ -249,6 +278,14 @@ CLAIMS = Table(
             "claim_id",
             pl.col("__vanished"),
             "is open here but not on the latest loss run, so it is carried forward. Add its row",
+            "warn",
+        ),
+        Rule(
+            "features_merged",
+            "claim_id",
+            pl.col("__merged"),
+            "has fewer rows than before, but as much paid. Its earlier claimants or lines are "
+            "carried forward, so they may count twice. List it in the same way on every loss run",
             "warn",
         ),
         Rule("negative_paid", "paid", pl.col("paid") < 0, "is below 0 to date. Check it", "warn"),

@@ -83,6 +83,22 @@ def total(values: Array, axis: int | tuple[int, ...], where: Array | None = None
     return np.asarray(np.where(~np.isnan(values) if where is None else where, values, 0).sum(axis))
 
 
+def quantile(values: Array, share: float) -> Array:
+    """Of the known values down the first axis, without interpolating: the lower of two."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    count = (~np.isnan(values)).sum(axis=0)
+    return pick(np.sort(values, axis=0), ((count - 1) * share).astype(np.intp), axis=0)
+
+
+def median(values: Array) -> Array:
+    """Of the known values down the first axis. It is far quicker than np.nanmedian."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    return np.asarray((pick(ordered, (count - 1) // 2, 0) + pick(ordered, count // 2, 0)) / 2)
+
+
 def fit_line(x: Array, y: Array, axis: int = 0) -> tuple[Array, Array]:
     """Least squares intercept and slope through the known y. NaN with fewer than two points."""
     x = np.where(np.isnan(y), np.nan, x)

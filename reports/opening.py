@@ -5,7 +5,6 @@ import polars as pl
 from lossworks.data_contracts.names import own_columns
 from lossworks.reports.panels import Group, Json
 from lossworks.reports.stored import Stored
-from lossworks.transforms.flags import has_flag
 from lossworks.transforms.results import known_sum
 from lossworks.transforms.segments import join_on
 
@@ -21,9 +20,9 @@ def _total(run: Stored, column: str) -> float | None:
 
 def figures(run: Stored, previous: Stored | None) -> list[Json]:
     """The reserve with its range and its change or, where there is none, the mods."""
-    column, measure, title = "unpaid", "paid", "Unpaid claims"
+    column, title = "unpaid", "Unpaid claims"
     if _total(run, column) is None:
-        column, measure, title = "ibnr", "reported", "IBNR"
+        column, title = "ibnr", "IBNR"
     if (total := _total(run, column)) is None:
         return _mods_figure(run)
 
@@ -37,32 +36,27 @@ def figures(run: Stored, previous: Stored | None) -> list[Json]:
         change, since = f"{total - was:+,.0f}", f"From {was:,.0f}"
     return [
         {"id": "reserve", "title": title, "value": f"{total:,.0f}", "detail": detail},
-        *_range_figure(run, measure),
+        *_range_figure(run, column),
         {"id": "change", "title": "Change since the last run", "value": change, "detail": since},
     ]
 
 
-def _range_figure(run: Stored, measure: str) -> list[Json]:
-    calibrated = {"measure": measure, "method": "calibrated"}
-    quantiles = run["portfolio_quantiles"].filter(**calibrated).drop_nulls("reserve")
-    points = quantiles.sort("probability").collect()
+def _range_figure(run: Stored, column: str) -> list[Json]:
+    points = run["book_quantiles"].drop_nulls(column).sort("probability").collect()
     if (inner := points.filter(pl.col("probability") <= _HIGHEST_SHOWN)).height > 1:
         points = inner
     if points.height < 2:
         return []
 
     low, high = points.row(0, named=True), points.row(-1, named=True)
-    risks = run["portfolio_risk"].filter(**calibrated, correlation=low["correlation"])
-    risk = risks.collect().row(0, named=True)
-    detail = (
-        f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}, "
-        f"around the {measure} blend's {risk['reserve']:,.0f}"
-    )
-    if run["reserve_risk"].filter(has_flag("not_calibrated"), **calibrated).collect().height:
-        detail += ". Too little history to calibrate it all, so some is Mack's error"
-    if risk["segments_left_out"]:
-        detail += f". Leaves out {risk['segments_left_out']:,} segments"
-    value = f"{low['reserve']:,.0f} to {high['reserve']:,.0f}"
+    detail = f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}"
+    if (middle := points.filter(probability=0.5)).height:
+        detail += f", with a median of {middle[column].item():,.0f}"
+    if run.count("selected_totals") > 1:
+        detail += f", at a correlation of {low['correlation']:g} between segments"
+    if low["segments_left_out"]:
+        detail += f". Takes {low['segments_left_out']:,} segments with no range as certain"
+    value = f"{low[column]:,.0f} to {high[column]:,.0f}"
     return [{"id": "range", "title": "Range", "value": value, "detail": detail}]
 
 

@@ -11,6 +11,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from lossworks.transforms import reserve
+from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.selection import select
+from lossworks.transforms.reserving.settings import ReservingSettings
+
 YEARS, FIRST_YEAR = 10, 2016
 MONTHS = 12 * YEARS
 YEAR_ENDS = list(range(12, MONTHS + 1, 12))
@@ -201,26 +206,29 @@ def simulate_many(family, count, seed):
 RIVALS = list(itertools.product(("paid", "reported"), ("chain_ladder", "cape_cod")))
 
 
-def errors(reserve, family, count=100, seed=0):
-    """The mean size of the miss over true unpaid, by rival and for the selection, and its flags."""
+def laid_out(family, count, seed):
+    """Noisy books as one review, and their truths in its order."""
     rows, truth = simulate_many(family, count, seed)
+    rows = rows.with_columns(pl.col("line").cast(pl.String).str.zfill(6))
+    # Rivals are selected on the same layout, which off the cycle is most of the work.
+    (review,) = reserve(rows, **family.settings)._reviews
+    return review, truth
 
-    def miss(**settings):
-        selected = reserve(rows, **family.settings, **settings).selected_reserves
-        totals = selected.group_by("line").agg(
-            found=pl.when(~pl.col("ultimate").has_nulls()).then(pl.sum("ultimate"))
-        )
-        gaps = totals.join(truth.cast({"line": totals["line"].dtype}), on="line")
-        return gaps.select(
-            (pl.col("found") - pl.col("ultimate")).abs().mean() / pl.mean("unpaid")
-        ).item()
 
-    has_volume = {"earned_premium", "exposure"} & set(rows.columns)
-    rivals = {
-        f"{measure} {method}": miss(
-            methods=[method], selection=[{"weights": {measure: {method: 1}}}]
+@np.errstate(all="ignore")
+def miss(review, truth, **settings):
+    """The mean size of the selection's miss over true unpaid. NaN if some book has no selection."""
+    chosen = ReservingSettings(**review.settings.model_dump(exclude_unset=True) | settings)
+    found = select(Review(review.book, chosen)).ultimate.sum(axis=0)
+    return np.abs(found - truth["ultimate"].to_numpy()) / truth["unpaid"].mean()
+
+
+def rivals_misses(review, truth):
+    has_volume = {"earned_premium", "exposure"} & review.book.columns
+    return {
+        (measure, method): miss(
+            review, truth, methods=[method], selection=[{"weights": {measure: {method: 1}}}]
         )
         for measure, method in RIVALS
-        if measure in rows.columns and (has_volume or method == "chain_ladder")
+        if measure in review.book.columns and (has_volume or method == "chain_ladder")
     }
-    return miss(), rivals

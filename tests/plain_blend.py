@@ -1,4 +1,4 @@
-"""The blend for one yearly triangle on its own, in plain loops, as docs/blend.md sets it out.
+"""The blend for one yearly triangle with no reference, in plain loops, as docs/blend.md sets it out.
 
 It takes whole triangles of paid and reported, with case reserves at every age, and premium.
 """
@@ -26,7 +26,7 @@ def movements_of(triangle):
         max(
             sum(abs(b - a) for a, b in links(triangle, age))
             / sum(a for a, _ in links(triangle, age)),
-            0.01,
+            0.003,
         )
         for age in range(len(triangle) - 1)
     ]
@@ -108,19 +108,18 @@ def blend(paid, reported, premium):
         dispersion = dispersion_of(triangles[m]) / size + 1e-6
         moves = [movement * by_age[m][k] for k, movement in enumerate(movements_of(triangles[m]))]
         ratios = [chain_ladder[m][j] / premium[j] for j in origins]
-        between = (
-            median_low(abs(log(ratios[j + 1] / ratios[j])) for j in origins[:-1]) / 0.954
-        ) ** 2
-        t = min((5 * dispersion * (by_age[m][0] + sum(moves)) + 3e-5) / (between + 1e-5), 3)
+        steps = [abs(log(ratios[j + 1] / ratios[j])) for j in origins[:-1]]
+        between = sum(min(step, 4 * median_low(steps)) ** 2 for step in steps) / len(steps) / 2
+        t = min((dispersion * (by_age[m][0] + sum(moves)) + 3e-5) / (between + 1e-5), 3)
         p = min(developed[m][i], 1)
         z = p / (p + t)
         future = dispersion * (sum(moves[ages[i] :]) + 1e-6)
-        return z, 1 / (future * (1 + z**2 * (1 - p) / p) + 2 * between * ((1 - z) * (1 - p)) ** 2)
+        return z, 1 / (future * (1 + z**2 * (1 - p) / p) + 4 * between * ((1 - z) * (1 - p)) ** 2)
 
     ultimates = []
     for i in origins:
         (z_paid, on_paid), (z, on_reported) = (reliability(m, i) for m in MEASURES)
-        case = 0.05 + 0.1 * min(developed["paid"][i], 1)
+        case = 0.15 + 0.15 * min(developed["paid"][i], 1)
         weights = [on_paid * z_paid, on_paid * (1 - z_paid)]
         weights += [
             on_reported * (1 - case) * z,

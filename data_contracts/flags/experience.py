@@ -46,6 +46,13 @@ FLAGS = (
         "Add its claims or, if it had none, set an earlier claims.complete_from.",
     ),
     Flag(
+        "term_not_annual",
+        "warning",
+        "A term of the experience period is not a year long. Only the first twelve months of a "
+        "longer one count, and a shorter one takes up one of the three years.",
+        "Give gl_history one row for each twelve months of each policy.",
+    ),
+    Flag(
         "plan_line_unknown",
         "error",
         "The policy has several lines, and their names do not show which the plan rates.",

@@ -4,6 +4,13 @@ from lossworks.data_contracts.flags.flag import Flag
 
 FLAGS = (
     Flag(
+        "term_unclear",
+        "warning",
+        "A row has an earlier term's effective date and is taken for its renewal, or an "
+        "endorsement runs past its term's expiry and is taken to extend it.",
+        "Give each row of policies its own term's effective and expiration dates.",
+    ),
+    Flag(
         "line_unclear",
         "warning",
         "An endorsement or audit names none of the policy's several coverages. Its premium is "
@@ -57,6 +64,13 @@ FLAGS = (
         "An audit is of no term, or of a line or state that its term does not cover. It is earned "
         "on its own effective date.",
         "Give it the dates of the term that it audits, and that term a row for its line and state.",
+    ),
+    Flag(
+        "cover_without_exposure",
+        "warning",
+        "A mid-term charge names a new vehicle, place or state, but adds no exposure. It is taken "
+        "as further cover, and what was insured before keeps all the exposure.",
+        "If it replaces that, return the old one's premium and exposure, and charge the new one's.",
     ),
     Flag(
         "limit_unclear",

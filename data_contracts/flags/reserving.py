@@ -81,13 +81,37 @@ FLAGS = (
     Flag(
         "volume_factors",
         "note",
-        "The bootstrap uses volume-weighted factors, not the selected ones.",
+        "The bootstrap resamples volume-weighted factors, and moves them to the selected ones.",
     ),
     Flag(
         "segments_left_out",
         "warning",
         "Some segments have no result, and are not in the total.",
         "Their flags in reserve_risk say why.",
+    ),
+    Flag(
+        "origins_left_out",
+        "warning",
+        "Some origins have no estimate, and are not in the total.",
+        "Their flags in selected_reserves say why.",
+    ),
+    Flag(
+        "judgment_error",
+        "note",
+        "What a tail, override or other selection adds to the blend is taken to be out by 40%.",
+    ),
+    Flag(
+        "old_benchmark",
+        "warning",
+        "The benchmark is a Schedule P line's. It is old (1988 to 1997) and American, and "
+        "has no tail past 120 months.",
+        "Replace it with your own factors when you have earlier loss runs, and set reserving.tail.",
+    ),
+    Flag(
+        "unsteady_draws",
+        "error",
+        "A few extreme draws set the bootstrap's spread, so it would change with the seed.",
+        "Use more links, or the calibrated range.",
     ),
     Flag("overridden", "note", "The ultimate was set by an override; basis gives the reason."),
     Flag(
@@ -206,7 +230,7 @@ FLAGS = (
     Flag(
         "not_pooled",
         "note",
-        "The pool has fewer than five segments, so the blend uses only the segment's own.",
+        "The pool has fewer than five segments, so the blend borrows nothing from it.",
     ),
     Flag(
         "fixed_weights", "note", "Too few links show its noise, so the blend has its usual weights."
@@ -219,7 +243,7 @@ FLAGS = (
     Flag(
         "not_calibrated",
         "note",
-        "Too few past errors to calibrate; this is Mack's error around the blend.",
+        "In runs of earlier versions: the range is Mack's error around the blend.",
     ),
     Flag(
         "case_adequacy_shift",
@@ -244,8 +268,30 @@ FLAGS = (
     Flag(
         "wild_link",
         "warning",
-        "One link moves by more than three whole origins, so the blend's factors leave it out.",
-        "Check that origin's cells in link_ratios. If it is a large claim, set claims.claim_cap.",
+        "One origin would set a factor almost alone, so the blend counts only part of its move.",
+        "Check link_ratios. Exclude a wrong cell or a row of prior years; for large claims, set "
+        "claims.claim_cap or type the factor.",
+    ),
+    Flag(
+        "zeros_for_blanks",
+        "warning",
+        "Some zeros fill a whole diagonal, or lie between two amounts. The blend takes them for "
+        "blanks, but the other methods do not.",
+        "Make them blank in triangles.",
+    ),
+    Flag(
+        "premium_period_unclear",
+        "warning",
+        "The latest origin's premium is like neither a whole period's nor the part that has run, "
+        "so it may be taken for the wrong one.",
+        "Set reserving.premium_to_date.",
+    ),
+    Flag(
+        "few_catastrophes",
+        "warning",
+        "Their IBNR rests on the development of fewer than three earlier origins' catastrophes, or "
+        "of far smaller ones.",
+        "Give factors under reserving.measures.catastrophe_reported, or override the origin.",
     ),
     Flag(
         "no_large_loss_ibnr",

@@ -221,6 +221,45 @@ SELECTED_RESERVES = result(
     watch=Watch("Selected reserves", "origin", ("unpaid", "ibnr")),
 )
 
+SELECTED_TOTALS = result(
+    "selected_totals",
+    "Each segment's selection, which is meant as a mean, with its median and standard error.",
+    replace(ULTIMATE, doc="The selected ultimate loss."),
+    IBNR,
+    UNPAID,
+    Column("median_ibnr", "money", "The IBNR that is as likely too high as too low."),
+    Column("median_unpaid", "money", "Likewise, the unpaid amount."),
+    STANDARD_ERROR,
+    Column("ibnr_without_reference", "money", "The IBNR with reference_patterns off."),
+    Column("unpaid_without_reference", "money", "Likewise, the unpaid amount."),
+    FLAGS,
+    key=(),
+)
+_AT_PROBABILITY = (
+    replace(_PROBABILITY, doc="The chance that the outcome is at most these amounts."),
+    replace(ULTIMATE, doc="The ultimate loss."),
+    IBNR,
+    UNPAID,
+)
+SELECTED_QUANTILES = result(
+    "selected_quantiles",
+    "Quantiles of each segment's total in selected_reserves.",
+    *_AT_PROBABILITY,
+    FLAGS,
+    key=("probability",),
+)
+BOOK_QUANTILES = result(
+    "book_quantiles",
+    "Quantiles of the whole book's total in selected_reserves.",
+    *_AT_PROBABILITY,
+    STANDARD_ERROR,
+    _CORRELATION,
+    Column("segments_left_out", "integer", "Segments with no range, which count as certain."),
+    FLAGS,
+    segmented=False,
+    key=("probability",),
+)
+
 RESERVE_RISK = result(
     "reserve_risk",
     "Each segment's total reserve and its standard error, by range method.",
@@ -228,7 +267,9 @@ RESERVE_RISK = result(
     METHOD,
     RESERVE,
     STANDARD_ERROR,
-    Column("shared_error", "money", "For calibrated, the part of it that segments have in common."),
+    Column(
+        "shared_error", "money", "For calibrated in a pool, the part that calendar years cause."
+    ),
     Column("degenerate_draws", "integer", "Bootstrap draws that gave no usable factor."),
     FLAGS,
     key=("measure", "method"),
@@ -270,6 +311,9 @@ RESULTS = (
     DEVELOPMENT_FACTORS,
     RESERVE_ESTIMATES,
     SELECTED_RESERVES,
+    SELECTED_TOTALS,
+    SELECTED_QUANTILES,
+    BOOK_QUANTILES,
     RESERVE_RISK,
     RESERVE_QUANTILES,
     PORTFOLIO_RISK,

@@ -144,6 +144,7 @@ BLEND_FACTORS = result(
     AGE,
     Column("own_factor", "ratio", "The segment's own, with more weight on recent links in a pool."),
     Column("pool_factor", "ratio", "The median of its pool."),
+    Column("reference_factor", "ratio", "The median of the reference patterns most like it."),
     Column("credibility", "ratio", "The weight on the segment's own."),
     Column("speed_change", "ratio", "The yearly change in paid development; negative is faster."),
     Column("factor", "ratio", "The factor used, at today's speed."),

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio, total
+from lossworks.models.arrays import Array, known_or, last_true, log, median, pick, ratio, total
+from lossworks.models.reserving.blend import weighted_median
+
+# A curve through two points is carried this many times the distance between them, at most.
+_FURTHEST = 1
+# A cell has half its weight at so many times the median miss, which is two standard deviations.
+_FAR = 3
+# Each fit has settled to a point or so by then.
+_POLISHES, _REWEIGHTINGS = 3, 8
 
 
 def restate_case_reserves(
@@ -16,6 +24,37 @@ def restate_case_reserves(
     average = pick(ratio(case, open_count), newest, axis=0)
     restated = restated_open * average / (1 + trend) ** (years[newest] - years[:, None, None])
     return np.where(np.isnan(average) & (newest >= 0), case, restated)
+
+
+def adequacy_index(average: Array, open_count: Array, diagonal: Array) -> Array:
+    """The latest diagonal's level of detrended average case reserves, over each cell's diagonal's.
+
+    Levels are fitted with one for each age, so a large claim stays in its own cell. They start
+    from Tukey's median polish, and then have Cauchy weights. `diagonal` numbers each (origin, age).
+    """
+    place = np.unique(diagonal, return_inverse=True)[1].reshape(diagonal.shape)
+    values, count = np.full((2, place.max() + 1, *average.shape[1:]), np.nan)
+    age = np.arange(average.shape[1])
+    values[place, age], count[place, age] = log(average), open_count
+    count = np.where(np.isnan(values) | ~(count > 0), 0, count)
+    values = np.where(count > 0, values, np.nan)
+
+    level = np.zeros_like(values[:, :1])
+    for _ in range(_POLISHES):
+        by_age = weighted_median(values - level, np.sqrt(count))
+        level = weighted_median(*(a.swapaxes(0, 1) for a in (values - by_age, np.sqrt(count))))[
+            :, None
+        ]
+    miss = np.abs(values - level - by_age) * np.sqrt(count)
+    # The polish fits some cells exactly, so their misses say nothing of the noise.
+    misses = np.where(miss > 0, miss, np.nan).reshape(-1, miss.shape[2])
+    far = _FAR * known_or(median(misses), 0) + 1e-9
+    for _ in range(_REWEIGHTINGS):
+        weight = known_or(count / (1 + count * ((values - level - by_age) / far) ** 2), 0)
+        by_age = ratio(total(weight * (values - level), 0), weight.sum(axis=0))
+        level = ratio(total(weight * (values - by_age), 1), weight.sum(axis=1))[:, None]
+    latest = pick(level[:, 0], last_true(~np.isnan(level[:, 0]), axis=0), axis=0)
+    return np.asarray(np.exp(latest - level[place, 0]))
 
 
 def restate_closed_counts(closed: Array, ultimate_count: Array) -> Array:
@@ -46,8 +85,13 @@ def restate_paid(
     with np.errstate(over="ignore"):
         exponential = y0 * np.exp(along * (log(y1) - log(y0)))
     restated = linear if rule == "linear" else known_or(exponential, linear)
+    each = ratio(paid, closed)
+    # Two points with few closings between them say little of what lies far outside.
+    nearest = np.where(along < 0, (x0, y0), (x1, y1))
+    by_average = nearest[1] * ratio(restated_closed, nearest[0])
+    is_far = np.abs(along - 0.5) > _FURTHEST + 0.5
+    restated = np.where(is_far, known_or(by_average, restated), restated)
     if rule in ("ratio", "severity"):
-        each = ratio(paid, closed)
         latest = pick(each, last_true(~np.isnan(each), axis=0), axis=0)
         restated = restated_closed * (each if rule == "ratio" else latest)
     unmoved = np.isclose(restated_closed, closed, rtol=1e-12, atol=0)

@@ -6,37 +6,32 @@ constants are round values chosen on Schedule P, 1988 to 1997, and on simulated 
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, log, pick, ratio
+from lossworks.models.arrays import Array, known_or, log, pick, quantile, ratio, total
 
 # Mack's t with no evidence on it, and its most: a measure that is half developed gets a seventh.
 USUAL_T = 3.0
 # Added to the variance between loss ratios, and USUAL_T times it to that of the process, so that
 # a triangle with no noise has the usual t.
 _LEAST_VARIANCE = 1e-5
-# Timing moves a whole origin at once, which the variance of its increments understates.
-_TIMING = 5.0
-# The median size of a difference between two standard normal values.
-_MEDIAN_DIFFERENCE = 0.954
+# A step between loss ratios counts as at most so many times the median one.
+_LONGEST_STEP = 4
 # A prior is an average of years that lie some way back, so it misses by more than one step.
-_PRIOR_STEPS = 2.0
+_PRIOR_STEPS = 4.0
 # An estimate loses half its weight this many of their reserves from the others. A settled origin's
 # reserve counts as a tenth of its ultimate.
 _FAR, _LEAST_SCALE = 2.5, 0.1
 
 
 def variance_between(loss_ratios: Array) -> Array:
-    """By segment, from the median step between origins, which one large year does not move."""
-    steps = np.sort(np.abs(np.diff(log(loss_ratios), axis=0)), axis=0)
-    count = (~np.isnan(steps)).sum(axis=0)
-    if not len(steps):
-        return np.full(loss_ratios.shape[1], np.nan)
-    lower_median = np.take_along_axis(steps, np.maximum(count - 1, 0)[None] // 2, axis=0)[0]
-    return np.where(count > 1, (lower_median / _MEDIAN_DIFFERENCE) ** 2, np.nan)
+    """By segment: half the mean squared step between origins. One large year counts for little."""
+    steps = np.abs(np.diff(log(loss_ratios), axis=0))
+    held, count = np.minimum(steps, _LONGEST_STEP * quantile(steps, 0.5)), (steps >= 0).sum(axis=0)
+    return ratio(total(held**2, 0), 2 * count * (count > 1))
 
 
 def mack_t(process: Array, between: Array) -> Array:
     """Process variance over the variance of the true loss ratio about the prior: Mack (2000)."""
-    t = (_TIMING * process + USUAL_T * _LEAST_VARIANCE) / (between + _LEAST_VARIANCE)
+    t = (process + USUAL_T * _LEAST_VARIANCE) / (between + _LEAST_VARIANCE)
     return np.minimum(known_or(t, USUAL_T), USUAL_T)
 
 
@@ -59,6 +54,12 @@ def by_reliability(variances: Array) -> Array:
     least = np.fmin.reduce(variances, axis=0)
     weights = known_or(least / variances, 0)
     return known_or(ratio(weights, weights.sum(axis=0)), 0)
+
+
+def away_from_doubt(shares: Array, first: Array, second: Array) -> Array:
+    """Two measures' shares. Each gives the other the part that is its chance of being distorted."""
+    moved = shares[0] * first - shares[1] * second
+    return np.asarray(shares + np.stack([-moved, moved]) * (shares > 0).all(axis=0))
 
 
 def weighted_median(values: Array, weights: Array) -> Array:

@@ -11,11 +11,15 @@ from lossworks.models.reserving.development import (
     cumulative_factors,
     increments,
     latest_diagonal,
+    link_sums,
     volume_factors,
 )
 
 # Segments are simulated in blocks of about this many values, which stay in the cache.
 _BLOCK = 200_000
+# A resampled sum near nothing would give a factor without limit, so it counts as at least this
+# share of the actual one.
+_LEAST_BASE = 0.25
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Simulation:
     # (probability, segment)
     quantiles: Array
     degenerate: Array
+    kurtosis: Array
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,12 @@ class _Fit:
     pool_size: Array
     scale: Array
     age: Array
+    # (link, segment): the sums that factors divide by, and the selected factors less the fitted.
+    base: Array
+    shift: Array
 
 
-def _fit(triangle: Array, used: Array, settled: Array) -> _Fit:
+def _fit(triangle: Array, used: Array, selected: Array, settled: Array) -> _Fit:
     latest, age = latest_diagonal(triangle)
     factors = np.where(settled, 1, volume_factors(triangle, used))
     to_ultimate = cumulative_factors(factors, np.ones(latest.shape[1]))
@@ -58,12 +66,16 @@ def _fit(triangle: Array, used: Array, settled: Array) -> _Fit:
     flat = (residual * np.sqrt(ratio(size, freedom))).reshape(-1, len(size))
     pool = np.take_along_axis(flat, np.isnan(flat).argsort(axis=0, kind="stable"), axis=0)
     rank = np.maximum(past.reshape(flat.shape).cumsum(axis=0) - 1, 0).reshape(past.shape)
-    return _Fit(mean, rank, np.ascontiguousarray(known_or(pool, 0).T), size, scale, age)
+    pool = np.ascontiguousarray(known_or(pool, 0).T)
+    return _Fit(
+        mean, rank, pool, size, scale, age, link_sums(triangle, used)[0], selected - factors
+    )
 
 
 def simulate(
     triangle: Array,
     used: Array,
+    selected: Array,
     settled: Array,
     tail: Array,
     draws: int,
@@ -71,11 +83,11 @@ def simulate(
     probabilities: Array,
 ) -> Simulation:
     """Every segment reads the same seeded random numbers, so none depends on the others."""
-    fit = _fit(triangle, used, settled)
+    fit = _fit(triangle, used, selected, settled)
     rng = np.random.default_rng(seed)
     process = rng.random(draws)
     uniform = rng.random((int(fit.rank.max()) + 1, draws), dtype=np.float32)
-    summary = np.full((3 + len(probabilities), len(tail)), np.nan)
+    summary = np.full((4 + len(probabilities), len(tail)), np.nan)
 
     def block(segments: Array) -> None:
         net, gross = _project(fit, used, settled, tail, uniform, segments)
@@ -83,7 +95,7 @@ def simulate(
         summary[:, segments] = _summarise(reserve, probabilities)
 
     in_blocks(block, np.flatnonzero(~np.isnan(fit.scale)), _BLOCK // (draws * len(triangle)))
-    return Simulation(summary[0], summary[1], summary[3:], summary[2])
+    return Simulation(summary[0], summary[1], summary[4:], summary[2], summary[3])
 
 
 def _project(
@@ -108,8 +120,10 @@ def _project(
         if k:
             linked = used[top, k - 1][:, segments].astype(float)
             start = np.einsum("os,osd->sd", linked, level[top])
-            growth = np.einsum("os,osd->sd", linked, step) / start
+            base = np.maximum(start, _LEAST_BASE * fit.base[k - 1, segments, None])
+            growth = np.einsum("os,osd->sd", linked, step) / base
             growth[(start <= 0) | (growth <= -1)] = np.nan
+            growth += fit.shift[k - 1, segments, None]
             growth[settled[k - 1, segments] | ~((age >= 0) & (age < k)).any(axis=0)] = 0
             net += ahead * growth
             gross += ahead_size * np.abs(growth)
@@ -144,10 +158,12 @@ def _summarise(reserve: Array, probabilities: Array) -> Array:
     ordered = np.sort(np.where(np.isfinite(reserve), reserve, np.nan), axis=1)
     count = (~np.isnan(ordered)).sum(axis=1)
     mean = ratio(total(ordered, 1), count)
-    deviation = np.sqrt(ratio(total((ordered - mean[:, None]) ** 2, 1), count - 1))
+    squares = (ordered - mean[:, None]) ** 2
+    deviation = np.sqrt(ratio(total(squares, 1), count - 1))
+    kurtosis = ratio(total(squares**2, 1), count * deviation**4)
     place = np.maximum(count - 1, 0)[:, None] * probabilities
     low, high = (
         np.take_along_axis(ordered, f(place).astype(np.intp), 1) for f in (np.floor, np.ceil)
     )
     quantiles = low + (high - low) * (place % 1)
-    return np.vstack([mean, deviation, reserve.shape[1] - count, quantiles.T])
+    return np.vstack([mean, deviation, reserve.shape[1] - count, kurtosis, quantiles.T])

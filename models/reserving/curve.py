@@ -3,53 +3,63 @@
 An origin's share developed is the share of its exposure that has run, times the development D of
 that part. D follows a Weibull curve in average accident age (Clark, 2003, appendix B) from each
 known age to the next, so it passes through them all.
+
+Quick lines develop so much within a period that the plain mean of the ages will not do: the average
+is the age at which one accident is as developed as they all are together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
-from lossworks.models.reserving.exposure import average_age, share_earned
+from lossworks.models.reserving.exposure import age_deviation, average_age, share_earned
 
 # From nearly all at once, as when claims are reserved on notice, to the slowest excess layers.
 _SHAPES = (0.25, 3.0)
 # The curve needs room above the last age, even where development there has ended.
 _LEAST_HEADROOM = 0.005
+# Gauss-Legendre's three points, in standard deviations from the mean age, and their weights.
+_POINTS, _WEIGHTS = np.sqrt(1.8) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
+# The curve and the average ages depend on one another, and settle to a few in a thousand by then.
+_REFITS = 5
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Arrays are by segment. `shape` and `ceiling` come from the data, so that a judgment which
+    """Arrays are by segment. The Weibull comes from the data, so that a judgment which
     raises a factor can only raise the factors between."""
 
     ages: Array
     origin_months: int
     # The share of exposure that runs on as a policy period's does.
     spread: Array
-    # The Weibull's shape before the first age, and its limit over the value at the last.
+    # The Weibull through the first two ages, and its limit over the value at the last.
     shape: Array
+    scale: Array
     ceiling: Array
 
     @classmethod
     def through(cls, ages: Array, factors: Array, origin_months: int, spread: Array) -> "Curve":
         """From age-to-age factors, (link, segment), NaN where there is none."""
-        segments = factors.shape[1]
+        ones = np.ones(factors.shape[1])
+        curve = cls(ages, origin_months, spread, shape=ones, scale=ones * np.nan, ceiling=2 * ones)
         if not len(factors):
-            return cls(ages, origin_months, spread, np.ones(segments), np.full(segments, 2.0))
+            return curve
         last = known_or(pick(factors, last_true(~np.isnan(factors), axis=0), axis=0), 1)
         # As in Bondy's tail, the last factor is taken to repeat once.
-        ceiling = 1 + np.maximum(last - 1, _LEAST_HEADROOM)
+        curve = replace(curve, ceiling=1 + np.maximum(last - 1, _LEAST_HEADROOM))
         first = 1 / np.prod(known_or(factors, 1), axis=0)
         months = ages[:2, None].astype(float)
-        developed = np.stack([first, first * factors[0]]) / share_earned(
-            months, origin_months, spread
-        )
-        rise = np.diff(_straightened(developed / ceiling), axis=0)[0]
-        run = np.diff(log(average_age(months, origin_months, spread)), axis=0)[0]
+        developed = np.stack([first, first * factors[0]]) / curve._earned(months)
+        line = _straightened(developed / curve.ceiling)
         # Above its ceiling from the first, a measure has no rise to extend.
-        shape = known_or(rise / run, np.where(np.isnan(factors[0]), 1, _SHAPES[0]))
-        return cls(ages, origin_months, spread, np.clip(shape, *_SHAPES), ceiling)
+        otherwise = np.where(np.isnan(factors[0]), 1, _SHAPES[0])
+        for _ in range(_REFITS):
+            at = log(curve._average_age(months))
+            shape = np.clip(known_or((line[1] - line[0]) / (at[1] - at[0]), otherwise), *_SHAPES)
+            curve = replace(curve, shape=shape, scale=np.exp(at[0] - line[0] / shape))
+        return curve
 
     def factor_at(self, cumulative: Array, age: Array) -> Array:
         """Cumulative factors, (age, segment), read at other ages, (row, segment)."""
@@ -72,7 +82,13 @@ class Curve:
         return share_earned(months, self.origin_months, self.spread)
 
     def _average_age(self, months: Array) -> Array:
-        return average_age(months, self.origin_months, self.spread)
+        mean = average_age(months, self.origin_months, self.spread)
+        deviation = age_deviation(months, self.origin_months, self.spread)
+        ages = np.maximum(mean + _POINTS[:, None, None] * deviation, 0)
+        hazard = (ages / self.scale) ** self.shape
+        beyond_youngest = np.tensordot(_WEIGHTS, np.exp(hazard[0] - hazard), 1)
+        together = hazard[0] - np.log(beyond_youngest)
+        return known_or(self.scale * together ** (1 / self.shape), mean)
 
     def _early(self, at: Array, first_age: Array, developed: Array) -> Array:
         undeveloped = np.maximum(1 - developed, 0) ** ((at / first_age) ** self.shape)

@@ -20,8 +20,8 @@ def calendar_year_test(ratios: Array, diagonal: Array) -> tuple[Array, Array]:
     """
     ranks = _ranks(ratios)
     middle = ((~np.isnan(ranks)).sum(axis=0) + 1) / 2
-    small = _count_by_diagonal(ranks < middle, diagonal)
-    large = _count_by_diagonal(ranks > middle, diagonal)
+    small = count_by_diagonal(ranks < middle, diagonal)
+    large = count_by_diagonal(ranks > middle, diagonal)
     n = small + large
     term = np.where(n > 0, n / 2 * _middle_chance(np.maximum(n - 1, 0)), 0)
     mean = n / 2 - term
@@ -30,7 +30,7 @@ def calendar_year_test(ratios: Array, diagonal: Array) -> tuple[Array, Array]:
     return z, ratio(z - mean.sum(axis=0), np.sqrt(np.maximum(variance.sum(axis=0), 0)))
 
 
-def _count_by_diagonal(cells: Array, diagonal: Array) -> Array:
+def count_by_diagonal(cells: Array, diagonal: Array) -> Array:
     """(diagonal, segment), from a mask of (origin, link, segment)."""
     numbers, place = np.unique(diagonal, return_inverse=True)
     counts = np.zeros((len(numbers), cells.shape[2]))
@@ -95,6 +95,9 @@ def largest_shift(
         t = shift * np.sqrt(leverage / noise)
         better = np.abs(t) > known_or(np.abs(best[1]), -1) * (1 + 1e-9)
         best = np.where(better, [shift, t, np.full_like(t, number)], best)
-    # Wallace's (1959) normal equivalent of t, so that a small triangle needs more evidence.
-    score = np.sign(best[1]) * np.sqrt(freedom * np.log1p(ratio(best[1] ** 2, freedom)))
-    return best[0], score, best[2]
+    return best[0], as_normal(best[1], freedom), best[2]
+
+
+def as_normal(t: Array, freedom: Array) -> Array:
+    """Wallace's (1959) normal equivalent of t, so that a small triangle needs more evidence."""
+    return np.asarray(np.sign(t) * np.sqrt(freedom * np.log1p(ratio(t**2, freedom))))

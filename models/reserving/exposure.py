@@ -9,7 +9,7 @@ from math import factorial
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, last_true, pick, ratio
+from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
 
 _TERM_MONTHS = 12
 # A first year's growth from next to nothing does not go on.
@@ -43,8 +43,16 @@ def average_age(age: Array, origin_months: int, spread: Array | float) -> Array:
     return ratio(_integral(age, origin_months, spread, 2), share_earned(age, origin_months, spread))
 
 
-def is_for_whole_period(premium: Array, share_run: Array, origins_a_year: int) -> Array:
-    """Whether each origin's premium is nearer a whole period's than the share of one that has run.
+def age_deviation(age: Array, origin_months: int, spread: Array | float) -> Array:
+    """The standard deviation of those accidents' ages."""
+    earned = share_earned(age, origin_months, spread)
+    mean_square = ratio(2 * _integral(age, origin_months, spread, 3), earned)
+    variance = mean_square - average_age(age, origin_months, spread) ** 2
+    return np.asarray(np.sqrt(np.maximum(variance, 0)))
+
+
+def nearness_to_whole(premium: Array, share_run: Array, origins_a_year: int) -> Array:
+    """0 for premium like the share of a period's that has run, and 1 for a whole period's.
 
     A whole period's is the last whole one's, grown as that grew in the year before.
     """
@@ -55,4 +63,4 @@ def is_for_whole_period(premium: Array, share_run: Array, origins_a_year: int) -
     )
     growth = np.clip(known_or(ratio(last, before), 1), *_YEARLY_GROWTH)
     years_on = (np.arange(len(premium))[:, None] - ended) / origins_a_year
-    return np.asarray(premium > last * growth**years_on * np.sqrt(share_run))
+    return np.asarray(1 + ratio(log(premium / (last * growth**years_on)), -log(share_run)))

@@ -14,9 +14,11 @@ from lossworks.models.reserving import development
 from lossworks.models.reserving.curve import Curve
 
 # A factor that only long links span settles slowly, but to well within rounding by then.
-_MOST_ROUNDS, _SETTLED = 200, 1e-7
+_MOST_ROUNDS, _SETTLED = 100, 1e-5
 # Where the pattern does not move, a change is shared out by time.
 _A_MONTH = 1e-7
+# A smaller turn in the pattern is noise, and must not make payments seem to reverse.
+_LEAST_TURN = 0.005
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,10 @@ def fill_cumulative(
         moved += _A_MONTH * months[:, None]
 
         then, now, later = (developed[place] for place in places)
-        surprise = end - start * later / then
-        better = start * now / then + surprise * _along(*(moved[place] for place in places))
+        along = _along(*(moved[place] for place in places))
+        # Where the pattern turns within a gap, the cell may lie beyond both its neighbours.
+        turn = (now - (then + along * (later - then))) / then
+        better = start + along * (end - start) + start * turn * (np.abs(turn) > _LEAST_TURN)
         better = np.where(is_moving, known_or(better, filled), filled)
         # Each segment stops on its own, so that the others do not change its result.
         has_moved = ~np.isclose(better, filled, rtol=_SETTLED, atol=0)

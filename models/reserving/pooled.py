@@ -1,4 +1,4 @@
-"""Factors and loss ratios, credibility-weighted toward a pool of similar segments.
+"""Factors and loss ratios, credibility-weighted toward a pool of similar segments, or a reference.
 
 Volume is counted in units of each segment's own noise, roughly a number of claims, so nothing
 depends on the currency. The constants are round values chosen on Schedule P, 1988 to 1997.
@@ -11,16 +11,20 @@ import numpy as np
 from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.credibility.weighting import credibility, weigh
 from lossworks.models.pools import Pools
-from lossworks.models.reserving.development import volume_factors
 from lossworks.models.reserving.expected import decayed_sums
+from lossworks.models.reserving.outliers import Links
 
-# The weight on a link that is one year older.
-RECENCY = 0.75
+# The weight on a year that is one older. A segment with no pool has more need of its old links.
+RECENCY, RECENCY_ALONE = 0.75, 0.85
 # How far a segment's true value may lie from its pool's, relative to the typical movement.
 SPREAD = {"paid": 0.6, "reported": 1.0, "case": 0.4, "loss_ratio": 0.8}
+# And from its reference's, to which is added this share of the range among the like patterns.
+REFERENCE_SPREAD, AMONG_PATTERNS = {"paid": 0.25, "reported": 1.0, "case": 0.4}, 0.4
+# The usual spread counts as much as so many ages of a segment's own, fully credible, evidence.
+_SPREAD_AGES = 3
 # The same for the yearly change in settlement speed.
-_SPEED_SPREAD = 0.03
-_LEAST_MOVEMENT = 0.01
+_SPEED_SPREAD = 0.02
+_LEAST_MOVEMENT = 0.003
 # A segment's own value is held within this many typical movements of its pool's, and further
 # in proportion where it has more than this volume: it is then plainly unlike its pool.
 _FURTHEST, _TELLING_VOLUME = 6, 100
@@ -49,48 +53,62 @@ class Noise:
     movement: Array
 
 
-def measure_noise(triangle: Array, used: Array, pools: Pools, link_years: float) -> Noise:
-    start, end = triangle[:, :-1], triangle[:, 1:]
+def measure_noise(links: Links, used: Array, pools: Pools, link_years: float) -> Noise:
+    start, end = links.start, links.end
     moved = ratio(total(np.abs(end - start), 0, used), total(start, 0, used))
     movement = np.fmax(pools.median(moved), _LEAST_MOVEMENT * link_years)
-    miss = end - volume_factors(triangle, used) * start
+    miss = end - links.factors(used) * start
     counted = used & (start > 0) & (end > 0) & ~np.isnan(miss)
     size = (movement * start + np.abs(end - start)) / 2
     freedom = counted.sum(axis=(0, 1)) - counted.any(axis=0).sum(axis=0)
     dispersion = ratio(total(ratio(miss**2, size), (0, 1), counted), freedom)
     # A floor, relative to the segment's size, keeps a perfectly regular triangle finite.
-    least = 1e-9 * total(np.abs(triangle), (0, 1))
+    least = 1e-9 * total(np.abs(end), (0, 1))
     return Noise(np.maximum(dispersion, least), movement)
 
 
-def pooled_ratio(
-    top: Array,
-    bottom: Array,
-    weight: Array,
-    dispersion: Array,
-    movement: Array,
-    spread: float,
-    pools: Pools,
-) -> Weighted:
-    """Weighted sums of (origin, link, segment) cells, as a ratio shrunk to the pool's median."""
+def own_ratio(links: Links, weight: Array, noise: Noise) -> tuple[Array, Array]:
+    """Weighted sums of (origin, link, segment) cells as a ratio, and the volume behind it."""
+    top, bottom = links.end, links.start
     counted = (weight > 0) & ~np.isnan(top + bottom)
     base = total(bottom * weight, 0, counted)
-    own, volume = ratio(total(top * weight, 0, counted), base), ratio(base, dispersion) * movement
-    pool = known_or(pools.median(np.where(volume > 0.5, own, np.nan)), pools.median(own))
+    return ratio(total(top * weight, 0, counted), base), ratio(
+        base, noise.dispersion
+    ) * noise.movement
+
+
+def pool_median(own: Array, volume: Array, pools: Pools) -> Array:
+    return known_or(pools.median(np.where(volume > 0.5, own, np.nan)), pools.median(own))
+
+
+def spread_seen(
+    complement: Array, own: Array, volume: Array, movement: Array, spread: Array
+) -> Array:
+    """The spread, widened where a segment's factors lie further off than their noise explains."""
+    gap = (own - complement) / movement
+    weight = credibility(volume, spread**-2) ** 2 * ~np.isnan(gap)
+    beyond_noise = total(weight * (gap**2 - 1 / volume), 0, weight > 0)
+    seen = (_SPREAD_AGES * spread**2 + beyond_noise) / (_SPREAD_AGES + weight.sum(axis=0))
+    return np.asarray(np.sqrt(np.maximum(seen, spread**2)))
+
+
+def drawn_toward(
+    complement: Array, own: Array, volume: Array, movement: Array, spread: Array | float
+) -> Weighted:
     reach = _FURTHEST * movement * np.fmax(volume / _TELLING_VOLUME, 1)
-    own = np.clip(own, pool - reach, pool + reach)
-    return Weighted(own, pool, credibility(volume, spread**-2) * ~np.isnan(own))
+    own = known_or(np.clip(own, complement - reach, complement + reach), own)
+    return Weighted(own, complement, credibility(volume, spread**-2) * ~np.isnan(own))
 
 
 def at_todays_speed(
-    paid: Array, factors: Array, weight: Array, years_ago: Array, dispersion: Array, pools: Pools
+    paid: Links, factors: Array, weight: Array, years_ago: Array, dispersion: Array, pools: Pools
 ) -> tuple[Array, Array]:
     """Paid factors carried from their links' average date to today, and the yearly change.
 
     The change is the trend, across diagonals, in each link's development relative to its factor.
     It follows the changing settlement rate model of Meyers (2019), as a regression.
     """
-    start, end = paid[:, :-1], paid[:, 1:]
+    start, end = paid.start, paid.end
     counted = (weight > 0) & (start > 0) & (factors > 1)
     lag = known_or(
         ratio(total(start * weight * years_ago, 0, counted), total(start * weight, 0, counted)), 0
@@ -100,7 +118,8 @@ def at_todays_speed(
     leverage = total(size * time**2, (0, 1), counted)
     own = ratio(total(size * time * surprise, (0, 1), counted), leverage)
     z = credibility(ratio(leverage, dispersion), _SPEED_SPREAD**-2)
-    change = known_or(weigh(own, pools.mean(own, z), z), 0)
+    usual = np.where(pools.count(z >= 0) > 1, pools.mean(own, z), 0)
+    change = known_or(weigh(own, usual, z), 0)
     return 1 + (factors - 1) * np.exp(change * lag), change
 
 

@@ -25,6 +25,7 @@ def reserves(run: Stored, most: int) -> Iterator[Group]:
         "basis",
         "flags",
     )
+    group.table("Range", run["selected_quantiles"], "probability", "ibnr", "unpaid")
     _compare_methods(group, run)
     _show_development(group, run)
     _show_link_ratios(group, run)

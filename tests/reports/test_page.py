@@ -56,9 +56,7 @@ def test_the_page_shows_the_warehouses_figures(demo, visit):
         page.inner_text("#reserve")
         == f"{demo.one('select sum(unpaid) from selected_reserves'):,.0f}"
     )
-    high = demo.one(
-        "select reserve from portfolio_quantiles where measure = 'paid' and method = 'calibrated' and probability = 0.95"
-    )
+    high = demo.one("select unpaid from book_quantiles where probability = 0.95")
     assert page.inner_text("#range").endswith(f" to {high:,.0f}")
     choose(page, "reserves", "property")
     unpaid = demo.sql(

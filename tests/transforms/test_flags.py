@@ -37,6 +37,25 @@ def off_cycle():
     return lw.reserve(pl.concat([long(paid=PAID, reported=REPORTED), june], how="vertical_relaxed"))
 
 
+def storms(rows):
+    return reserved(catastrophe_paid=rows, catastrophe_reported=rows)
+
+
+def part_year(premium):
+    june = frame({"origin": [date(2005, 1, 1)], "age": 6, "paid": 30.0, "earned_premium": premium})
+    return lw.reserve(
+        pl.concat([long(paid=PAID, earned_premium=[300] * 4), june], how="vertical_relaxed")
+    )
+
+
+def unsteady():
+    """Nearly all is paid in the first year, but for one origin."""
+    rows = [[100.0 + n] * (12 - n) for n in range(12)]
+    rows[10][1] += 0.5
+    rows[3][0] -= 90
+    return lw.reserve(long(paid=rows), periods=1, methods=["odp_bootstrap"])
+
+
 def shifted(adequacy=1.0, speed=1.0, noise=0.0, **settings):
     """Eight years alike, but for the case reserves or the rate of closing in the last."""
     cells = {name: [] for name in ("paid", "reported", "reported_count", "closed_count")}
@@ -157,7 +176,7 @@ def own_plan(**curve):
     return lw.rate_own_plans(TERMS, frame([CLAIM]), plans=[plan], rating_date=date(2026, 1, 1))
 
 
-def iso(claim=None, years=(1, 2, 3), credit=-0.05):
+def iso(claim=None, years=(1, 2, 3), credit=-0.05, terms=TERMS):
     subline = {"subline": "premises"}
     return lw.rate_general_liability(
         frame(
@@ -171,7 +190,7 @@ def iso(claim=None, years=(1, 2, 3), credit=-0.05):
                 }
             ]
         ),
-        TERMS.with_columns(risk_id="policy_id", subline=pl.lit("premises")),
+        terms.with_columns(risk_id="policy_id", subline=pl.lit("premises")),
         frame([subline | {"claims_made_year": 1, "to_occurrence": 1.5, "from_occurrence": 0.6}]),
         frame(subline | {"experience_year": years, "detrend": 0.9}),
         frame(subline | {"age": [12, 60], "factor": [0.5, 0.0]}),
@@ -273,7 +292,7 @@ SOUND = {
     "shares": shares,
     "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
     "ranges": reserved,
-    "catastrophe": lambda: reserved(catastrophe_reported=[[9] * 4, [0] * 3, [0] * 2, [9]]),
+    "catastrophe": lambda: storms([[9] * 4, [0] * 3, [0] * 2, [9]]),
     "steady": lambda: shifted(
         tail=1.0, noise=0.01, methods=["chain_ladder", "mack", "odp_bootstrap"]
     ),
@@ -359,7 +378,16 @@ CASES = {
     "ulae_share_uncertain": ("ulae_reserves", lambda: two_lines({"paid": PAID, "reported": REPORTED}, {"reported": REPORTED}, paid_ulae={2004: 40})),
     "unearned_share_uncertain": ("premium_liabilities", lambda: two_lines({"paid": PAID, "earned_premium": [300] * 4}, {"paid": PAID}, premium_liability={"loss_ratio": 0.6, "unearned_premium": 100})),
     "wild_link": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 1, 1, 1e5))),
-    "no_large_loss_ibnr": ("large_losses", lambda: reserved(catastrophe_reported=[[0] * 4, [0] * 3, [0] * 2, [50]])),
+    "no_large_loss_ibnr": ("large_losses", lambda: storms([[0] * 4, [0] * 3, [0] * 2, [50]])),
+    "few_catastrophes": ("large_losses", lambda: storms([[5, 9, 9, 9], [0] * 3, [0] * 2, [50]])),
+    "zeros_for_blanks": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 0, 1, 0))),
+    "premium_period_unclear": ("selected_reserves", lambda: part_year(210)),
+    "old_benchmark": ("selected_reserves", lambda: reserved({"benchmark": "commercial_auto"})),
+    "origins_left_out": ("selected_totals", lambda: reserved(paid=[*PAID[:2], [None], PAID[3]], reported=None)),
+    "unsteady_draws": ("reserve_risk", lambda: unsteady()),
+    "term_unclear": ("cover", lambda: cover({}, {"expiration_date": date(2026, 1, 1)})),
+    "cover_without_exposure": ("cover", lambda: cover({"vin": "a", "exposure": 1.0}, {"vin": "b", "exposure": 0.0, "endorsement_date": JULY})),
+    "term_not_annual": ("iso_worksheets", lambda: iso(terms=TERMS.with_columns(effective_date=pl.Series([date(2022, 1, 1), date(2023, 7, 1), date(2024, 1, 1)])))),
     "no_ulae_ratio": ("ulae_reserves", lambda: reserved({"paid_ulae": {1990: 10}})),
     "no_unearned_premium": ("premium_liabilities", lambda: reserved({"premium_liability": {"loss_ratio": 0.6}})),
     "net_above_gross": ("reinsurance_reserves", lambda: reserved(net_reported=[[100, 200, 200, 200], [100, 215, 210], [100, 190], [150]])),

@@ -124,10 +124,13 @@ def _gaps(lines: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
     """By risk, what the data does not tell of its years."""
     uses_exposure = pl.col("approach") != "standard"
     is_late = pl.col("covered_to") > pl.col("valued_to") + pl.duration(days=1)
+    begins = pl.col("effective_date").unique().sort()
+    is_short = begins + iso_claims.GRACE < begins.shift().dt.offset_by("1y")
     return lines.group_by(_RISK).agg(
         pl.col("before_claims_begin", "plan_line_unknown").any(),
         exposure_from_cover=(pl.col("exposure_from_cover") & uses_exposure).any(),
         after_last_loss_run=is_late.any(),
+        term_not_annual=is_short.any() | pl.col("runs_on").any(),
         small_claims_unseen=pl.col("has_deductible").any() & basis.is_grossed_up,
     )
 
@@ -171,7 +174,8 @@ def _flag(
         spoilt = history.join(quarantine, on="policy_id", how="semi")
     marked = (
         *("schedule_capped", "unknown_characteristic", "no_case_reserves", "no_alae"),
-        *("before_claims_begin", "exposure_from_cover", "small_claims_unseen", *_REFUSALS),
+        *("before_claims_begin", "exposure_from_cover", "small_claims_unseen", "term_not_annual"),
+        *_REFUSALS,
     )
     flags = {name: pl.col(name) for name in marked} | {
         "no_experience": pl.col("__lines").is_null(),

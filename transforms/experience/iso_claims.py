@@ -22,6 +22,8 @@ DETAILS = (
 )
 _YEAR = ["policy_id", "effective_date"]
 _BEGINS, _ENDS = pl.col("effective_date"), pl.col("effective_date").dt.offset_by("1y")
+# A term within this of a year counts as one.
+GRACE = pl.duration(days=16)
 
 
 def liability_cover(
@@ -48,6 +50,7 @@ def with_cover(history: pl.DataFrame, cover: pl.DataFrame | None, extract: Extra
         covered_to=pl.lit(None, pl.Date),
         plan_line_unknown=False,
         has_deductible=False,
+        runs_on=False,
     )
     if cover is not None:
         found = _by_year(years, cover).select(found.columns)
@@ -70,6 +73,7 @@ def _by_year(years: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
     start, end = pl.max_horizontal(START, _BEGINS), pl.min_horizontal(END, _ENDS)
     is_first_entry = pl.struct("cover_line", "cover_state", "unit", "start").is_first_distinct()
     covered = (days(start, end) * pl.col("in_force")).filter(is_first_entry).sum()
+    is_own_term = pl.col("policy_effective_date") == _BEGINS
     by_coverage = (
         years.sort(_YEAR)
         .join(rated, on="policy_id", maintain_order="left_right")
@@ -81,13 +85,14 @@ def _by_year(years: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
             covered_to=end.filter("in_force").max(),
             plan_line_unknown=pl.col("is_rated").has_nulls(),
             has_deductible=(pl.col("deductible") > 0).any(),
+            runs_on=(is_own_term & (pl.col("expires") > _ENDS + GRACE)).any(),
         )
     )
     return (
         by_coverage.group_by(_YEAR)
         .agg(
             pl.min("cover_line"),
-            pl.max("covered", "covered_to", "plan_line_unknown", "has_deductible"),
+            pl.max("covered", "covered_to", "plan_line_unknown", "has_deductible", "runs_on"),
             earned_exposure=pl.sum("exposure"),
         )
         .with_columns(earned_share=pl.col("covered") / days(_BEGINS, _ENDS))

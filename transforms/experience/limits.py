@@ -88,12 +88,13 @@ def _cap_groups(
 
 
 def _among(claims: pl.DataFrame, column: str, values: list[str]) -> Array:
+    """Whatever the case and punctuation, as in "Employers' Liability"."""
+
+    def letters(words: pl.Series) -> pl.Series:
+        return words.str.to_lowercase().str.replace_all(r"[\W_]", "")
+
     if column not in claims.columns or not values:
         return np.zeros(claims.height, dtype=bool)
-    return (
-        claims[column]
-        .str.to_lowercase()
-        .is_in([v.lower() for v in values])
-        .fill_null(False)
-        .to_numpy()
-    )
+    distinct = claims[column].unique().drop_nulls()
+    wanted = distinct.filter(letters(distinct).is_in(letters(pl.Series(values)).implode()))
+    return claims[column].is_in(wanted.implode()).fill_null(False).to_numpy()

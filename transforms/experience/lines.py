@@ -16,6 +16,12 @@ _OTHERS = (
     r"auto|motor|propert|fire|marine|crime|umbrella|excess|cyber|professional|surety|\b(al|apd)\b"
 )
 _LIABILITY = r"liab|\bc?gl\b|premises|products|operations"
+# Kinds of liability claim whose names are like those of other lines.
+_LIABILITY_CLAIMS = r"property damage( liab\w*)?|fire (legal|damage)( liab\w*)?"
+
+
+def _in_lines(line: pl.Expr) -> pl.Expr:
+    return in_words(line).str.replace(_LIABILITY_CLAIMS, "liability")
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class PlanLines:
     unwanted: str
 
     def is_unwanted(self, line: pl.Expr) -> pl.Expr:
-        return in_words(line).str.contains(self.unwanted).fill_null(False)
+        return _in_lines(line).str.contains(self.unwanted).fill_null(False)
 
     def choose(self, ledger: pl.DataFrame, typed: Sequence[str]) -> pl.DataFrame:
         """Adds `is_rated`, which is NULL where the names of a policy's lines do not tell."""
@@ -38,7 +44,7 @@ class PlanLines:
         lines = ledger.select("policy_id", line).unique()
         is_open = ~self.is_unwanted(line) & (line != BLANK)
         packages = lines.filter(pl.len().over("policy_id") > 1).with_columns(
-            is_open=is_open, is_wanted=is_open & in_words(line).str.contains(self.wanted)
+            is_open=is_open, is_wanted=is_open & _in_lines(line).str.contains(self.wanted)
         )
         is_open, is_wanted = pl.col("is_open"), pl.col("is_wanted")
         is_rated = pl.when(is_wanted.any()).then(is_wanted).when(is_open.sum() == 1).then(is_open)

@@ -16,6 +16,7 @@ from lossworks.transforms.gate.formats import Survey
 from lossworks.transforms.gate.headers import simplify, spellings
 from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
 from lossworks.transforms.gate.on_cover import on_cover
+from lossworks.transforms.gate.placeholders import in_one_case, without_placeholders
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources import balances, features
 from lossworks.transforms.sources.history import (
@@ -32,6 +33,8 @@ _CLAIMANT_HEADERS = [
     for noun in ("claimant", "feature")
     for kind in ("id", "number", "no", "num", "", "name")
 ]
+# An accident date may be corrected by this much past a day on which its claim was already known.
+_CORRECTION = pl.duration(days=31)
 _NAMES_A_POSITION = re.compile("balance|outstanding|todate|cum|total|ltd|itd")
 
 
@@ -49,7 +52,15 @@ class _Claims(Intake, ABC):
                 if "claimant" in rows
                 else rows.with_columns(claimant=pl.col(source).cast(pl.String))
             )
-        return in_claim_order(rows, self.dated_by)
+        rows = in_claim_order(without_placeholders(rows, self.table), self.dated_by)
+        if "claimant" in rows.columns:
+            rows = rows.with_columns(in_one_case(rows["claimant"]))
+        if "policy_id" in rows.columns and rows["policy_id"].has_nulls():
+            # A blank does not take a claim off the policy that its other rows name.
+            rows = rows.with_columns(
+                pl.col("policy_id").forward_fill().backward_fill().over("claim_id")
+            )
+        return rows
 
     def _with_doubts(self, rows: pl.DataFrame, reserve: pl.Expr) -> pl.DataFrame:
         closed = closed_by_status(rows.columns)
@@ -60,7 +71,12 @@ class _Claims(Intake, ABC):
         if "close_date" in rows.columns:
             has_closed = pl.col("close_date") <= self._known_to
             closed = pl.coalesce(closed, has_closed)
-        return rows.with_columns(__closed_with_reserve=~same_feature(-1) & closed & (reserve > NIL))
+        accident = pl.col("accident_date")
+        was_known = pl.col(self.dated_by).shift() < accident - _CORRECTION
+        return rows.with_columns(
+            __closed_with_reserve=~same_feature(-1) & closed & (reserve > NIL),
+            __number_reused=was_known & (accident.shift() < accident) & same_feature(),
+        )
 
     @property
     def _known_to(self) -> pl.Expr:

@@ -8,7 +8,7 @@ from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Known
 from lossworks.transforms.segments import starts_stretch
 from lossworks.transforms.sources.cover.placing import HINT, as_spelt, find_cover
-from lossworks.transforms.sources.cover.rows import is_statutory
+from lossworks.transforms.sources.cover.rows import is_statutory, without_filler_terms
 from lossworks.transforms.sources.losses import occurrence_key
 
 _OURS = ("policy_effective_date", "cover_line", "cover_state")
@@ -19,6 +19,8 @@ def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
         return claims
     cover = known["cover"].collect()
     claims = claims.drop(_OURS, strict=False)
+    if "policy_limit" in claims and (claims["policy_limit"] == 0).any():
+        claims = without_filler_terms(claims, pl.lit(True))
     clues = _clues(claims.schema, cover)
     read = {name for clue in clues.values() for name in clue.meta.root_names()}
     asked = list(dict.fromkeys(["policy_id", "accident_date", *sorted(read)]))
@@ -34,6 +36,13 @@ def on_cover(claims: pl.DataFrame, known: Known) -> pl.DataFrame:
         found = found.with_columns(pl.when(has_limit).then("policy_limit"))
     if "deductible" in found and "deductible" in claims:
         claims = _with_whole_deductible(claims, found["deductible"])
+    if "cover_line" in clues:
+        # A line in another case would be a segment of its own, with no premium.
+        spelt = accidents.select(clues["cover_line"].alias("line")).to_series()
+        if (spelt != accidents["line"]).any():
+            claims = claims.with_columns(
+                line=pl.coalesce(spelt.gather(starts.cum_sum() - 1), "line")
+            )
     return _fill_from(claims, found)
 
 

@@ -6,6 +6,7 @@ from lossworks.data_contracts.names import own, plain
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Gate, Intake, Known
+from lossworks.transforms.gate.placeholders import in_one_case, without_placeholders
 from lossworks.transforms.sources.cover.ledger import booking_days, build_ledger, sum_by_stretch
 from lossworks.transforms.sources.cover.placing import HINT, index_cover
 from lossworks.transforms.sources.cover.rows import (
@@ -19,12 +20,19 @@ _TERM = (*TERM, "risk_id")
 
 class Policies(Intake):
     def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
+        rows = without_placeholders(rows, self.table)
         if "risk_id" not in rows.columns:
             return rows.with_columns(risk_id="policy_id")
+        rows = rows.with_columns(__risk_twin=in_one_case(rows["risk_id"]) != rows["risk_id"])
         if not rows["risk_id"].has_nulls():
             return rows
         of_term = pl.min("risk_id").over("policy_id", "expiration_date")
-        return rows.with_columns(risk_id=pl.coalesce("risk_id", of_term, "policy_id"))
+        named = pl.col("risk_id").drop_nulls()
+        of_policy = pl.when(named.n_unique() == 1).then(named.first()).over("policy_id")
+        rows = rows.with_columns(risk_id=pl.coalesce("risk_id", of_term, of_policy))
+        return rows.with_columns(
+            pl.coalesce("risk_id", "policy_id"), __risk_blank=pl.col("risk_id").is_null()
+        )
 
     def segmented(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         """An endorsement or a return that names no segment is of its coverage's."""

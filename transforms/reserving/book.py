@@ -43,6 +43,8 @@ class Book:
     spread: Array
     # The cells that were filled in between two valuations, or one False.
     filled: Array
+    # By segment, the cells observed over those in the triangle. Filling adds no evidence.
+    share_observed: Array
     # For a latest value younger than the first age, earlier origins' factor from its age to that
     # one, and how many they are: (origin, segment).
     first_links: dict[str, tuple[Array, Array]]
@@ -81,6 +83,13 @@ class Book:
             latest=netted(self.latest),
             first_links=netted(self.first_links),
         )
+
+    @property
+    def uncoded_measures(self) -> list[str]:
+        """The losses that have no column of catastrophes, though the other has."""
+        losses = [measure for measure in LOSSES if measure in self.triangles]
+        lacking = [measure for measure in losses if f"catastrophe_{measure}" not in self.triangles]
+        return lacking if lacking != losses else []
 
     def without_catastrophes(self) -> "Book":
         triangles, latest = dict(self.triangles), dict(self.latest)

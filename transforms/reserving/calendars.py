@@ -75,4 +75,7 @@ def _cycle_of_valuations(valued: Array, has_loss: Array) -> tuple[Array, Array]:
     # Of cycles that are as full, the current one wins, and then the longest.
     fullest = last_true(2 * covered + is_current == (2 * covered + is_current).max(axis=0), axis=0)
     chosen = np.where(takes_over.any(axis=0), takes_over.argmax(axis=0), fullest)
+    # With no whole link, factors can be found only from the ages at which the long ones start.
+    from_first = len(cycles) - 12 + months[seen.argmax(axis=0)] % 12
+    chosen = np.where(covered.any(axis=0) | (span < 12), chosen, from_first)
     return cycles[chosen, 0], cycles[chosen, 1]

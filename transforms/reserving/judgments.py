@@ -7,7 +7,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import plain
-from lossworks.models.arrays import Array, any_along
+from lossworks.models.arrays import Array, any_along, known_or
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
@@ -20,6 +20,8 @@ from lossworks.transforms.settings import Scoped
 
 # Each book, with those of its segments that an entry covers.
 _Picked = list[tuple[Book, Array]]
+# A prior above 500% is likelier a percentage.
+_HIGHEST_LOSS_RATIO = 5
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:
@@ -51,7 +53,7 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
             for review in reviews:
                 select(review)
     fix = "Correct it under [reserving], or remove it."
-    notes += [*_factors_for_both(reviews), *_gaps_in_selection(reviews)]
+    notes += [*_factors_for_both(reviews), *_gaps_in_selection(reviews), *_percentages(reviews)]
     return notes + [
         Note("warning", f"{what} fits nothing in the triangles. {fix}") for what in idle
     ]
@@ -181,3 +183,13 @@ def _gaps_in_selection(reviews: list[Review]) -> Iterator[Note]:
                 "where the default is selected. Make each from_age follow the to_age before it."
             )
             yield Note("warning", message)
+
+
+def _percentages(reviews: list[Review]) -> Iterator[Note]:
+    stated = (known_or(r.by_origin(lambda s: s.expected_loss_ratio), 0).max() for r in reviews)
+    if (highest := max(stated)) > _HIGHEST_LOSS_RATIO:
+        message = (
+            f"reserving.expected_loss_ratio is {highest:g}, which is {highest:,.0%} of premium. "
+            f"If {highest:g}% is meant, write {highest / 100:g}."
+        )
+        yield Note("warning", message)

@@ -1,7 +1,7 @@
 """Coded catastrophes, and loss above the claim cap, each reserved apart from the rest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -9,9 +9,13 @@ import polars as pl
 from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving.expected import bornhuetter_ferguson
 from lossworks.transforms.flags import flag_column
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.pattern import SETTLED
 from lossworks.transforms.reserving.review import Review, once
+
+# Events fall at different times of year, so one or two, or a quarter of the amount, are no pattern.
+_LEAST_EVENTS, _LEAST_CREDIBILITY = 3, 0.25
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Layer:
     ultimate: Array
     # Where its own triangle cannot say what is to come, so that it stands at its latest amount.
     lacks_ibnr: Array
+    # Where it can, but on very little.
+    is_thin: Array
 
 
 def _measure(review: Review, kind: str) -> str | None:
@@ -43,7 +49,9 @@ def _layer(review: Review, kind: str, measure: str, ultimate: Array, is_due: Arr
     is_unseen = (age >= last_seen) & (pattern.tail == 1) & ~(np.abs(ordinary - 1) <= SETTLED)
     paid, reported = (book.latest_value(f"{kind}_{own}") for own in LOSSES)
     lacks_ibnr = is_due & (np.isnan(ultimate) | is_unseen)
-    return Layer(paid, reported, known_or(known_or(ultimate, latest), 0), lacks_ibnr)
+    return Layer(
+        paid, reported, known_or(known_or(ultimate, latest), 0), lacks_ibnr, np.array(False)
+    )
 
 
 @once
@@ -52,8 +60,27 @@ def catastrophes(review: Review) -> Layer | None:
     if (measure := _measure(review, "catastrophe")) is None:
         return None
     to_date = review.projection(measure)
-    ultimate = np.where(to_date.latest == 0, 0, to_date.latest * to_date.factor * review.share_run)
-    return _layer(review, "catastrophe", measure, ultimate, np.abs(to_date.latest) > 0)
+    latest, (volume, count) = to_date.latest, _behind_factors(review, measure)
+    # Small events lend a larger one the amount that they moved by, and not their factor.
+    credibility = np.minimum(known_or(ratio(volume, latest), 1), 1)
+    ibnr = credibility * latest * (to_date.factor * review.share_run - 1)
+    ultimate = np.where(latest == 0, 0, latest + ibnr)
+    is_thin = (count < _LEAST_EVENTS) | (credibility < _LEAST_CREDIBILITY)
+    layer = _layer(review, "catastrophe", measure, ultimate, np.abs(latest) > 0)
+    return replace(layer, is_thin=is_thin & (np.abs(ibnr) > SETTLED * np.abs(latest)))
+
+
+def _behind_factors(review: Review, measure: str) -> tuple[Array, Array]:
+    """The least amount, and the fewest origins, behind the data's factors ahead of each origin."""
+    book, pattern = review.book, review.pattern(measure)
+    start = np.where(pattern.used, book.triangles[measure][:, :-1], 0)
+    is_ahead = book.ages[1:, None, None] > book.latest[measure][1]
+    matters = (pattern.factors == pattern.averages) & (np.abs(pattern.factors - 1) > SETTLED)
+    volume, count = (
+        np.where(is_ahead & matters[:, None], own[:, None], np.inf).min(axis=0, initial=np.inf)
+        for own in (start.sum(axis=0), (start > 0).sum(axis=0))
+    )
+    return volume, count
 
 
 def above_cap(review: Review, capped: Array) -> Layer | None:
@@ -86,5 +113,18 @@ def tabulate_large_losses(review: Review, selected: Array) -> Iterator[pl.DataFr
             ultimate=layer.ultimate,
             ibnr=layer.ultimate - layer.reported,
             unpaid=layer.ultimate - layer.paid,
-            flags=flag_column({"no_large_loss_ibnr": layer.lacks_ibnr}, book.shape, book.rows),
+            flags=flag_column(
+                {"no_large_loss_ibnr": layer.lacks_ibnr, "few_catastrophes": layer.is_thin},
+                book.shape,
+                book.rows,
+            ),
         ).filter(book.column(has_any | (kind == "above_cap")))
+
+
+def half_coded(reviews: list[Review]) -> Iterator[Note]:
+    for measure in dict.fromkeys(m for review in reviews for m in review.book.uncoded_measures):
+        message = (
+            f"triangles has no catastrophe_{measure}, so catastrophes stay in every factor and "
+            "prior. Add that column."
+        )
+        yield Note("warning", message)

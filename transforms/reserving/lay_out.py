@@ -21,6 +21,7 @@ from lossworks.models.arrays import (
 from lossworks.models.reserving.development import at_age
 from lossworks.models.reserving.exposure import share_earned
 from lossworks.models.reserving.gaps import Gaps, fill_balance, fill_cumulative
+from lossworks.models.reserving.outliers import false_zeros
 from lossworks.transforms.calendar import (
     first_days,
     months_of,
@@ -123,6 +124,8 @@ def _densify(rows: pl.DataFrame, by: Sequence[str]) -> _Cells:
         if name in rows.columns and rows[name].count():
             values[name] = np.full(shape, np.nan)
             values[name].ravel()[cell] = floats(rows, name)
+    for name in {"reported_count", "closed_count"} & set(values):
+        values[name][false_zeros(values[name], origins[:, None] + ages)] = np.nan
     _complete(values)
     losses = [~np.isnan(values[name]) for name in MEASURES if name in values]
     if not losses:
@@ -167,6 +170,7 @@ def _on_calendar(cells: _Cells, calendar: Calendar, valuation: int, by_policy: b
         shown=np.logical_or.accumulate(used) & np.logical_or.accumulate(used[::-1])[::-1],
         spread=_spread(observed, cells.ages, calendar.origin_months) * by_policy,
         filled=np.array(False),
+        share_observed=np.ones(cells.listed.shape[2]),
         first_links={},
     )
     book = _fill_gaps(book, observed, cells.ages)
@@ -236,7 +240,14 @@ def _fill_gaps(book: Book, observed: dict[str, Array], observed_ages: Array) -> 
             cells[:, -1] = known_with(cells[:, -1], cells[:, -2])
         filled = filled | (np.isnan(triangles[name]) & ~np.isnan(cells) & (name in LOSSES))
         triangles[name] = cells
-    return replace(book, triangles=triangles, filled=filled if filled.any() else book.filled)
+    if not filled.any():
+        return replace(book, triangles=triangles)
+    seen, known = (
+        np.max([(~np.isnan(cells[m])).sum(axis=(0, 1)) for m in LOSSES if m in cells], axis=0)
+        for cells in (observed, triangles)
+    )
+    share = np.minimum(known_or(ratio(seen, known), 1), 1)
+    return replace(book, triangles=triangles, filled=filled, share_observed=share)
 
 
 def _complete(values: dict[str, Array]) -> None:

@@ -11,6 +11,7 @@ from lossworks.models.reserving import development
 from lossworks.models.reserving.curve import Curve
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.library import LineBenchmark
 from lossworks.transforms.reserving.settings import Development, Exclusion
 from lossworks.transforms.reserving.tails import Tail, fit_tail_curve
 from lossworks.transforms.resolver import BySegment, labelled
@@ -180,6 +181,7 @@ def judge_pattern(
     flags |= curve.flags | {
         "tail_not_fitted": chosen.where(lambda s: isinstance(s.tail, str)) & np.isnan(tail)
         | curve.flags["tail_not_fitted"],
+        "old_benchmark": chosen.where(lambda s: isinstance(s.benchmark, LineBenchmark)),
         "tail_unstable": is_slow & ~np.isnan(curve.slope),
         "no_tail": np.isnan(tail) & ~(np.abs(last_factor - 1) <= SETTLED) & has_evidence,
     }
@@ -242,7 +244,7 @@ def _benchmark(book: Book, chosen: BySegment[Development]) -> Array | None:
         return None
     found = np.full((len(book.ages), chosen.segment_count), np.nan)
     for table, mask in chosen.choices(lambda s: s.benchmark):
-        if table:
+        if table and isinstance(table, Mapping):
             ages, given = map(np.array, zip(*sorted(table.items()), strict=True))
             cumulative = np.repeat(given[:, None].astype(float), len(mask), axis=1)
             curve = book.curve_through(ages, cumulative[:-1] / cumulative[1:])

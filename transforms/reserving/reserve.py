@@ -21,7 +21,7 @@ from lossworks.transforms.reserving import diagnostics
 from lossworks.transforms.reserving.blend import weights as blend
 from lossworks.transforms.reserving.hindsight import backtest, movement
 from lossworks.transforms.reserving.judgments import check_judgments, check_prior_reserves
-from lossworks.transforms.reserving.large_losses import tabulate_large_losses
+from lossworks.transforms.reserving.large_losses import half_coded, tabulate_large_losses
 from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
 from lossworks.transforms.reserving.liabilities.others import tabulate_others
@@ -38,6 +38,7 @@ from lossworks.transforms.reserving.methods.catalog import (
     runnable,
     skipped_methods,
 )
+from lossworks.transforms.reserving.ranges import selected
 from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import (
@@ -99,6 +100,19 @@ class Reserves(Results):
             contracts.SELECTED_RESERVES, lambda review: [tabulate_selection(review)]
         )
         return rows.with_columns(loss_basis=pl.lit(self._loss_basis, pl.String))
+
+    @cached_property
+    def selected_totals(self) -> pl.DataFrame:
+        return self._gather(contracts.SELECTED_TOTALS, selected.tabulate_totals)
+
+    @cached_property
+    def selected_quantiles(self) -> pl.DataFrame:
+        return self._gather(contracts.SELECTED_QUANTILES, selected.tabulate_quantiles)
+
+    @cached_property
+    def book_quantiles(self) -> pl.DataFrame:
+        with np.errstate(all="ignore"):
+            return contracts.BOOK_QUANTILES.shape(selected.total_quantiles(self._reviews))
 
     @cached_property
     def reserve_risk(self) -> pl.DataFrame:
@@ -223,6 +237,7 @@ def _review(
         *check_unearned_premium(reviews),
         *_earlier_diagonal(reviews[0]),
         *left_out_of_totals(reviews),
+        *half_coded(reviews),
         *(note for review in reviews for note in unmended_shifts(review.ordinary)),
         *(note for review in reviews for note in above_the_cap(review)),
     ]

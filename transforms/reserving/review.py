@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
-from lossworks.models.reserving.exposure import is_for_whole_period, share_earned
+from lossworks.models.reserving.exposure import nearness_to_whole, share_earned
 from lossworks.models.reserving.mack import Variances, estimate_variances
 from lossworks.transforms.flags import Flags, merge_flags
 from lossworks.transforms.reserving.book import LOSSES, Book
+from lossworks.transforms.reserving.library import LineBenchmark, line_benchmark
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
 from lossworks.transforms.reserving.settings import (
     AVERAGING,
@@ -27,6 +28,9 @@ from lossworks.transforms.resolver import BySegment, labelled, resolve
 OriginSetting = Callable[[ReservingAssumptions], float | str | Mapping[str, float] | None]
 P = ParamSpec("P")
 T = TypeVar("T")
+# Premium in the middle half between the two readings could be either. Late in a period, that
+# hardly matters.
+_NEAR_CALL, _NEARLY_WHOLE = 0.25, 0.9
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,8 @@ class Review:
     # False where typed factors, benchmarks, tails and loss ratios are set aside.
     is_judged: bool = True
     has_catastrophes: bool = True
+    # False to show what the reference patterns add.
+    has_reference: bool = True
     # On net triangles, each segment's net losses over its gross, which scales a stated loss ratio.
     net_share: Array | None = None
     kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
@@ -108,9 +114,8 @@ class Review:
     @cached_property
     def ordinary(self) -> "Review":
         """The review without coded catastrophes, which would distort every factor and prior."""
-        if not self.has_catastrophes or not any(
-            f"catastrophe_{m}" in self.book.triangles for m in LOSSES
-        ):
+        is_coded = any(f"catastrophe_{measure}" in self.book.triangles for measure in LOSSES)
+        if not self.has_catastrophes or not is_coded or self.book.uncoded_measures:
             return self
         return replace(self, book=self.book.without_catastrophes(), has_catastrophes=False, past={})
 
@@ -150,7 +155,20 @@ class Review:
         if self.net_share is not None:
             own = self.assumptions.within(Development(), of_net)
             chosen = BySegment([*chosen.layers, *own.layers[1:]])
-        return chosen if self.is_judged else chosen.within(Development(), averaging_of)
+        if not self.is_judged:
+            return chosen.within(Development(), averaging_of)
+        return BySegment(
+            [(self._with_line_read(own, measure), where) for own, where in chosen.layers]
+        )
+
+    def _with_line_read(self, layer: Development, measure: str) -> Development:
+        """A benchmark that names a line becomes that line's factors."""
+        if not isinstance(layer.benchmark, str):
+            return layer
+        loss = measure.rpartition("_")[2]
+        spread = float(self.settings.origin_basis == "policy")
+        factors = line_benchmark(layer.benchmark, loss, self.book.origin_months, spread)
+        return layer.model_copy(update={"benchmark": LineBenchmark(factors)})
 
     @once
     def excluded_origins(self, measure: str) -> Array:
@@ -281,8 +299,7 @@ class Review:
     @cached_property
     def premium(self) -> tuple[Array, Flags]:
         """Each origin's premium for its whole period, and the flags that go with it."""
-        scaled, to_date = self._for_whole_period(self.book.latest_value("earned_premium"))
-        return scaled, {"no_premium": np.isnan(scaled), "premium_annualised": to_date}
+        return self._for_whole_period(self.book.latest_value("earned_premium"))
 
     @cached_property
     def is_on_exposure(self) -> Array:
@@ -295,31 +312,31 @@ class Review:
         """What Cape Cod measures losses against: premium, or else exposure."""
         if not self.is_on_exposure.any():
             return self.premium
-        premium, flags = self.premium
-        exposure, to_date = self._for_whole_period(self.book.latest_value("exposure"))
-        volume = np.where(self.is_on_exposure, exposure, premium)
-        return volume, {
-            "no_premium": np.isnan(volume),
-            "premium_annualised": np.where(
-                self.is_on_exposure, to_date, flags["premium_annualised"]
-            ),
-            "on_exposure": self.is_on_exposure,
-        }
+        exposure, premium = map(self.book.latest_value, ("exposure", "earned_premium"))
+        volume, flags = self._for_whole_period(np.where(self.is_on_exposure, exposure, premium))
+        return volume, flags | {"on_exposure": self.is_on_exposure}
 
     @cached_property
     def volume_level(self) -> Array:
         return np.where(self.is_on_exposure, 1, self.rate_level)
 
-    def _for_whole_period(self, amount: Array) -> tuple[Array, Array]:
-        """Premium or exposure, and where it was only that to date and has been scaled up."""
+    def _for_whole_period(self, amount: Array) -> tuple[Array, Flags]:
+        """Premium or exposure, scaled up where it was only that to date."""
         amount, share = np.where(amount > 0, amount, np.nan), self.share_run
-        to_date = (share < 1) & ~np.isnan(amount)
+        to_date, is_unclear = (share < 1) & ~np.isnan(amount), np.array(False)
         if self.settings.premium_to_date is not None:
             to_date = to_date & self.settings.premium_to_date
         elif to_date.any():
-            looks_whole = is_for_whole_period(amount, share, 12 // self.book.origin_months)
-            to_date = to_date & ~(looks_whole & np.isnan(self._known_share))
-        return np.where(to_date, ratio(amount, share), amount) if to_date.any() else amount, to_date
+            nearness = nearness_to_whole(amount, share, 12 // self.book.origin_months)
+            nearness = np.where(np.isnan(self._known_share), nearness, 0)
+            is_unclear = (np.abs(nearness - 0.5) < _NEAR_CALL) & (share < _NEARLY_WHOLE)
+            to_date = to_date & ~(nearness > 0.5)
+        scaled = np.where(to_date, ratio(amount, share), amount) if to_date.any() else amount
+        return scaled, {
+            "no_premium": np.isnan(scaled),
+            "premium_annualised": to_date,
+            "premium_period_unclear": is_unclear,
+        }
 
     def trended(self, trend: Callable[[ReservingAssumptions], float | None]) -> Array:
         """Trend factors from each origin to its segment's latest."""

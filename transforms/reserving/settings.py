@@ -33,6 +33,10 @@ MethodName = Literal[
     "clark_cape_cod", "blend",
 ]  # fmt: skip
 RangeName = Literal["mack", "merz_wuthrich", "odp_bootstrap", "calibrated"]
+ReferenceLine = Literal[
+    "commercial_auto", "medical_malpractice", "other_liability", "private_passenger_auto",
+    "products_liability", "workers_compensation",
+]  # fmt: skip
 Age = Annotated[int, Field(gt=0)]
 
 
@@ -70,8 +74,8 @@ class Development(Section):
     """No factor is less than this, unless it is typed."""
     factors: dict[Age, Positive] = Field(default_factory=dict)
     """Typed-in factors by starting age, such as { 12 = 1.85 }."""
-    benchmark: dict[Age, Positive] = Field(default_factory=dict)
-    """A benchmark's cumulative factors by age. It also gives the tail, if none is set."""
+    benchmark: dict[Age, Positive] | ReferenceLine = Field(default_factory=dict)
+    """Cumulative factors by age, or a Schedule P line. It also gives the tail, if none is set."""
     benchmark_weight: Share = 1.0
     """The benchmark's weight in each factor. It has all of it where the data gives none."""
     interpolation: Literal["curve", "linear", "exponential"] = "curve"
@@ -133,6 +137,8 @@ class ReservingAssumptions(Development):
     """Cape Cod's weight on an origin a year away. Unset, the blend's is 0.75."""
     pool_prior: bool = False
     """Whether Cape Cod finds one loss ratio for all the segments of a pool that set this."""
+    reference_patterns: bool = True
+    """Whether the blend's factors borrow from the Schedule P patterns that are most like them."""
     premium_adjustment: ByOrigin | None = None
     """Factors by origin that bring premium to one rate level. Origins not named get 1."""
     loss_adjustment: ByOrigin | None = None
@@ -167,6 +173,17 @@ class ReservingAssumptions(Development):
     """The share ceded, after any excess of loss: one, or one by origin."""
     premium_liability: PremiumLiability | None = None
     """Assumptions for the unexpired risk."""
+
+    @model_validator(mode="after")
+    def _lines_are_for_losses(self) -> Self:
+        for measure, own in self.measures.items():
+            is_loss = measure.endswith(("paid", "reported")) and not measure.startswith("alae")
+            if isinstance(own.benchmark, str) and not is_loss:
+                raise ValueError(
+                    f"measures.{measure}.benchmark: Schedule P's lines have patterns for paid and "
+                    "reported loss alone. Give cumulative factors by age"
+                )
+        return self
 
 
 class SegmentAssumptions(ReservingAssumptions, Scoped):
@@ -220,7 +237,7 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     pool_by: Names | None = None
     """The segment columns whose values make a pool. Default: line, if it is one. [] is one pool."""
     backtest_periods: int = Field(default=8, ge=0, le=120)
-    """How many earlier valuations to refit, for backtest_scores and the calibrated range."""
+    """How many earlier valuations to refit, for backtest_scores."""
     probabilities: Probabilities = Field(default_factory=lambda: [0.05, 0.5, 0.75, 0.95, 0.995])
     """The quantiles to publish."""
     draws: int = Field(default=1000, ge=10, le=1_000_000)
@@ -228,7 +245,7 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     seed: int = Field(default=0, ge=0)
     """The bootstrap's seed. Default: the project's."""
     correlation: Share | None = None
-    """Between any two segments' reserves. Default: both 0 and 1 are shown."""
+    """Between any two segments' reserves. Default: Schedule P's, or 0 and 1 in portfolio_risk."""
     payment_timing: Literal["middle", "end"] = "middle"
     """When in each future period its payments fall."""
     tail_payout_years: int = Field(default=1, ge=1, le=100)

@@ -3,8 +3,9 @@
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio, total
+from lossworks.models.arrays import Array, known_or, last_true, log, median, pick, ratio, total
 from lossworks.models.reserving import diagnostics
 from lossworks.models.reserving.closure import closure_rates
 from lossworks.transforms.flags import Flags
@@ -14,6 +15,8 @@ from lossworks.transforms.reserving.review import Review, once
 
 # Many starts and lengths are tried, so the bar is well above the usual 2; a small shift is no news.
 _SCORE, _SIZE = 3.3, 0.10
+# At this score a shift is as likely as not, though it is too faint to be reported.
+_EVEN_ODDS = 2.7
 # A shift may have begun so long ago, and have taken so long to build.
 _YEARS_BACK, _MONTHS_TO_BUILD = 5, (24, 36)
 # Between origins, large claims and a trend that is a few points out give shifts of up to this.
@@ -39,9 +42,15 @@ class Shift:
         is_large = np.abs(self.change) > np.log1p(self.least_size)
         return np.asarray((np.abs(self.score) > _SCORE) & is_large)
 
+    @property
+    def chance(self) -> Array:
+        """That the shift is real. Its log odds rise with the square of the score."""
+        is_large = np.abs(self.change) > np.log1p(self.least_size)
+        return np.where(is_large, special.expit(known_or(self.score, 0) ** 2 - _EVEN_ODDS**2), 0)
+
     def unless(self, other: "Shift") -> "Shift":
-        """The other shift, where it alone is significant or could be tested."""
-        is_other = (other.is_significant & ~self.is_significant) | np.isnan(self.score)
+        """The other shift, where it is the likelier and this one is in doubt."""
+        is_other = ((other.chance > self.chance) & ~self.is_significant) | np.isnan(self.score)
         return Shift(
             *(np.where(is_other, b, a) for a, b in zip(astuple(self), astuple(other), strict=True))
         )
@@ -120,8 +129,11 @@ def shifts(review: Review) -> dict[str, Shift]:
         )
         speed = log(-log(1 - ratio(closing, unclosed) - 1e-12))
         weight = closing * (1 - ratio(closing, unclosed))
+        # At ages where hardly any stay open, the rate is too coarse to test.
+        weight = weight * (median(unclosed - closing) >= _LEAST_OPEN)
         found["settlement_shift"] = _largest(speed, weight, built_up, windows)
-    return found
+    evidence = np.sqrt(book.share_observed)
+    return {kind: replace(own, score=own.score * evidence) for kind, own in found.items()}
 
 
 @once
@@ -140,11 +152,12 @@ def shift_since_last_diagonal(review: Review) -> Shift:
     usual = np.take_along_axis(np.vstack([usual, np.full_like(noise, np.nan)]), link, axis=0)
     now = log(ratio(book.latest_value("reported") - paid, count))
     surprise = now - pick(average, link, axis=1) - gone * usual
-    counted = (gone > 0) & (gone < 1) & ~np.isnan(surprise)
+    counted = (gone > 0) & (gone < 1) & ~np.isnan(surprise) & (count >= _LEAST_OPEN)
     volume = total(count, 0, counted)
     change = ratio(total(surprise * count, 0, counted), volume)
     month = np.full(len(change), book.valuation)
-    return Shift(change, change * np.sqrt(volume / noise), month, month, _SIZE_OFF_CYCLE)
+    score = diagnostics.as_normal(change * np.sqrt(volume / noise), freedom)
+    return Shift(change, score, month, month, _SIZE_OFF_CYCLE)
 
 
 @once

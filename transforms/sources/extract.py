@@ -8,6 +8,7 @@ import polars as pl
 
 from lossworks.data_contracts.names import BLANK, own
 from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER
+from lossworks.data_contracts.table import LAST_YEAR
 from lossworks.transforms.calendar import (
     SAME_RUN,
     first_day,
@@ -15,13 +16,12 @@ from lossworks.transforms.calendar import (
     month_of,
     stands_at,
 )
-from lossworks.transforms.findings import segment_name
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import total_of
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.claims import ANY_CLAIMS
-from lossworks.transforms.sources.completeness import infer_starts, lines_with_no_claims
+from lossworks.transforms.sources.completeness import doubt_claims, infer_starts, is_by_policy_year
 from lossworks.transforms.sources.cover.earning import earn_by_month
 from lossworks.transforms.sources.history import is_open, same_feature
 from lossworks.transforms.sources.losses import LossBasis
@@ -29,6 +29,10 @@ from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
 
 _SPAN = {"cover_line": pl.String, "valued_to": pl.Date}
+_COUNTS = ["cover_line", "month", "premium", "claims"]
+# A storm or a fire lasts days.
+_LONGEST_OCCURRENCE = pl.duration(days=31)
+_NEVER = date(LAST_YEAR, 12, 31)
 _LINE, _MONTH, _VALUED = pl.col("cover_line"), pl.col("month"), pl.col("valuation_date")
 
 
@@ -39,9 +43,9 @@ class Extract:
     rows: pl.DataFrame
 
     def _by_line(self, column: str) -> pl.Expr:
-        book, lines = self.rows[column][0], self.rows.slice(1)
+        book, lines, dtype = self.rows[column][0], self.rows.slice(1), self.rows.schema[column]
         return _LINE.replace_strict(
-            lines["cover_line"], lines[column], default=pl.lit(book, pl.Date), return_dtype=pl.Date
+            lines["cover_line"], lines[column], default=pl.lit(book, dtype), return_dtype=dtype
         )
 
     @property
@@ -62,6 +66,12 @@ class Extract:
     def began_before(self) -> pl.Expr:
         """Whether a row's term began before its line's claims do."""
         return (pl.col("policy_effective_date") < self.complete_from).fill_null(False)
+
+    @property
+    def earns_from(self) -> pl.Expr:
+        """The first day on which a row's premium has its claims: never, if its term has none."""
+        by_term = self._by_line("by_policy_year")
+        return pl.when(by_term, self.began_before).then(_NEVER).otherwise(self.complete_from)
 
     def basis(self, **asked: bool) -> LossBasis:
         """The insurer's loss as [claims] defines it, but for what is asked."""
@@ -92,19 +102,24 @@ def date_extract(
     last = latest_date(latest["valuation_date"])
     book = pl.DataFrame({"cover_line": [None], "valued_to": [last]}, _SPAN)
     lines = pl.concat([book, last_listed(latest.drop_nulls("cover_line"), ["cover_line"], last)])
-    lines = lines.with_columns(complete_from=pl.lit(chosen.complete_from, pl.Date))
+    lines = lines.with_columns(
+        complete_from=pl.lit(chosen.complete_from, pl.Date), by_policy_year=False
+    )
 
-    notes = []
+    notes = _long_occurrences(source)
     if premium_ledger is not None and last is not None:
-        months = earn_by_month(premium_ledger, ["cover_line"], stands_at(last))
-        premium = months.select(_LINE, month="cover_month", premium="earned_premium")
-        counts = latest.group_by("cover_line", "month").agg(claims=pl.len())
-        monthly = pl.concat([premium, counts], how="diagonal")
+        months = _by_month(premium_ledger, latest, by, stands_at(last))
         if chosen.complete_from is None:
-            lines = _with_starts(lines, infer_starts(monthly, chosen.fiscal_year_start))
-        notes = [*_left_out(Extract(lines), premium, chosen), *lines_with_no_claims(monthly)]
-        if by:
-            notes += _late_segments(Extract(lines), premium_ledger, latest, by, chosen)
+            lines = _with_starts(
+                lines, infer_starts(months.select(_COUNTS), chosen.fiscal_year_start)
+            )
+        lines, known = _since_start(Extract(lines), months)
+        notes += [
+            *_left_out(Extract(lines), months, chosen),
+            *doubt_claims(known, by, chosen),
+        ]
+        if "line" in (chosen.segment_by or ["line"]):
+            notes += _other_spellings(latest)
     rows = lines.with_columns(
         recorded_net=pl.lit(chosen.net_of_deductible, pl.Boolean),
         include_alae=chosen.include_alae,
@@ -113,12 +128,82 @@ def date_extract(
     return DatedExtract(rows, notes=notes)
 
 
+def _by_month(
+    ledger: pl.DataFrame, latest: pl.DataFrame, by: list[str], valued: date
+) -> pl.DataFrame:
+    """Premium and claims by line, state, segment, policy month and month of cover."""
+    place = ["cover_line", "cover_state", *by]
+    premium = earn_by_month(ledger, place, valued).select(
+        *place, "policy_month", month="cover_month", premium="earned_premium"
+    )
+    if (premium["cover_line"] == BLANK).all():
+        latest = latest.with_columns(cover_line=pl.lit(BLANK))
+    counts = latest.group_by(*place, "policy_month", "month").agg(claims=pl.len())
+    return pl.concat([premium, counts], how="diagonal_relaxed")
+
+
+def _since_start(extract: Extract, months: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The lines, marked where their claims begin with a policy year, and the months covered."""
+    months = months.with_columns(policy_effective_date=first_day(pl.col("policy_month")))
+
+    def since(start: pl.Expr) -> pl.DataFrame:
+        return months.filter((first_day(_MONTH + 1) > start).fill_null(True))
+
+    by_term = is_by_policy_year(
+        since(extract.complete_from).with_columns(is_early=extract.began_before)
+    )
+    lines = extract.rows.with_columns(
+        by_policy_year=_LINE.fill_null(BLANK).is_in(by_term.implode())
+    )
+    return lines, since(Extract(lines).earns_from)
+
+
+def _long_occurrences(rows: pl.LazyFrame) -> list[Note]:
+    if "occurrence_id" not in (columns := rows.collect_schema()):
+        return []
+    day = pl.col("accident_date")
+    long = (
+        rows.filter(~same_feature(-1))
+        .drop_nulls("occurrence_id")
+        .group_by(name for name in ("policy_id", "occurrence_id") if name in columns)
+        .agg(span=day.max() - day.min())
+        .filter(pl.col("span") > _LONGEST_OCCURRENCE)
+        .collect()
+    )
+    if not long.height:
+        return []
+    message = (
+        f"{long.height:,} occurrences, such as '{long['occurrence_id'].min()!s}', have accidents "
+        "over a month apart. Each counts as one accident, with one limit. If they are several, "
+        "leave occurrence_id blank."
+    )
+    return [Note("warning", message)]
+
+
+def _other_spellings(latest: pl.DataFrame) -> list[Note]:
+    differ = latest.filter(pl.col("own_line") != _LINE, _LINE != BLANK)
+    pairs = differ.group_by("own_line", "cover_line").len().sort("len", "own_line", "cover_line")
+    if not pairs.height:
+        return []
+    named, covered, _ = pairs.row(-1)
+    message = (
+        f"{differ.height:,} claims name another line than their policy's, such as '{named}' on "
+        f"'{covered}'. So triangles have their loss apart from its premium. Give both one name, "
+        "or leave line out of the claims."
+    )
+    return [Note("warning", message, named)]
+
+
 def _latest(
     rows: pl.LazyFrame, by: list[str], is_loss_runs: bool, chosen: ClaimSettings
 ) -> pl.DataFrame:
     """Each feature's line, accident month and last valuation, and whether it was then open."""
     columns = rows.collect_schema().names()
     lines = [name for name in ("cover_line", "line") if name in columns]
+
+    def optional(name: str, dtype: type[pl.DataType] = pl.String) -> pl.Expr:
+        return pl.col(name) if name in columns else pl.lit(None, dtype)
+
     # With transactions, a day with none is a day with no change.
     state = {"valuation_date": pl.lit(chosen.valuation, pl.Date), "is_open": pl.lit(True)}
     if is_loss_runs:
@@ -128,6 +213,9 @@ def _latest(
         .select(
             *by,
             cover_line=pl.coalesce(*lines, pl.lit(None, pl.String)),
+            own_line=optional("line"),
+            cover_state=optional("cover_state"),
+            policy_month=month_of(optional("policy_effective_date", pl.Date)),
             month=month_of(pl.col("accident_date")),
             **state,
         )
@@ -158,32 +246,8 @@ def _with_starts(lines: pl.DataFrame, starts: pl.DataFrame) -> pl.DataFrame:
     return dated.with_columns(complete_from=pl.max_horizontal(start, start.first()))
 
 
-def _late_segments(
-    extract: Extract,
-    ledger: pl.DataFrame,
-    latest: pl.DataFrame,
-    by: list[str],
-    chosen: ClaimSettings,
-) -> list[Note]:
-    """Only a line has a start of its own, so another segment that starts late is only named."""
-    name = segment_name(by)
-    earned = earn_by_month(ledger.filter(~extract.began_before), by, extract.last_valuation)
-    premium = earned.select(cover_line=name, month="cover_month", premium="earned_premium")
-    counts = latest.group_by("month", cover_line=name).agg(claims=pl.len())
-    starts = infer_starts(pl.concat([premium, counts], how="diagonal"), chosen.fiscal_year_start)
-    return [
-        Note(
-            "warning",
-            f"{segment} has implausibly few claims before {start}, and those years count as they "
-            "stand in triangles, Table M and mods. Add their claims, or leave out their policies.",
-            segment,
-        )
-        for segment, start in starts.drop_nulls().sort("cover_line").rows()
-    ]
-
-
-def _left_out(extract: Extract, premium: pl.DataFrame, chosen: ClaimSettings) -> list[Note]:
-    dated = premium.with_columns(start=extract.complete_from)
+def _left_out(extract: Extract, months: pl.DataFrame, chosen: ClaimSettings) -> list[Note]:
+    dated = months.with_columns(start=extract.complete_from)
     early = dated.filter(first_day(_MONTH + 1) <= pl.col("start"), pl.col("premium") > 0)
     notes = []
     for (line, start), rows in early.sort("cover_line").group_by(
@@ -194,9 +258,13 @@ def _left_out(extract: Extract, premium: pl.DataFrame, chosen: ClaimSettings) ->
         why = f"claims.complete_from is {start}"
         if chosen.complete_from is None:
             why = f"there are implausibly few claims before {start}"
+        is_by_term = extract.rows.filter(_LINE.fill_null(BLANK) == line)["by_policy_year"].any()
+        left_out = "Terms from before then are left out of triangles and rating"
+        if not is_by_term:
+            left_out = "The earlier premium is left out of triangles, and those terms out of rating"
         message = (
             f"Policies{f' for {segment}' if segment else ''} earn premium from {first:%Y-%m}, but "
-            f"{why}. The earlier premium is left out of triangles, and those terms out of rating. "
+            f"{why}. {left_out}. "
             f"Add their claims or, if they are all there, set claims.complete_from = {first}."
         )
         notes.append(Note("warning", message, segment, total_of(rows, "premium")))

@@ -10,6 +10,8 @@ from lossworks.transforms.sources.history import is_open
 
 _CLAIM, _VALUED = pl.col("claim_id"), pl.col("valuation_date")
 _INDEX = "feature_index"
+# Marks a new row that seems to hold several features that have gone.
+_MERGED = "__merged"
 
 
 def _labels(rows: pl.DataFrame) -> list[str]:
@@ -78,11 +80,12 @@ def number_loss_runs(rows: pl.DataFrame) -> pl.DataFrame:
         split.drop_nulls("valuation_date")
         .group_by(key)
         .agg(pl.max("paid"), is_open=is_open(rows.columns).any())
-        .with_columns(turn=_VALUED.rank("dense").over("claim_id"))
+        .with_columns(pl.lit(False).alias(_MERGED), turn=_VALUED.rank("dense").over("claim_id"))
     )
-    numbered = _follow(listings, labels).select(*key, _INDEX)
+    numbered = _follow(listings, labels).select(*key, _INDEX, _MERGED)
     split = split.join(numbered, on=key, how="left", nulls_equal=True, maintain_order="left")
-    return _in_feature_order(rows.filter(~is_split), split, "valuation_date")
+    whole = rows.filter(~is_split).with_columns(pl.lit(False).alias(_MERGED))
+    return _in_feature_order(whole, split, "valuation_date")
 
 
 def _follow(listings: pl.DataFrame, labels: list[str]) -> pl.DataFrame:
@@ -125,6 +128,10 @@ def _corrections(
         | pl.any_horizontal(pl.col(f"{c}_gone").is_null() & pl.col(c).is_not_null() for c in labels)
         | ((pl.col("features") == 1) & (pl.col("count") == 1))
     )
-    pairs = pairs.with_columns(pl.when(is_same).then(f"{_INDEX}_gone").alias(_INDEX))
+    has_as_much = pl.col("paid_in_all_gone").is_between(NIL, pl.col("paid_in_all") + NIL)
+    pairs = pairs.with_columns(
+        pl.when(is_same).then(f"{_INDEX}_gone").alias(_INDEX),
+        ((pl.col("count") < pl.col("count_gone")) & has_as_much).alias(_MERGED),
+    )
     further = pl.col("features").fill_null(0) + pl.col(_INDEX).is_null().cum_sum().over("claim_id")
     return pairs.with_columns(pl.coalesce(_INDEX, further)).select(fresh.columns)

@@ -119,7 +119,7 @@ def derive_triangles(
         message = f"policies has no {plain(lacking[0])}, so triangles have no premium. Add it."
         notes.append(Note("warning", message))
     elif premium_ledger is not None:
-        dated = premium_ledger.with_columns(complete_from=Extract(claim_extract).complete_from)
+        dated = premium_ledger.with_columns(complete_from=Extract(claim_extract).earns_from)
         monthly = earn_by_month(dated, [*by, "complete_from"], as_of).with_columns(as_of=as_of)
         earned = _earned_by_origin(monthly, by, chosen, "exposure" in premium_ledger)
         moves = pl.concat([moves, earned], how="diagonal_relaxed")
@@ -218,7 +218,10 @@ def _valuations(
     # Keep the latest loss run, and those in step with it unless another cycle is much fuller.
     cycles = np.bincount(months % step, minlength=step).astype(float)
     cycles[months[-1] % step] += 1.5 if cycles[months[-1] % step] > 1 else 0.5
-    kept = (months % step == cycles.argmax()) | (months == months[-1])
+    kept = months % step == cycles.argmax()
+    # Since the cycle ended, the latest one's runs are the only links. With no cycle, so are all.
+    is_since = (months > months[kept][-1]) & ((months[-1] - months) % step == 0)
+    kept = kept | is_since | (kept.sum() == 1)
     return months[kept], runs["valuation_date"].to_numpy()[kept]
 
 

@@ -1,6 +1,7 @@
 from datetime import date
 
 import polars as pl
+import pytest
 from pytest import approx
 
 from lossworks.transforms import rate_general_liability
@@ -157,3 +158,23 @@ def test_schedule_credits_stay_within_their_caps():
         schedule_credits=credits, schedule_caps={"a": 0.2, "b": 0.1}, schedule_cap=0.2
     ).iso_worksheets
     assert sheet["schedule_modification"][0] == -0.2
+
+
+@pytest.mark.parametrize(
+    ("line", "counts"),
+    [("Property Damage", True), ("Fire Legal Liability", True), ("Auto Property Damage", False)],
+)
+def test_a_kind_of_liability_claim_is_not_taken_for_another_line(line, counts):
+    claims = TABLES["claims"].with_columns(line=pl.lit(line))
+    found, plain = (
+        own.iso_worksheets["limited_losses"].item() for own in (standard(claims=claims), standard())
+    )
+    assert found == plain * counts
+
+
+def test_a_term_that_is_not_a_year_long_is_flagged():
+    days = [date(2013, 6, 1), date(2012, 12, 1), date(2011, 12, 1), date(2010, 12, 1)]
+    risk = {"expected_loss_ratio": 0.65, "basic_premium": [75_000, 25_000]}
+    mods = rate(2014, risk, {"effective_date": [day for day in days for _ in BOTH]}).experience_mods
+    assert "term_not_annual" in mods["flags"].item()
+    assert "term_not_annual" not in (standard().experience_mods["flags"].item() or "")

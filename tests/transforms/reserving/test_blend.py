@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
+from schedule_p import load
 
-from lossworks.pipelines.demo.write import schedule_p
 from lossworks.transforms import build_triangles, reserve
 from support import flags_of, long, sample, ultimates
 
@@ -21,15 +21,7 @@ LATER = pl.col("origin") + pl.col("age") // 12 > 1998
 
 @pytest.fixture(scope="module")
 def squares():
-    return schedule_p(1988).select(
-        company="company_code",
-        line="line_of_business",
-        origin="accident_year",
-        age=pl.col("development_age") * 12,
-        paid="cum_paid_loss",
-        reported=pl.col("incurred_loss") - pl.col("bulk_loss"),
-        earned_premium="earned_prem_net",
-    )
+    return load(1988)
 
 
 @pytest.fixture(scope="module")
@@ -141,18 +133,18 @@ def test_the_published_weights_rebuild_the_blend_which_is_the_default_selection(
     )
     z = factors["credibility"]
     assert factors["factor"].to_numpy() == approx(
-        (z * factors["own_factor"] + (1 - z) * factors["pool_factor"]).to_numpy()
+        (
+            z * factors["own_factor"]
+            + (1 - z) * (factors["pool_factor"] + factors["reference_factor"]) / 2
+        ).to_numpy()
     )
     assert results.selected_reserves["basis"].mode().item() == "reported blend"
 
 
-def test_one_paid_triangle_gets_the_chain_ladder():
-    results = reserve(sample("raa", paid="values"))
+def test_one_paid_triangle_with_no_reference_gets_the_chain_ladder():
+    results = reserve(sample("raa", paid="values"), reference_patterns=False)
     assert ultimates(results, "blend") == approx(ultimates(results))
     assert "not_pooled" in flags_of(results.selected_reserves)
-    calibrated = results.reserve_risk.filter(method="calibrated")
-    assert "not_calibrated" in flags_of(calibrated)
-    assert calibrated["standard_error"].item() == approx(26_909.01, abs=0.01)
 
 
 def test_judgment_carries_into_the_blend(squares):

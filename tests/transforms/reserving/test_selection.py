@@ -88,7 +88,9 @@ def test_the_blend_agrees_with_a_plain_one(seed):
     paid = [list(cells[i, 0, : 7 - i]) for i in range(7)]
     reported = [list(np.maximum(cells[i, 1], cells[i, 0] + 1)[: 7 - i]) for i in range(7)]
     premium = list(rng.uniform(140, 160, 7))
-    found = ultimates(long(paid=paid, reported=reported, earned_premium=premium))
+    found = ultimates(
+        long(paid=paid, reported=reported, earned_premium=premium), reference_patterns=False
+    )
     assert found == approx(plain_blend.blend(paid, reported, premium))
 
 
@@ -123,7 +125,7 @@ def test_a_larger_tail_prior_or_factor_never_lowers_the_reserve(seed):
 @seeded
 def test_typing_the_factor_that_was_used_changes_nothing(seed):
     rows, measure, age = rising_book(seed), ("paid", "reported")[seed % 2], 12 * (1 + seed)
-    used = reserve(rows).development_factors.filter(measure=measure, age=age)["factor"].item()
+    used = reserve(rows).blend_factors.filter(measure=measure, age=age)["factor"].item()
     assert ultimates(rows, **with_factor(measure, age, used)) == approx(ultimates(rows), rel=1e-9)
 
 
@@ -275,7 +277,15 @@ def test_a_catastrophe_is_in_the_total_and_out_of_the_factors(years, ibnr):
     results = reserve(build_triangles(pl.concat([ORDINARY, storms])).triangles)
     assert results.selected_reserves["ultimate"][-1] == approx(100 + 1000 + ibnr)
     assert results.large_losses["ibnr"].sum() == approx(ibnr)
-    assert ("no_large_loss_ibnr" in flags_of(results.large_losses)) == (ibnr == 0)
+    assert flags_of(results.large_losses) == {"few_catastrophes" if ibnr else "no_large_loss_ibnr"}
+
+
+def test_a_small_catastrophe_lends_a_large_one_only_the_amount_that_it_moved():
+    small = loss_runs("S", [2021], [0, 200, 200], [5, 200, 200], catastrophe_code="41")
+    large = loss_runs("S", [2023], [1800], [2000], catastrophe_code="42")
+    results = reserve(build_triangles(pl.concat([ORDINARY, small, large])).triangles)
+    assert results.large_losses["ibnr"].sum() == approx(195)
+    assert "far smaller" in warnings(results)
 
 
 def test_a_capped_selection_says_what_it_leaves_out():
@@ -314,3 +324,100 @@ def test_cash_flows_follow_the_tail_year_by_year(judgment, factors):
     rows = steady(paid=(100, 400, 600, 700, 800, 1000), reported=None)
     flows = reserve(rows, **judgment).reserve_cash_flows.filter(pl.col("origin").dt.year() == 2001)
     assert flows["payment"].to_list()[:2] == approx(np.diff(np.cumprod([1000, *factors]))[:2])
+
+
+BASE, BASE_TRUTH = simulate(Family(claims=100))
+
+
+def test_a_late_claim_moves_the_other_origins_little_whatever_its_size():
+    def others(amount):
+        results = reserve(added(BASE, 2017, from_age=108, reported=amount))
+        assert "wild_link" in flags_of(results.selected_reserves)
+        return np.delete(results.selected_reserves["ultimate"].to_numpy(), 1)
+
+    moved = np.array([others(amount) for amount in (5e5, 1e6, 3e6, 4e6)])
+    assert moved == approx(np.full_like(moved, 1e6), rel=0.1)
+    assert moved[2] == approx(moved[3], rel=0.01)
+
+
+def test_a_row_of_settled_prior_years_does_not_lower_the_rest():
+    results = reserve(added(BASE, 2016, paid=8e6, reported=8e6))
+    assert results.selected_reserves["unpaid"].sum() == approx(BASE_TRUTH["unpaid"], rel=0.05)
+    assert "row of prior years" in warnings(results)
+
+
+def test_a_tiny_first_year_does_not_set_the_last_factor():
+    scale = pl.when(pl.col("origin").dt.year() == 2016).then(0.02).otherwise(1)
+    rows = BASE.with_columns(pl.col("paid", "reported", "earned_premium") * scale)
+    found = ultimates(added(rows, 2016, from_age=120, paid=1e4, reported=1e4))
+    # By the chain ladder, each would rise by half.
+    assert found[1:] == approx([1e6] * 9, rel=0.02)
+
+
+VALUED = pl.col("origin").dt.year() + pl.col("age") // 12 - 1
+
+
+@pytest.mark.parametrize(
+    "is_zero", [VALUED == 2021, VALUED < 2020, (VALUED == 2024) & (pl.col("age") == 96)]
+)
+def test_zeros_that_stand_for_blanks_are_taken_so(is_zero):
+    found = selected(BASE.with_columns(pl.col("paid", "reported") * ~is_zero))
+    assert found["unpaid"].sum() == approx(BASE_TRUTH["unpaid"], rel=0.01)
+    assert "zeros_for_blanks" in flags_of(found)
+
+
+def test_counts_that_begin_late_may_be_zero_before():
+    rows, truth = simulate(Family(measures="all"))
+    found = selected(rows.with_columns(pl.col("closed_count") * (VALUED >= 2022)), severity_trend=0)
+    assert found["unpaid"].sum() == approx(truth["unpaid"], rel=0.01)
+
+
+@pytest.mark.parametrize("shift", ["case", "speed"])
+def test_restating_keeps_a_large_open_claim(shift):
+    rows, truth = simulate(Family(measures="all", shift=shift, claims=2000))
+    found = selected(added(rows, 2023, reported=2e6), severity_trend=0)
+    assert "restated_history" in flags_of(found)
+    assert found["unpaid"].sum() - truth["unpaid"] == approx(2e6, rel=0.6)
+
+
+@pytest.mark.parametrize("apart", [15, 18, 21])
+def test_two_valuations_over_a_year_apart(apart):
+    rows, _ = simulate(Family(calendar="quarter ends", claims=100))
+    month = 12 * (pl.col("origin").dt.year() - 2016) + pl.col("age")
+    found = ultimates(rows.filter(month.is_in([84, 84 + apart])))
+    assert found[:-1] == approx([1e6] * 8, rel=0.03)
+
+
+@pytest.mark.parametrize("exclusion", [{"valuation": 2025}, {"origin": 2016}])
+def test_excluding_the_last_link_ends_the_history_before_it(exclusion):
+    found = selected(BASE, exclude=[exclusion])
+    assert found["unpaid"].sum() == approx(BASE_TRUTH["unpaid"], rel=0.01)
+
+
+def test_the_oldest_origins_own_reserve_does_not_retime_the_others():
+    def next_year(rows, **settings):
+        flows = reserve(rows, **settings).reserve_cash_flows
+        return flows.filter(pl.col("origin").dt.year() > 2016, period_end=date(2026, 12, 31))[
+            "payment"
+        ].sum()
+
+    override = {"origin": 2016, "ultimate": 1.5e6, "reason": "late claim"}
+    assert next_year(BASE, overrides=[override]) == approx(next_year(BASE))
+    assert next_year(added(BASE, 2016, reported=5e5)) == approx(next_year(BASE), rel=0.1)
+
+
+def test_a_wholly_ceded_claim_leaves_a_stated_net_prior_alone():
+    rows = BASE.with_columns(net_paid="paid", net_reported="reported")
+    table = reserve(added(rows, 2025, reported=2e6), expected_loss_ratio=0.65).reinsurance_reserves
+    assert table.filter(basis="net")["unpaid"].sum() == approx(BASE_TRUTH["unpaid"], rel=0.01)
+
+
+def test_doubtful_assumptions_and_columns_are_warned_of():
+    september, _ = simulate(Family(calendar="then three quarters"))
+    grown = pl.col("earned_premium") * pl.when(pl.col("origin").dt.year() == 2025).then(
+        1.2
+    ).otherwise(1)
+    assert "premium_to_date" in warnings(reserve(september.with_columns(grown)))
+    assert "premium_to_date" not in warnings(reserve(september))
+    assert "write 0.65" in warnings(reserve(BASE, expected_loss_ratio=65))
+    assert "no catastrophe_reported" in warnings(reserve(BASE.with_columns(catastrophe_paid=1.0)))

@@ -365,4 +365,72 @@ def test_another_segment_that_starts_late_is_named():
     books = steady_book([30] * 6), steady_book([0, 0, 30, 30, 30, 30], "GA")
     claims, policies = map(pl.concat, zip(*books, strict=True))
     results = build_triangles(claims, policies.rename({"line": "state"}), segment_by="state")
-    assert "GA has implausibly few claims before 2017" in warnings(results)
+    assert "GA have implausibly few claims before 2017" in warnings(results)
+
+
+@pytest.mark.parametrize(
+    ("counts", "said"),
+    [
+        ([60, 60, 0, 60, 60, 60], "GA have implausibly few claims for accidents of 2017,"),
+        ([60, 60, 60, 60, 0, 0], "accidents of 2019, 2020,"),
+        ([0] * 6, "GA have no claim at all"),
+        ([12, 12, 12, 60, 60, 60], "GA have implausibly few claims before 2018"),
+        ([60, 60, 55, 30, 8, 0], ""),
+    ],
+)
+def test_one_states_missing_claims_are_named(counts, said):
+    books = steady_book([60] * 6, "AL"), steady_book(counts, "GA")
+    claims, policies = (pl.concat(own, how="diagonal") for own in zip(*books, strict=True))
+    found = warnings(
+        build_triangles(claims, policies.with_columns(state="line", line=pl.lit("gl")))
+    )
+    assert said in found and bool(said) == bool(found)
+
+
+def by_policy_year(first, last):
+    """Terms of 2015 to 2020 with a loss ratio of 60%, and the claims of only some years'."""
+    terms = [date(year, month, 1) for year in range(2015, 2021) for month in (1, 7)]
+    policies = pl.DataFrame({"policy_id": map(str, terms), "effective_date": terms}).with_columns(
+        expiration_date=pl.col("effective_date").dt.offset_by("1y"), written_premium=1200.0
+    )
+    claims = (
+        policies.filter(pl.col("effective_date").dt.year().is_between(first, last))
+        .join(pl.DataFrame({"n": range(120)}), how="cross")
+        .select(
+            "policy_id",
+            claim_id=pl.int_range(pl.len()),
+            accident_date=pl.col("effective_date").dt.offset_by(
+                pl.format("{}mo", pl.col("n") % 12)
+            ),
+            valuation_date=date(2020, 12, 31),
+            paid=6,
+        )
+        .filter(pl.col("accident_date").dt.year() <= 2020)
+    )
+    return claims, policies
+
+
+def test_claims_that_end_with_a_policy_year_are_warned_of():
+    assert "few claims for terms of 2019, 2020" in warnings(
+        build_triangles(*by_policy_year(2015, 2018))
+    )
+
+
+def test_claims_that_begin_with_a_policy_year_leave_out_the_earlier_terms_premium():
+    results = build_triangles(*by_policy_year(2017, 2020))
+    ratios = results.triangles.select(pl.col("paid") / pl.col("earned_premium")).to_series()
+    assert ratios.to_list() == approx([0.6] * 4, rel=0.01)
+    assert "Terms from before then are left out" in warnings(results)
+
+
+def test_loss_runs_since_a_change_of_year_end_all_count():
+    days = [date(year, 12, 31) for year in range(2015, 2021)] + [
+        date(2021, 6, 30),
+        date(2022, 6, 30),
+    ]
+    claim = {"claim_id": "A", "accident_date": date(2015, 3, 1), "paid": 1}
+    for runs in (days, [days[-3], days[-1]]):
+        triangles = build_triangles(
+            pl.DataFrame(claim | {"valuation_date": day} for day in runs)
+        ).triangles
+        assert triangles["valuation_date"].unique().sort().to_list() == runs

@@ -34,6 +34,13 @@ def days_covered(cover):
 CANCELLED = row(36600, cancelled=APRIL)
 # Each history, with its premium and its days of cover.
 CLEAR = {
+    "a notice of cancellation": ([row(36600), row(0, APRIL, transaction_type="Pending Cancellation")], 36600, 366),
+    "never cancelled": ([row(36600, cancelled="9999-12-31")], 36600, 366),
+    "a database's null": ([row(36600, line="gl", vin="A"), row(275, APRIL, line="NULL", vin="NULL")], 36875, 366),
+    "a return typed as a cancellation audit": ([CANCELLED, row(-27500, APRIL, transaction_type="Cancellation Audit")], 9100, 91),
+    "a return that begins and ends on its day": ([row(36600), row(-27500, effective_date=APRIL, expiration_date=APRIL)], 9100, 91),
+    "a return on a line in another case": ([row(36600, line="Auto"), row(-27500, APRIL, APRIL, line="AUTO")], 9100, 91),
+    "a seasonal endorsement": ([row(36600), row(900, effective_date=APRIL, expiration_date="2024-09-01")], 37500, 366),
     "pro rata": ([CANCELLED], 9100, 91),
     "a marker row": ([row(36600), row(0, cancelled=APRIL)], 9100, 91),
     "a return with the term's dates": ([row(36600), row(-27500, cancelled=APRIL)], 9100, 91),
@@ -161,7 +168,7 @@ PACKAGE = [
         ({"line": "auto"}, (None, None, None), "in no term"),
         ({"line": "Liability"}, ("Liability", None, None), "fits several"),
         ({"state": "A"}, (None, None, None), "fits several"),
-        ({"policy_id": "Q", "line": "collision"}, ("auto", 50, None), None),
+        ({"policy_id": "Q", "line": "collision"}, ("auto", 50, None), "'collision' on 'auto'"),
         ({"policy_id": "Q", "accident_date": "2025-01-01"}, ("auto", 50, None), None),
     ],
 )
@@ -283,3 +290,112 @@ def test_a_compensation_claim_takes_no_limit_from_a_policy_with_no_line():
     claim = {"accident_date": APRIL, "line": "WC", "paid": 900_000}
     results = records([row(36600, policy_limit=100_000)], claim, net_of_deductible=False)
     assert results.claim_features["loss"].to_list() == [900_000]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        row(900, effective_date=APRIL, expiration_date="2024-09-01"),
+        row(900, APRIL, policy_limit=0, deductible=0),
+    ],
+)
+def test_an_endorsement_that_states_no_limit_keeps_the_policys(change):
+    rows = [row(36600, policy_limit=100_000, deductible=1000), change]
+    claim = {"accident_date": "2024-07-01", "paid": 500_000}
+    features = records(rows, claim, net_of_deductible=False).claim_features
+    assert features["policy_effective_date", "deductible", "loss"].row(0) == (
+        date(2024, 1, 1),
+        1000,
+        100_000,
+    )
+
+
+@pytest.mark.parametrize(("kind", "flags"), [("Renewal", set()), (None, {"term_unclear"})])
+def test_a_renewal_with_the_first_terms_inception_starts_at_its_expiry(kind, flags):
+    results = records([row(36600), row(36500, expiration_date="2026-01-01", transaction_type=kind)])
+    assert results.cover.sort("start_date")["policy_effective_date", "premium"].rows() == [
+        (date(2024, 1, 1), 36600),
+        (date(2025, 1, 1), 36500),
+    ]
+    assert set(warnings(results)["flag"]) == flags
+
+
+def test_a_mistyped_expiry_does_not_swallow_the_renewal():
+    renewal = row(1, effective_date="2025-01-01", expiration_date="2026-01-01")
+    cover = records([row(1, expiration_date="2035-01-01"), renewal]).cover
+    assert cover["policy_effective_date"].n_unique() == 2
+
+
+def test_a_blank_takes_neither_a_term_from_its_risk_nor_a_claim_from_its_policy():
+    rows = [row(1, risk_id="Z"), row(1, effective_date="2025-01-01", expiration_date="2026-01-01")]
+    first = {"claim_id": "A", "accident_date": "2025-03-01", "valuation_date": "2025-06-30"}
+    results = records(rows, first, first | {"valuation_date": "2025-12-31", "policy_id": None})
+    assert results.claim_features["policy_id", "risk_id"].row(0) == ("P7", "Z")
+
+
+def test_a_claim_with_no_policy_number_is_warned_of():
+    claims = {"accident_date": APRIL}, {"accident_date": APRIL, "policy_id": None}
+    assert "in no mod, Table M or rating data" in " ".join(
+        warnings(records([row(1)], *claims))["message"]
+    )
+
+
+@pytest.mark.parametrize("placeholder", ["NULL", "N/A", "0", "-", "None"])
+def test_a_placeholder_does_not_join_claims_in_one_occurrence(placeholder):
+    claims = (
+        {"accident_date": f"2024-0{month}-01", "occurrence_id": placeholder} for month in (2, 5)
+    )
+    assert records([row(1)], *claims).claim_features["occurrence"].n_unique() == 2
+
+
+def test_zeros_on_a_claim_do_not_replace_its_policys_terms():
+    claim = {"accident_date": APRIL, "paid": 500, "policy_limit": 0, "deductible": 0}
+    results = records([row(1, policy_limit=100, deductible=10)], claim, net_of_deductible=False)
+    assert results.claim_features["deductible", "loss"].row(0) == (10, 100)
+
+
+def test_a_claimant_in_another_case_is_the_same_one():
+    payment = {"claim_id": "A", "accident_date": APRIL, "transaction_date": "2024-04-30", "paid": 5}
+    payments = pl.DataFrame(payment | {"claimant": name} for name in ("Driver", "DRIVER"))
+    assert build_records(claim_transactions=payments).claim_features["paid"].to_list() == [10]
+
+
+EARLIER = {
+    "claim_id": "A",
+    "accident_date": APRIL,
+    "valuation_date": "2024-06-30",
+    "status": "closed",
+}
+
+
+@pytest.mark.parametrize(
+    ("rows", "claims", "said"),
+    [
+        ([row(36600, exposure=1.0, vin="A"), row(500, APRIL, vin="B")], [], "adds no exposure"),
+        (
+            [row(36600, exposure=1.0, state="TX"), row(500, APRIL, state="OK")],
+            [],
+            "adds no exposure",
+        ),
+        ([row(1, risk_id="R"), row(1, policy_id="Q")], [], "a risk of its own"),
+        ([row(1, risk_id="R"), row(1, policy_id="Q", risk_id="r")], [], "only in case"),
+        (
+            [row(1)],
+            [{"accident_date": day, "occurrence_id": "1"} for day in (APRIL, "2024-09-01")],
+            "a month apart",
+        ),
+        ([row(1)], [EARLIER, {"claim_id": "A", "accident_date": "2024-11-01"}], "its own number"),
+        (
+            [row(1)],
+            [
+                EARLIER | {"claimant": "1"},
+                EARLIER | {"claimant": "2"},
+                {"claim_id": "A", "accident_date": APRIL, "paid": 2},
+            ],
+            "may count twice",
+        ),
+        ([row(1)], [{"accident_date": "2023-04-01", "policy_id": None}] * 10, "claims are earlier"),
+    ],
+)
+def test_records_that_may_not_mean_what_they_say_are_warned_of(rows, claims, said):
+    assert said in " ".join(warnings(records(rows, *claims))["message"])

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, last_true, pick, ratio, total
-from lossworks.models.reserving import pooled
+from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio, total
 from lossworks.models.reserving.development import at_age
+from lossworks.models.reserving.outliers import Links
 from lossworks.models.reserving.paid_and_case import run_off
-from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.models.reserving.pooled import Noise
+from lossworks.transforms.reserving.blend.borrowing import borrow, link_weights
+from lossworks.transforms.reserving.blend.evidence import evidence_of
+from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
+from lossworks.transforms.reserving.blend.reference import Reference, references
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.review import Review, once
 
@@ -40,8 +44,10 @@ def case_run_off(review: Review) -> RunOff:
     book = review.book
     paid, reported = (evidence_of(review, measure).triangle for measure in LOSSES)
     case, settled = reported - paid, pattern_of(review, "reported").settled
-    pays, has_links = _per_unit_of_case(review, np.diff(paid, axis=1), case)
-    remains, _ = _per_unit_of_case(review, case[:, 1:], case)
+    pays, has_links = _per_unit_of_case(
+        review, np.diff(paid, axis=1), case, references(review)["pays"]
+    )
+    remains, _ = _per_unit_of_case(review, case[:, 1:], case, references(review)["remains"])
     is_unseen = np.isnan(pays) & ~settled
     # Where there never were any reserves, those of today are paid as they stand.
     pays = np.where(settled, 0, np.where(is_unseen & has_links, 1, pays))
@@ -61,25 +67,16 @@ def case_run_off(review: Review) -> RunOff:
     return RunOff(read(spent), read(left), (read(assumed) == 0) & ~review.off_grid("reported"))
 
 
-def _per_unit_of_case(review: Review, later: Array, case: Array) -> tuple[Array, Array]:
+def _per_unit_of_case(
+    review: Review, later: Array, case: Array, reference: Reference
+) -> tuple[Array, Array]:
     """(link, segment), and whether the link was ever observed."""
-    (pools, is_pooled), earlier = pools_of(review), case[:, :-1]
     paid, reported = (evidence_of(review, measure) for measure in LOSSES)
-    weight = reported.weight * (paid.used & ~np.isnan(later + earlier))
-    alone = ratio(total(later, 0, weight > 0), total(earlier, 0, weight > 0))
-    has_links = np.asarray((weight > 0).any(axis=0))
-    if not is_pooled.any():
-        return alone, has_links
-    shrunk = pooled.pooled_ratio(
-        later,
-        earlier,
-        weight,
-        paid.noise.dispersion,
-        _TYPICAL_MOVEMENT,
-        pooled.SPREAD["case"],
-        pools,
-    )
-    return np.where(is_pooled, shrunk.value, alone), pools.count(has_links) > 0
+    earlier, noise = case[:, :-1], Noise(paid.noise.dispersion, _TYPICAL_MOVEMENT)
+    is_sound = paid.used & ~reported.is_wild & ~np.isnan(later + earlier)
+    weight = link_weights(review, "reported") * is_sound
+    found = borrow(review, Links(earlier, later), weight, noise, reference, "case")
+    return found.value, pools_of(review)[0].count(any_along(weight > 0, 0)) > 0
 
 
 @once

@@ -9,7 +9,8 @@ from lossworks.models.reserving import pooled
 from lossworks.models.reserving.expected import decayed_sums
 from lossworks.models.reserving.outliers import counted_share
 from lossworks.models.reserving.pooled import PoolPrior, Weighted
-from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.transforms.reserving.blend.evidence import evidence_of
+from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import named_pools, pools_of
 from lossworks.transforms.reserving.methods.standard import prior, shared_in_pools
 from lossworks.transforms.reserving.review import Review, once

@@ -10,23 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, known_or, ratio, reverse_cumsum, total
+from lossworks.models.arrays import Array, known_or, known_with, ratio, reverse_cumsum, total
 from lossworks.models.reserving import blend as weighting
+from lossworks.transforms.flags import merge_flags
+from lossworks.transforms.reserving.blend.borrowing import factors_of
 from lossworks.transforms.reserving.blend.components import COMPONENTS, components
-from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.transforms.reserving.blend.evidence import evidence_of
+from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
 from lossworks.transforms.reserving.blend.priors import cape_cod_ratio, experience_of, stated_losses
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.berquist_sherman import restated_history
 from lossworks.transforms.reserving.review import Estimate, Review, once
+from lossworks.transforms.reserving.shifts import shifts
 from lossworks.transforms.segments import keyed
 
 # The run-off of case reserves takes this much of reported's weight, when new and when mature.
-CASE_SHARE = (0.05, 0.15)
+CASE_SHARE = (0.15, 0.3)
 # Between two ages the share developed is itself an estimate, which counts as this much more t.
 INTERPOLATED_T = 0.1
 # Variance for each unit of an ultimate that moves: its least, and with no evidence.
 LEAST_DISPERSION, USUAL_DISPERSION = 1e-6, 0.01
+# A restated history rests on one noisy diagonal, so it removes only so much of the doubt.
+LEFT_BY_RESTATING = 0.5
 _LEAST_DEVELOPED = 1e-4
 
 
@@ -45,8 +51,8 @@ def _reliability(review: Review, measure: str, values: Array, dispersion: Array)
     plain, age = review.unjudged, review.book.latest[measure][1]
     factors = [own.factor(measure, pattern_of(own, measure)) for own in (plain, review)]
     developed = np.clip(1 / known_or(*factors), _LEAST_DEVELOPED, 1)
-    ahead = known_or(_movement_ahead(plain, measure, age), 1 - developed)
-    whole_path = known_or(_movement_ahead(plain, measure, np.zeros_like(age)), 1)
+    ahead = known_or(movement_ahead(plain, measure, age), 1 - developed)
+    whole_path = known_or(movement_ahead(plain, measure, np.zeros_like(age)), 1)
 
     between = weighting.variance_between(experience_of(plain, measure).loss_ratios)
     t = weighting.mack_t(dispersion * whole_path, between) + INTERPOLATED_T * review.off_grid(
@@ -55,12 +61,15 @@ def _reliability(review: Review, measure: str, values: Array, dispersion: Array)
     # A stated loss ratio is a judgment, and the book's own steadiness is no evidence against it.
     t = np.where(np.isnan(stated_losses(review, measure)), t, weighting.USUAL_T)
     z = np.where(np.isnan(values[1]), 1, weighting.credibility(developed, t))
-    future = dispersion * (ahead + LEAST_DISPERSION)
-    variance = weighting.error_variance(future, developed, z, known_or(between, 0))
+    # Accidents that are still to come are no part of the error.
+    run = review.share_run
+    future = dispersion * (np.maximum(ahead - (1 - run), 0) + LEAST_DISPERSION) / run**2
+    so_far = np.minimum(developed / run, 1)
+    variance = weighting.error_variance(future, so_far, z, known_or(between, 0))
     return Reliability(developed, z, np.where(np.isnan(values[0]), np.nan, variance))
 
 
-def _movement_ahead(review: Review, measure: str, age: Array) -> Array:
+def movement_ahead(review: Review, measure: str, age: Array) -> Array:
     """How much of its ultimate a measure has still to move from each age, up or down."""
     pattern, ages = pattern_of(review, measure), review.book.ages
     developed = 1 / pattern.cumulative
@@ -83,29 +92,54 @@ def _dispersions(review: Review, measures: list[str], ultimate: Array) -> dict[s
     return {m: known_or(own, otherwise) + LEAST_DISPERSION for m, own in found.items()}
 
 
-@once
-def weights_of(review: Review, measure: str) -> Array:
-    """(component, origin, segment), NaN where there is no component."""
-    judged = components(review, True)[measure]
-    values = np.where(
-        np.isnan(judged), np.nan, known_or(components(review.unjudged, True)[measure], judged)
+def _doubts(review: Review) -> tuple[Array, Array]:
+    """The chance that a shift in claims handling distorts paid, and reported."""
+    found, restated = shifts(review), restated_history(review).is_restated
+    paid, reported = (
+        (found[kind].chance if kind in found else 0)
+        * np.where(restated[measure], LEFT_BY_RESTATING, 1)
+        for measure, kind in zip(LOSSES, ("settlement_shift", "case_adequacy_shift"), strict=True)
     )
+    return paid, reported
+
+
+def _pair_of(measure: str) -> slice:
+    """A measure's two components."""
+    return slice(2 * LOSSES.index(measure), 2 * LOSSES.index(measure) + 2)
+
+
+@once
+def _unjudged_components(review: Review, measure: str) -> Array:
+    judged, plain = (components(own, True)[measure] for own in (review, review.unjudged))
+    return known_with(known_or(plain, judged), judged)
+
+
+@once
+def reliabilities(review: Review, measure: str) -> dict[str, Reliability]:
+    """Of paid and of reported, as evidence of this measure's ultimate."""
+    values = _unjudged_components(review, measure)
     measures = [own for own in LOSSES if own in review.book.triangles]
     size = np.fmax.reduce([review.book.latest_value(own) for own in measures])
     typical = known_or(weighting.weighted_median(values, np.isfinite(values) * 1.0), size)
     dispersions = _dispersions(review, measures, typical)
+    return {m: _reliability(review, m, values[_pair_of(m)], dispersions[m]) for m in measures}
 
-    pairs = {own: slice(2 * LOSSES.index(own), 2 * LOSSES.index(own) + 2) for own in measures}
-    found = {m: _reliability(review, m, values[pairs[m]], dispersions[m]) for m in measures}
+
+@once
+def weights_of(review: Review, measure: str) -> Array:
+    """(component, origin, segment), NaN where there is no component."""
+    values, found = _unjudged_components(review, measure), reliabilities(review, measure)
     shares = weighting.by_reliability(np.stack([own.variance for own in found.values()]))
+    if len(found) == 2:
+        shares = weighting.away_from_doubt(shares, *_doubts(review))
     weights = np.zeros_like(values)
     for (name, own), share in zip(found.items(), shares, strict=True):
-        weights[pairs[name]] = known_or(share * np.stack([own.z, 1 - own.z]), 0)
-    if len(measures) == 2:
+        weights[_pair_of(name)] = known_or(share * np.stack([own.z, 1 - own.z]), 0)
+    if len(found) == 2:
         maturity = known_or(found["paid"].developed, 0)
         case_share = np.interp(maturity, (0, 1), CASE_SHARE) * np.isfinite(values[-1])
         weights[-1] = shares[1] * case_share
-        weights[pairs["reported"]] *= 1 - case_share
+        weights[_pair_of("reported")] *= 1 - case_share
     return weighting.without_outliers(values, weights, review.book.latest_value("paid"))
 
 
@@ -127,18 +161,13 @@ def blend(review: Review, measure: str) -> Estimate:
     flags = review.data_flags(measure) | _pattern_flags(review, measure) | restated.flags
     flags |= {
         "no_factor": np.isnan(ultimate) & (age > 0),
+        "premium_period_unclear": review.volume[1]["premium_period_unclear"],
         "interpolated": review.off_grid(measure),
         "zero_latest": (latest == 0) & (ultimate == 0) & (pattern.at(age) != 1),
         "not_pooled": ~pools_of(review)[1],
         "fixed_weights": np.isnan(evidence.noise.dispersion),
-        "wild_link": np.logical_or.reduce(
-            [
-                evidence_of(review, own).has_wild_links
-                for own in LOSSES
-                if own in review.book.triangles
-            ]
-        ),
     }
+    flags = merge_flags(flags, *(evidence_of(review, own).flags for own in restated.triangles))
     return Estimate(ultimate, flags, to_date=to_date)
 
 
@@ -181,16 +210,18 @@ def tabulate_weights(review: Review, measure: str, added: Array) -> Iterator[pl.
 
 
 def tabulate_patterns(review: Review, measure: str) -> Iterator[pl.DataFrame]:
-    book, pattern, evidence = review.book, pattern_of(review, measure), evidence_of(review, measure)
+    book, pattern = review.book, pattern_of(review, measure)
+    factors, speed_change = factors_of(review, measure)
     segment, link = np.nonzero(~pattern.settled.T)
     yield keyed(
         book.keys,
         segment,
         measure=measure,
         age=book.ages[link],
-        own_factor=evidence.sources.own[link, segment],
-        pool_factor=evidence.sources.pool[link, segment],
-        credibility=evidence.sources.credibility[link, segment],
-        speed_change=evidence.speed_change[segment],
+        own_factor=factors.own[link, segment],
+        pool_factor=factors.pool[link, segment],
+        reference_factor=factors.reference[link, segment],
+        credibility=factors.credibility[link, segment],
+        speed_change=speed_change[segment],
         factor=pattern.factors[link, segment],
     )

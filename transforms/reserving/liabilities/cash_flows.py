@@ -9,9 +9,10 @@ from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
 from lossworks.transforms.flags import flag_rows, inherit
+from lossworks.transforms.reserving.blend.weights import blend, untailed
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.review import Review
-from lossworks.transforms.reserving.selection import select, tabulate_selection
+from lossworks.transforms.reserving.selection import before_overrides, select, tabulate_selection
 
 # A pattern that pays less of the ultimate than this would divide by nothing.
 _LEAST_SHARE = 1e-6
@@ -74,16 +75,25 @@ def _run_off(review: Review) -> Array:
     return np.asarray(shares[: (shares < 1).any(axis=1).sum() + 1])
 
 
+def _paid_by_last_age(review: Review, is_oldest: Array) -> Array:
+    """The selection may run past the paid pattern, as when case reserves are open at its end."""
+    ultimate, paid = before_overrides(review).ultimate, review.book.latest_value("paid")
+    oldest = is_oldest & ~np.isnan(ultimate)
+    share = ratio(total(paid, 0, oldest), total(ultimate, 0, oldest))
+    share = known_or(share, 1 / review.pattern("paid").tail) + np.zeros(review.book.shape)
+    if "reported" in review.book.triangles:
+        # One claim that is open in the oldest origin is not expected of every other.
+        plain = review.ordinary
+        expected = ratio(untailed(plain, "paid"), blend(plain, "reported").ultimate)
+        share = np.where(is_oldest, share, np.fmax(share, expected))
+    return np.clip(share, _LEAST_SHARE, 1)
+
+
 def _shares_paid(review: Review, months_ahead: Array, run_off: Array) -> Array:
     """The share of ultimate paid at each future date: (date, origin, segment)."""
     pattern = review.pattern("paid")
-    paid, age = review.book.latest["paid"]
-    ultimate = select(review).ultimate
-    last_age = review.book.ages[pattern.last_age]
-    # The selection may run past the paid pattern, as when case reserves stay open at the last age.
-    oldest = ~np.isnan(ultimate) & (age >= last_age)
-    paid_by_last_age = ratio(total(paid, 0, oldest), total(ultimate, 0, oldest))
-    paid_by_last_age = np.clip(known_or(paid_by_last_age, 1 / pattern.tail), _LEAST_SHARE, 1)
+    age, last_age = review.book.latest["paid"][1], review.book.ages[pattern.last_age]
+    paid_by_last_age = _paid_by_last_age(review, age >= last_age)
 
     def share_paid(later_age: Array) -> Array:
         factor = pattern.at(np.where(age > 0, np.minimum(later_age, last_age), 0))

@@ -8,6 +8,7 @@ import polars as pl
 
 from lossworks.data_contracts.flags import ERRORS
 from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.reserving.outliers import counted_share
 from lossworks.transforms.flags import Flags, flag_column, merge_flags
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder
@@ -47,7 +48,9 @@ def _net_review(review: Review, measure: str) -> Review:
     if np.isnan(net + gross).all():
         net, gross = (review.book.latest_value(name) for name in (f"net_{measure}", measure))
     known = ~np.isnan(net + gross)
-    share = np.clip(known_or(ratio(total(net, 0, known), total(gross, 0, known)), 1), 0, 1)
+    # One ceded claim says little of what the other origins will cede.
+    counted = gross * counted_share(ratio(gross, net), times_second=1)
+    share = np.clip(known_or(ratio(total(net, 0, known), total(counted, 0, known)), 1), 0, 1)
     return replace(review, book=review.book.net(), net_share=share, past={})
 
 

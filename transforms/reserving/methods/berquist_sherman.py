@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, any_along, total
+from lossworks.models.arrays import Array, any_along, known_or, ratio, total
 from lossworks.models.reserving.berquist_sherman import (
+    adequacy_index,
     is_linear,
     restate_case_reserves,
     restate_closed_counts,
@@ -30,7 +31,8 @@ def restate(
 ) -> tuple[dict[str, Array], Flags]:
     """The restated triangles, and flags for each segment.
 
-    With `best_fit`, paid is interpolated as suits the segment, unless the settings say how.
+    With `best_fit`, case reserves are restated by diagonal, and paid is interpolated as suits the
+    segment, unless the settings say how.
     """
     book = review.book
     given = book.triangles
@@ -61,13 +63,29 @@ def restate(
         flags["extrapolated"] = np.asarray(outside.any(axis=(0, 1)))
     if case:
         trend = review.assumptions.numbers(lambda s: s.severity_trend)
-        reserves = restate_case_reserves(
-            given["reported"] - given["paid"], open_count, restated_open, book.years, trend
-        )
+        counts = given["reported"] - given["paid"], open_count, restated_open
+        if best_fit:
+            reserves = _by_diagonal(review, *counts, trend)
+        else:
+            reserves = restate_case_reserves(*counts, book.years, trend)
         paid = restated.get("paid", given["paid"])
         restated["reported"] = np.where(np.isnan(trend), np.nan, paid + _as_today(review, reserves))
         flags["no_severity_trend"] = np.isnan(trend)
     return restated, flags
+
+
+def _by_diagonal(
+    review: Review, case: Array, open_count: Array, restated_open: Array, trend: Array
+) -> Array:
+    """Each cell keeps its own claims, at today's adequacy if that has shifted."""
+    book = review.book
+    years = book.years[:, None, None] - book.years[0]
+    average = ratio(case, open_count)
+    # An odd last age has no diagonal of its own, and takes the next one's.
+    diagonal = book.origins[:, None] + book.ages[0] + np.arange(len(book.ages)) * book.age_months
+    index = known_or(adequacy_index(average / (1 + trend) ** years, open_count, diagonal), 1)
+    index = np.where(shift_flags(review)["case_adequacy_shift"], index, 1)
+    return np.asarray(known_or(average * restated_open, case) * index)
 
 
 def _as_today(review: Review, reserves: Array) -> Array:
@@ -81,6 +99,7 @@ class History:
     """Paid and reported, restated where claims handling has shifted and that can be done."""
 
     triangles: dict[str, Array]
+    is_restated: dict[str, Array]
     flags: Flags
 
 
@@ -112,7 +131,7 @@ def restated_history(review: Review) -> History:
         "case_adequacy_shift": case & ~case_mended,
         "settlement_shift": speed & ~speed_mended,
     }
-    return History(triangles, flags)
+    return History(triangles, {"paid": speed_mended, "reported": case_mended}, flags)
 
 
 def unmended_shifts(review: Review) -> Iterator[Note]:

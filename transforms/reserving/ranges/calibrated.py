@@ -1,94 +1,121 @@
-"""A range around the blend, with the width and skew of the portfolio's own past errors."""
+"""A range around the blend, with the width and skew of its errors on Schedule P."""
 
 import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, ratio, total
-from lossworks.models.reserving.learning import LEAST_ERRORS, PastErrors
-from lossworks.models.reserving.risk import lognormal_quantiles
+from lossworks.models.reserving.errors import calendar_variance
+from lossworks.transforms.reserving import library
+from lossworks.transforms.reserving.blend.borrowing import factors_of, years_ago
 from lossworks.transforms.reserving.blend.components import components
-from lossworks.transforms.reserving.blend.patterns import evidence_of, pattern_of
+from lossworks.transforms.reserving.blend.evidence import evidence_of
+from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
-from lossworks.transforms.reserving.blend.weights import blend, tail_of, untailed, weights_of
-from lossworks.transforms.reserving.hindsight.outcome import outcome
-from lossworks.transforms.reserving.ranges.chain_ladder import Range, mack_range, segment_flags
-from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.blend.weights import (
+    blend,
+    movement_ahead,
+    reliabilities,
+    tail_of,
+    untailed,
+    weights_of,
+)
+from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.ranges.chain_ladder import Range, segment_flags
+from lossworks.transforms.reserving.review import Review, once
 
-_LEAST_VALUATIONS = 3
+# No data tests a tail or an override, so each is taken to be out by this share of what it adds.
+# In Mack's (1999) example, a tail of 1.05 has a standard error of 0.02.
+JUDGMENT_ERROR = 0.4
 
 
-def _terms(review: Review, measure: str, share: Array) -> Array:
-    """What may explain an error's size: noise, volume and the components' disagreement.
+def _measures(review: Review) -> list[str]:
+    return [measure for measure in LOSSES if measure in review.book.triangles]
 
-    (term, segment), for this share of each origin's remaining development.
+
+@once
+def volume_of(review: Review, measure: str) -> Array:
+    """What is unpaid at the last age or, with no paid amounts, what has still to move."""
+    book, ultimate = review.book, untailed(review, measure, True)
+    ahead = movement_ahead(review, measure, book.latest[measure][1]) - (1 - review.share_run)
+    to_move = np.maximum(ahead, 0) / review.share_run * ultimate
+    return total(np.abs(known_or(ultimate - book.latest_value("paid"), to_move)), 0)
+
+
+@once
+def error_terms(review: Review, measure: str) -> Array:
+    """Variances that may explain the error, (term, segment). NaN where too few links show noise."""
+    evidence = [evidence_of(review, own) for own in _measures(review)]
+    years = years_ago(review.book)[..., 0].astype(int)
+    calendar = [calendar_variance(e.links, e.used, e.noise.movement, years) for e in evidence]
+    has_links = [any_along(seen.used, (0, 1)) for seen in evidence]
+    shared = ratio(np.sum(calendar, axis=0), np.sum(has_links, axis=0))
+    terms = [
+        _process_variance(review, measure),
+        np.fmin.reduce([_factor_variance(review, measure, own) for own in _measures(review)]),
+        _disagreement(review, measure),
+        shared * volume_of(review, measure) ** 2,
+    ]
+    return np.stack(terms)
+
+
+def _process_variance(review: Review, measure: str) -> Array:
+    """That of the origins' own noise and priors, by which the blend weighs paid and reported."""
+    ultimate = np.abs(untailed(review, measure, True))
+    typical = ratio(total(ultimate, 0), (ultimate > 0).sum(axis=0))
+    precision = np.stack([1 / own.variance for own in reliabilities(review, measure).values()])
+    return total(ratio(typical * ultimate, total(precision, 0)), 0)
+
+
+def _factor_variance(review: Review, measure: str, of: str) -> Array:
+    """That from estimating one measure's factors, which all the younger origins share."""
+    seen, pattern, age = evidence_of(review, of), pattern_of(review, of), review.book.latest[of][1]
+    noise = ratio(
+        seen.noise.dispersion * seen.noise.movement, total(seen.links.start, 0, seen.used)
+    )
+    variance = noise * factors_of(review, of)[0].credibility / pattern.factors**2
+    is_ahead = (age > 0) & (age < review.book.ages[1:, None, None])
+    exposed = (is_ahead * known_or(np.abs(untailed(review, measure, True)), 0)).sum(axis=1)
+    found = total(variance * exposed**2 * ~pattern.settled, 0)
+    return np.where(np.isnan(seen.noise.dispersion), np.nan, found)
+
+
+def _disagreement(review: Review, measure: str) -> Array:
+    """The variance among the components' totals, by their weights."""
+    ultimate = untailed(review, measure, True)
+    gaps = total(components(review, True)[measure] - ultimate, 1)
+    to_date = known_or(review.book.latest_value("paid"), review.book.latest_value(measure))
+    emphasis = total(weights_of(review, measure) * np.abs(ultimate - to_date), 1)
+    return known_or(ratio(total(emphasis * gaps**2, 0), emphasis.sum(axis=0)), 0)
+
+
+def error_scale(review: Review, measure: str, judged: Array | float = 0.0) -> tuple[Array, Array]:
+    """The scale of the error with its tail, and the volume that it is of.
+
+    `judged` is what judgment adds to each origin beside the tail.
     """
-    book, pattern, noise = (
-        review.book,
-        pattern_of(review, measure),
-        evidence_of(review, measure).noise,
-    )
-    value, weights = untailed(review, measure), weights_of(review, measure)
-    age = book.latest[measure][1]
-    by_age = noise.movement / pattern.cumulative[:-1] * ~pattern.settled
-    ahead = np.stack(
-        [total(by_age, 0, book.ages[:-1, None] >= own) for own in age - book.age_months + 1]
-    )
-    unpaid = np.abs(value - book.latest_value(measure))
-    if "paid" in book.triangles:
-        unpaid = known_or(np.abs(untailed(review, "paid") - book.latest_value("paid")), unpaid)
-    volume = total(share * (unpaid + 0.25 * ahead * np.abs(value)), 0)
-    volume = np.where(volume > 1e-9 * total(np.abs(book.triangles[measure]), (0, 1)), volume, 0)
-    gaps = total((components(review)[measure] - value) * share, 1)
-    emphasis = total(weights * unpaid * share, 1)
-    disagreement = np.sqrt(known_or(ratio(total(emphasis * gaps**2, 0), emphasis.sum(axis=0)), 0))
-    dispersion = known_or(noise.dispersion, pools_of(review)[0].median(noise.dispersion))
-    return np.stack([np.sqrt(dispersion * volume), volume, disagreement])
-
-
-def _past_errors(review: Review, measure: str) -> PastErrors | None:
-    pools = pools_of(review)[0]
-    parts = []
-    for then in review.history:
-        found = outcome(review, then, measure, pattern_of(then, measure))
-        reserve = untailed(then, measure) - then.book.latest_value(measure)
-        error, terms = (
-            (found.actual - found.expected(reserve)).sum(axis=0),
-            _terms(then, measure, found.share),
-        )
-        usable = np.isfinite(error + terms.sum(axis=0)) & (terms[1] > 0) & pools_of(then)[1]
-        if usable.any():
-            shared = pools.median(np.where(usable, error / terms[1], np.nan))
-            # A valuation with a longer triangle is more like today's.
-            weight = np.full(len(error), float(then.book.valuation - then.book.origins[0]) ** 2)
-            parts.append(np.vstack([error - shared * terms[1], shared, weight, terms])[:, usable])
-    if len(parts) < _LEAST_VALUATIONS or sum(part.shape[1] for part in parts) < LEAST_ERRORS:
-        return None
-    cases = np.hstack(parts)
-    return PastErrors(cases[0], cases[1], cases[2], cases[3:])
+    tail = tail_of(review, measure)
+    in_tail = np.abs(total(untailed(review, measure, True), 0) * (tail - 1))
+    added = np.zeros(review.book.shape) + judged
+    variance = library.calibration().multipliers @ error_terms(review, measure) * tail**2
+    variance += JUDGMENT_ERROR**2 * (in_tail**2 + total(added**2, 0))
+    return np.sqrt(variance), np.maximum(volume_of(review, measure) + in_tail + total(added, 0), 0)
 
 
 def calibrated_range(review: Review, measure: str) -> Range:
-    book, found = review.book, blend(review, measure)
-    latest, age = book.latest[measure]
+    found, (latest, age) = blend(review, measure), review.book.latest[measure]
     reserve = np.where(any_along(age > 0, 0), total(found.ultimate - latest, 0, age > 0), np.nan)
-    probabilities = np.array(review.settings.probabilities)
-    error = mack_range(review, measure).standard_error
-    quantiles = lognormal_quantiles(reserve, error, probabilities)
-    calibrated, shared = np.zeros(len(reserve), dtype=bool), np.full(len(reserve), np.nan)
-    tail = tail_of(review, measure)
-    if book.shape[1] * len(review.history) >= LEAST_ERRORS and (
-        past := _past_errors(review, measure)
-    ):
-        terms = _terms(review, measure, (age > 0).astype(float)) * tail
-        calibrated = pools_of(review)[1] & (terms[1] > 0) & np.isfinite(terms[0] + reserve)
-        error[calibrated], shared[calibrated], offsets = past.predict(
-            terms[:, calibrated], probabilities
-        )
-        quantiles[:, calibrated] = reserve[calibrated] + offsets
-    flags = {
-        "not_calibrated": ~calibrated,
-        "no_variance": np.isnan(error),
-        "tail_without_error": tail != 1,
-    }
-    return Range(
-        reserve, error, segment_flags(review, found.flags) | flags, quantiles, shared_error=shared
+    scale, volume = error_scale(review, measure)
+    # A whole period under way has accidents to come, which are taken to be as uncertain.
+    to_come = total(
+        np.abs(found.ultimate - untailed(review, measure, True) * tail_of(review, measure)), 0
     )
+    whole = 1 + known_or(ratio(to_come, volume), 0)
+    error, offsets = library.calibration().errors(
+        np.where(np.isnan(reserve), np.nan, scale * whole),
+        volume + to_come,
+        np.array(review.settings.probabilities),
+    )
+    calendar = library.calibration().multipliers[-1] * error_terms(review, measure)[-1]
+    shared = np.where(pools_of(review)[1], error * ratio(np.sqrt(calendar), scale), np.nan)
+    flags = {"no_variance": np.isnan(error), "judgment_error": tail_of(review, measure) != 1}
+    flags = segment_flags(review, found.flags) | flags
+    return Range(reserve, error, flags, reserve + offsets, shared_error=shared)

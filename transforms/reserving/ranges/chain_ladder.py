@@ -10,6 +10,9 @@ from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import Review, once
 
+# With this kurtosis, the standard error of 1,000 draws itself moves by a tenth between seeds.
+_HIGHEST_KURTOSIS = 40
+
 
 @dataclass(frozen=True)
 class Range:
@@ -87,6 +90,7 @@ def bootstrap_range(review: Review, measure: str) -> Range:
     drawn = bootstrap.simulate(
         review.book.triangles[measure],
         pattern.used,
+        pattern.factors,
         pattern.settled,
         pattern.tail,
         chosen.draws,
@@ -94,9 +98,12 @@ def bootstrap_range(review: Review, measure: str) -> Range:
         np.array(chosen.probabilities),
     )
     # When most draws fail, those that remain are no fair sample.
-    blank = np.where(flags["off_cycle"] | (drawn.degenerate > chosen.draws / 2), np.nan, 1)
+    has_failed = drawn.degenerate > chosen.draws / 2
+    is_unsteady = drawn.kurtosis > _HIGHEST_KURTOSIS
+    blank = np.where(flags["off_cycle"] | has_failed | is_unsteady, np.nan, 1)
     own = {
         "no_variance": np.isnan(drawn.degenerate),
+        "unsteady_draws": is_unsteady,
         "degenerate_draws": drawn.degenerate > chosen.draws / 100,
         "volume_factors": pattern.judged
         | ~review.development(measure).where(lambda s: s.average == "volume"),

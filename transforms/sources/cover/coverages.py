@@ -41,7 +41,7 @@ def assign_coverages(rows: pl.DataFrame) -> pl.DataFrame:
 
     A row that names no single coverage is shared among those that it could mean.
     """
-    rows = _with_units(_without_reversals(_read_shortenings(rows)))
+    rows = _with_units(_without_reversals(_read_shortenings(_spelt_alike(rows))))
     is_vague = pl.any_horizontal(
         _left_blank("cover_line", TERM),
         _left_blank("cover_state", TERM),
@@ -76,6 +76,15 @@ def _end_added_units(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _left_blank(column: str, within: list[str]) -> pl.Expr:
     return pl.col(column).is_null() & pl.col(column).is_not_null().any().over(within)
+
+
+def _spelt_alike(rows: pl.DataFrame) -> pl.DataFrame:
+    """Within a term, a line or state in another case is the same one, as its dearest row has it."""
+    return rows.with_columns(
+        pl.col(name).get(PREMIUM.arg_max()).over(*TERM, pl.col(name).str.to_lowercase().alias("_"))
+        for name in ("cover_line", "cover_state")
+        if rows[name].n_unique() > rows[name].unique().str.to_lowercase().n_unique()
+    )
 
 
 def _read_shortenings(rows: pl.DataFrame) -> pl.DataFrame:

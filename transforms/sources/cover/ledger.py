@@ -35,6 +35,7 @@ _OF_COVERAGE = [*COVERAGE, "risk_id", "expires", "flags"]
 # `unbooked` is premium that no row of policies has.
 _OF_ENTRY = ["start", "end", "last_day", "in_force", "rated_on", "booked", *AMOUNTS, "unbooked"]
 _DOUBTS = (
+    "term_unclear",
     "line_unclear",
     "cancellation_unclear",
     "cancellation_undated",
@@ -209,14 +210,22 @@ def _list_coverages(rows: pl.DataFrame, entries: pl.DataFrame) -> pl.DataFrame:
         pl.col(*_DOUBTS).any(),
         began=START.min(),
         largest=PREMIUM.max(),
+        has_exposure=(pl.col("exposure") > 0).any(),
         premium_without_cover=pl.col("adjusts").all() & (PREMIUM.sum() > NIL),
     )
     totals = entries.group_by("coverage").agg(negative_premium=PREMIUM.sum() < -NIL)
-    listed = listed.join(totals, on="coverage").sort("began", -pl.col("largest"), "coverage")
-    flagged = flag_rows(
-        listed,
-        {name: pl.col(name) for name in (*_DOUBTS, "negative_premium", "premium_without_cover")},
+    has_exposure = pl.col("has_exposure")
+    is_added = pl.col("began") > pl.min("began").over(TERM)
+    listed = listed.with_columns(
+        cover_without_exposure=is_added
+        & (pl.col("largest") > 0)
+        & ~pl.col("premium_without_cover")
+        & ~has_exposure
+        & has_exposure.any().over(*TERM, "cover_line")
     )
+    listed = listed.join(totals, on="coverage").sort("began", -pl.col("largest"), "coverage")
+    faults = (*_DOUBTS, "negative_premium", "premium_without_cover", "cover_without_exposure")
+    flagged = flag_rows(listed, {name: pl.col(name) for name in faults})
     return flagged.with_columns(unit=pl.int_range(1, pl.len() + 1).over(place)).select(
         "coverage", *_OF_COVERAGE
     )

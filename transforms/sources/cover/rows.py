@@ -8,6 +8,7 @@ from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.names import BLANK, own_columns, plain
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.segments import may_repeat
+from lossworks.transforms.sources.cover.terms import find_terms
 
 TERM = ["policy_id", "policy_effective_date"]
 # A row earns from its start to the day before its end.
@@ -64,32 +65,51 @@ def users_columns(columns: Sequence[str]) -> list[str]:
 
 
 def date_rows(policies: pl.DataFrame) -> pl.DataFrame:
-    """Rows of one policy that share an effective date or an expiration date are one term."""
+    """Each row with its term, its kind, and the days over which it earns."""
     effective, expiration = pl.col("effective_date"), pl.col("expiration_date")
-    rows = with_defaults(policies, POLICIES).with_row_index("row")
-    ends_alike = ["policy_id", "expiration_date"]
-    rows = rows.with_columns(
-        policy_effective_date=(
-            effective.min().over(ends_alike) if may_repeat(rows, ends_alike).any() else effective
-        )
-    )
+    rows = find_terms(_read_types(with_defaults(policies, POLICIES).with_row_index("row")))
     # A term from 1 January to 31 December names its last day; one to 1 January does not.
     day_after = expiration + pl.duration(days=1)
     names_last_day = day_after.dt.day() == pl.col("policy_effective_date").dt.day()
-    word = pl.col("transaction_type").str.to_lowercase()
-    return rows.with_columns(
+    start = pl.coalesce("endorsement_date", effective)
+    is_change = pl.col("is_endorsement") | (start > pl.col("policy_effective_date"))
+    return without_filler_terms(rows, is_change).with_columns(
         pl.col("exposure").fill_null(0),
-        start=pl.coalesce("endorsement_date", effective),
+        start=start,
         end=pl.when(names_last_day | (expiration <= effective))
         .then(day_after)
         .otherwise(expiration),
-        kind=pl.coalesce(
-            pl.when(word.str.contains(pattern), has_sign).then(pl.lit(kind))
-            for kind, pattern, has_sign in _KINDS
-        ),
-        is_rewrite=(word.str.contains("rewrit") & (PREMIUM >= 0)).fill_null(False),
-        is_endorsement=pl.col("endorsement_date").is_not_null()
-        | word.str.contains("endors").fill_null(False),
+    )
+
+
+def without_filler_terms(rows: pl.DataFrame, has_others: pl.Expr) -> pl.DataFrame:
+    """Exports fill blanks with zeros, and no cover has a limit of nothing.
+
+    A deductible of 0 beside it is a blank too, on a row that `has_others` to take one from.
+    """
+    is_filler = pl.col("policy_limit").eq_missing(0)
+    if "deductible" in rows.columns:
+        is_blank = is_filler & has_others & pl.col("deductible").eq_missing(0)
+        rows = rows.with_columns(pl.when(~is_blank).then("deductible"))
+    return rows.with_columns(pl.when(~is_filler).then("policy_limit"))
+
+
+def _read_types(rows: pl.DataFrame) -> pl.DataFrame:
+    word = pl.col("transaction_type").str.to_lowercase()
+
+    def says(pattern: str) -> pl.Expr:
+        return word.str.contains(pattern).fill_null(False)
+
+    kind = pl.coalesce(
+        pl.when(says(pattern), has_sign).then(pl.lit(name)) for name, pattern, has_sign in _KINDS
+    )
+    # A cancellation audit may be the return or may follow it, and a notice may come to nothing.
+    is_inconclusive = (says("audit") & (PREMIUM < 0)) | says("pending|notice|intent")
+    return rows.with_columns(
+        kind=pl.when(~(says("cancel") & is_inconclusive)).then(kind),
+        is_rewrite=says("rewrit") & (PREMIUM >= 0),
+        is_renewal=says("renew"),
+        is_endorsement=pl.col("endorsement_date").is_not_null() | says("endors"),
         cover_line=stated("line"),
         cover_state=stated("state"),
     )
@@ -100,6 +120,7 @@ def split_plain(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     is_plain = (
         pl.col("cancellation_date").is_null()
         & pl.col("kind").is_null()
+        & ~pl.col("term_unclear")
         & (START < END)
         & (PREMIUM >= 0)
     )

@@ -1,0 +1,239 @@
+"""One insurer's triangle with the reference patterns, and the range around its selection."""
+
+from itertools import accumulate
+
+import numpy as np
+import polars as pl
+import pytest
+import schedule_p
+from ordinary_books import Family, simulate, simulate_many
+from polars.testing import assert_frame_equal
+from pytest import approx
+
+from lossworks.data_contracts.errors import SettingsError
+from lossworks.transforms import reserve
+from lossworks.transforms.reserving import library
+from support import flags_of, long, sample, sample_path
+
+FINE = ((np.arange(400) + 0.5) / 400).tolist()
+
+
+def noisy(seed=0, **family):
+    return simulate(Family(claims=100, **family), np.random.default_rng(seed))[0]
+
+
+def test_the_library_is_what_its_script_builds_and_names_no_company():
+    built = schedule_p.patterns(schedule_p.load(1988)).drop("company")
+    assert_frame_equal(library.read_patterns(), built)
+
+
+def test_each_triangle_alone_on_schedule_p():
+    rows = schedule_p.load(1988)
+    actual = schedule_p.outcomes(rows).filter("screened")
+
+    def read(results):
+        wide = results.selected_quantiles.pivot(
+            "probability", index=schedule_p.KEY, values="ultimate"
+        )
+        return wide.join(results.selected_totals, on=schedule_p.KEY)
+
+    screened = rows.join(actual, on=schedule_p.KEY, how="semi")
+    found = schedule_p.alone(screened, read, folds=5).join(actual, on=schedule_p.KEY)
+    miss = (found["ultimate"] - found["final_reported"]).abs()
+    assert (miss / found["premium"]).mean() <= 0.028
+    assert miss.sum() / found["premium"].sum() <= 0.008
+    assert 0.85 <= found["final_reported"].is_between(found["0.05"], found["0.95"]).mean() <= 0.95
+
+
+def test_friedlands_medical_malpractice_is_near_its_published_selection():
+    rows = (
+        pl.read_csv(sample_path("berqsherm"))
+        .filter(LOB="MedMal")
+        .select(
+            origin="AccidentYear",
+            valuation_date="DevelopmentYear",
+            paid="Paid",
+            reported="Incurred",
+            reported_count="Reported",
+            closed_count="Closed",
+        )
+    )
+    found = reserve(rows, severity_trend=0.15).selected_totals
+    assert found["ultimate"].item() == approx(521e6, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "family",
+    [{}, {"measures": "paid"}, {"measures": "reported"}, {"grain": 3, "calendar": "quarter ends"}],
+)
+def test_the_published_credibility_rebuilds_each_factor(family):
+    results = reserve(noisy(**family))
+    factors = results.blend_factors.drop_nulls("reference_factor")
+    z = pl.col("credibility")
+    mixed = z * pl.col("own_factor") + (1 - z) * pl.col("reference_factor")
+    # A change of speed moves paid's development by at most a few points a year, for five years.
+    gaps = factors.select(
+        (pl.col("factor") - mixed).abs() - 6 * (pl.col("speed_change") * (mixed - 1)).abs()
+    )
+    assert factors["credibility"].min() < 0.9
+    assert gaps.max().item() <= 1e-9
+
+
+def test_a_segment_finds_the_patterns_of_its_own_kind_without_a_name():
+    shares = library.patterns("workers_compensation")
+    paid, reported = (np.median(own, axis=1) for own in (shares.paid, shares.reported))
+    rows = long(
+        paid=[list(paid[: 10 - n]) for n in range(10)],
+        reported=[list(reported[: 10 - n]) for n in range(10)],
+    )
+    factors = reserve(rows).blend_factors
+    late = factors.filter(pl.col("age") >= 48, measure="paid")
+    assert late["reference_factor"].product() - 1 == approx(
+        late["own_factor"].product() - 1, rel=0.25
+    )
+    assert factors["factor"].to_numpy() == approx(factors["own_factor"].to_numpy(), rel=1e-4)
+
+
+def test_one_setting_turns_the_reference_off_and_the_reserve_without_it_is_published():
+    rows = noisy()
+    on, off = reserve(rows), reserve(rows, reference_patterns=False)
+    assert off.blend_factors["reference_factor"].count() == 0
+    assert on.selected_totals["unpaid_without_reference"].item() == approx(
+        off.selected_reserves["unpaid"].sum()
+    )
+    assert on.selected_totals["unpaid"].item() != approx(off.selected_reserves["unpaid"].sum())
+    chain_ladders = (own.reserve_estimates.filter(method="chain_ladder") for own in (on, off))
+    assert_frame_equal(*chain_ladders)
+
+
+def test_the_reference_adds_no_history_and_says_nothing_past_ten_years():
+    short = reserve(noisy().filter(pl.col("origin").dt.year() > 2021))
+    assert short.blend_factors["age"].max() == 36
+    assert short.selected_reserves["ibnr"][0] == approx(0, abs=1e-6)
+    rng = np.random.default_rng(0)
+    rows = long(paid=[list(np.cumsum(rng.gamma(9, 0.7 ** np.arange(14 - n)))) for n in range(14)])
+    factors = reserve(rows).blend_factors
+    assert factors.drop_nulls("reference_factor")["age"].max() == 108
+
+
+@pytest.mark.parametrize("measure", ["paid", "reported"])
+def test_a_single_loss_run_may_name_a_line(measure):
+    rows = long(**{measure: [[None] * (2 - n) + [100] for n in range(3)]})
+    results = reserve(rows, benchmark="commercial_auto")
+    wide = library.read_patterns().filter(line="commercial_auto")
+    factors = [
+        (wide[f"{measure}_{age + 12}"] / wide[f"{measure}_{age}"]).median()
+        for age in range(12, 120, 12)
+    ]
+    expected = [100 * np.prod(factors[n:]) for n in (2, 1, 0)]
+    assert results.selected_reserves["ultimate"].to_list() == approx(expected)
+    assert "American" in " ".join(results.findings.filter(severity="warning")["message"])
+
+
+def test_a_line_has_no_pattern_for_counts():
+    with pytest.raises(SettingsError, match="paid and reported loss alone"):
+        reserve(noisy(measures="all"), measures={"closed_count": {"benchmark": "other_liability"}})
+
+
+def spread(results):
+    unpaid = results.selected_quantiles["unpaid"]
+    return unpaid.mean(), unpaid.std()
+
+
+@pytest.mark.parametrize("calendar", ["year ends", "then March", "a changed year end"])
+def test_the_selection_is_the_mean_of_its_range_at_any_date(calendar):
+    results = reserve(noisy(calendar=calendar), probabilities=FINE)
+    totals = results.selected_totals.row(0, named=True)
+    assert totals["unpaid"] == approx(results.selected_reserves["unpaid"].sum())
+    assert spread(results) == approx((totals["unpaid"], totals["standard_error"]), rel=0.03)
+    assert totals["median_unpaid"] == approx(
+        results.selected_quantiles["unpaid"].median(), rel=1e-3
+    )
+    assert totals["median_unpaid"] < totals["unpaid"]
+
+
+@pytest.mark.parametrize(
+    "judgment",
+    [{"tail": 1.1}, {"overrides": [{"origin": 2024, "ultimate": 3e6, "reason": "fire"}]}],
+)
+def test_the_range_follows_a_judgment_and_widens(judgment):
+    plain, judged = (reserve(noisy(), probabilities=FINE, **own) for own in ({}, judgment))
+    assert spread(judged)[0] == approx(judged.selected_reserves["unpaid"].sum(), rel=0.01)
+    assert spread(judged)[1] > 2 * spread(plain)[1]
+    assert "judgment_error" in flags_of(judged.selected_quantiles) - flags_of(
+        plain.selected_quantiles
+    )
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        Family(claims=100),
+        Family(claims=2000, speed="slow", measures="paid"),
+        Family(claims=100, calendar="then March", basis="policy"),
+    ],
+)
+def test_the_range_holds_the_truth_of_simulated_books(family):
+    rows, truth = simulate_many(family, 150, seed=1)
+    low, high = (
+        reserve(rows, **family.settings)
+        .selected_quantiles.filter(probability=p)
+        .sort(pl.col("line").cast(int))["ultimate"]
+        for p in (0.05, 0.95)
+    )
+    assert truth["ultimate"].is_between(low, high).mean() >= 0.8
+
+
+def test_the_books_range_adds_its_segments_at_a_stated_correlation():
+    one = noisy()
+    rows = pl.concat(one.with_columns(line=line) for line in (1, 2))
+    alone = reserve(one)
+    assert alone.book_quantiles["unpaid"].to_list() == approx(
+        alone.selected_quantiles["unpaid"].to_list()
+    )
+    assert reserve(rows, correlation=1).book_quantiles["unpaid"].to_list() == approx(
+        list(2 * alone.selected_quantiles["unpaid"])
+    )
+    book = reserve(rows).book_quantiles
+    variance = (
+        2 * (1 + book["correlation"][0]) * alone.selected_totals["standard_error"].item() ** 2
+    )
+    assert book["standard_error"][0] == approx(variance**0.5, rel=0.03)
+
+
+def test_a_segment_with_no_range_stays_in_the_books_total():
+    young = long(paid=[[100, 200], [100]]).with_columns(
+        origin=pl.date(pl.col("origin").dt.year() + 23, 1, 1), line=2
+    )
+    rows = pl.concat([noisy().with_columns(line=1), young], how="diagonal_relaxed")
+    results = reserve(rows, probabilities=FINE)
+    assert results.book_quantiles["unpaid"].mean() == approx(
+        results.selected_reserves["unpaid"].sum(), rel=0.01
+    )
+    assert "segments_left_out" in flags_of(results.book_quantiles)
+
+
+def bootstrap(rows, **settings):
+    return reserve(rows, methods=["chain_ladder", "odp_bootstrap"], **settings)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"factors": {12: 6}}, {"average": "simple"}, {"minimum_factor": 1.2}]
+)
+def test_the_bootstrap_follows_the_selected_factors(settings):
+    results = bootstrap(sample("genins", paid="values"), **settings)
+    assert results.reserve_risk["reserve"].item() == approx(
+        results.reserve_estimates["unpaid"].sum(), rel=0.03
+    )
+
+
+@pytest.mark.parametrize("book", range(4))
+def test_the_bootstrap_on_few_periods_is_steady_across_seeds_or_blank(book):
+    rng = np.random.default_rng(book)
+    rows = long(
+        paid=[list(accumulate(rng.gamma(1.5, 200 * 0.85 ** np.arange(10 - n)))) for n in range(10)]
+    )
+    risks = pl.concat(bootstrap(rows, periods=3, seed=seed).reserve_risk for seed in range(6))
+    given = risks["standard_error"].drop_nulls()
+    assert given.to_list() == approx([given.median()] * len(given), rel=0.3)
+    assert len(given) == 6 or "unsteady_draws" in flags_of(risks)

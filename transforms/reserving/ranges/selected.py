@@ -1,0 +1,141 @@
+"""The range around the selected reserve: for each segment, and for the whole book."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from lossworks.models.arrays import Array, any_along, known_or, total
+from lossworks.models.reserving.risk import total_standard_error
+from lossworks.transforms.flags import Flags, flag_column, warnings_of
+from lossworks.transforms.reserving import library
+from lossworks.transforms.reserving.blend.weights import tail_of, untailed, weights_of
+from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.ranges.calibrated import error_scale
+from lossworks.transforms.reserving.ranges.chain_ladder import segment_flags
+from lossworks.transforms.reserving.review import Review, once
+from lossworks.transforms.reserving.selection import select
+from lossworks.transforms.segments import keyed
+
+# Less than this share of the reserve is rounding, and no judgment.
+_CRUMB = 1e-6
+
+
+@dataclass(frozen=True)
+class Selected:
+    """Totals over origins, by segment, and the scale of their error."""
+
+    amounts: dict[str, Array]
+    scale: Array
+    volume: Array
+    flags: Flags
+
+    def at(self, probabilities: Array) -> tuple[Array, dict[str, Array]]:
+        """The standard error, and each amount's quantiles: (probability, segment)."""
+        error, offsets = library.calibration().errors(self.scale, self.volume, probabilities)
+        return error, {name: amount + offsets for name, amount in self.amounts.items()}
+
+
+def _totals(review: Review) -> dict[str, Array]:
+    """As selected_reserves sums: an origin with no amount is left out."""
+    ultimate, book = select(review).ultimate, review.book
+    by_origin = {
+        "ultimate": ultimate,
+        "ibnr": ultimate - book.latest_value("reported"),
+        "unpaid": ultimate - book.latest_value("paid"),
+    }
+    return {
+        name: np.where(any_along(~np.isnan(amount), 0), total(amount, 0), np.nan)
+        for name, amount in by_origin.items()
+    }
+
+
+@once
+def selected_range(review: Review) -> Selected:
+    """The blend's error, with that of whatever the selection adds to the blend."""
+    plain, selection = review.ordinary, select(review)
+    scale, volume, judged = np.full((3, review.book.shape[1]), np.nan)
+    for measure in (own for own in LOSSES if own in review.book.triangles):
+        blended = untailed(plain, measure, True) * tail_of(plain, measure)
+        # Catastrophes that are known already are not in doubt.
+        known = review.book.latest_value(measure) - plain.book.latest_value(measure)
+        expected = np.where(np.isnan(weights_of(plain, measure)[0]), np.nan, blended + known)
+        added = selection.ultimate - known_or(expected, review.book.latest_value(measure))
+        has_measure = any_along(review.book.latest[measure][1] > 0, 0)
+        found = (
+            *error_scale(plain, measure, added),
+            total(np.abs(added), 0) + np.abs(total(blended, 0) * (tail_of(plain, measure) - 1)),
+        )
+        scale, volume, judged = np.where(has_measure, found, (scale, volume, judged))
+    flags = segment_flags(review, warnings_of(selection.flags)) | {
+        "no_variance": np.isnan(scale),
+        "origins_left_out": any_along(np.isnan(selection.ultimate) & review.book.shown, 0),
+        "judgment_error": judged > _CRUMB * volume,
+    }
+    return Selected(_totals(review), scale, volume, flags)
+
+
+def tabulate_totals(review: Review) -> Iterator[pl.DataFrame]:
+    found = selected_range(review)
+    error, medians = found.at(np.array([0.5]))
+    alone = _totals(replace(review, has_reference=False, past={}))
+    yield review.book.by_segment(
+        **found.amounts,
+        **{f"median_{name}": medians[name][0] for name in ("ibnr", "unpaid")},
+        **{f"{name}_without_reference": alone[name] for name in ("ibnr", "unpaid")},
+        standard_error=error,
+        flags=flag_column(found.flags, error.shape),
+    )
+
+
+def tabulate_quantiles(review: Review) -> Iterator[pl.DataFrame]:
+    found, probabilities = selected_range(review), np.array(review.settings.probabilities)
+    count = len(found.scale)
+    segment = np.repeat(np.arange(count), len(probabilities))
+    yield keyed(
+        review.book.keys,
+        segment,
+        probability=np.tile(probabilities, count),
+        **{name: quantiles.T for name, quantiles in found.at(probabilities)[1].items()},
+        flags=flag_column(found.flags, (count,), segment),
+    )
+
+
+def total_quantiles(reviews: list[Review]) -> pl.DataFrame:
+    """Around the book's own totals. A segment with no range counts at its selection."""
+    chosen, ranges = reviews[0].settings, [selected_range(review) for review in reviews]
+    correlation = (
+        library.calibration().correlation if chosen.correlation is None else chosen.correlation
+    )
+    scales = np.concatenate([own.scale for own in ranges])
+    counted = scales[~np.isnan(scales)]
+    scale = total_standard_error(counted, np.zeros_like(counted), np.array([correlation]))
+    amounts = {
+        name: np.concatenate([own.amounts[name] for own in ranges]) for name in ranges[0].amounts
+    }
+    book = Selected(
+        {
+            name: np.array([total(own, 0) if np.isfinite(own).any() else np.nan])
+            for name, own in amounts.items()
+        },
+        scale if len(counted) else np.array([np.nan]),
+        np.array([sum(total(own.volume, 0) for own in ranges)]),
+        {},
+    )
+    error, quantiles = book.at(np.array(chosen.probabilities))
+    flags = {name for own in ranges for name, mask in own.flags.items() if mask.any()} - {
+        "no_variance"
+    }
+    flags |= (
+        {"no_variance" if not len(counted) else "segments_left_out"}
+        if len(counted) < len(scales)
+        else set()
+    )
+    return pl.DataFrame({name: own[:, 0] for name, own in quantiles.items()}).with_columns(
+        flag_column({name: np.array(True) for name in flags}, (len(chosen.probabilities),)),
+        probability=pl.Series(chosen.probabilities),
+        correlation=correlation,
+        standard_error=error[0],
+        segments_left_out=len(scales) - len(counted),
+    )
