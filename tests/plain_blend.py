@@ -26,7 +26,7 @@ def movements_of(triangle):
         max(
             sum(abs(b - a) for a, b in links(triangle, age))
             / sum(a for a, _ in links(triangle, age)),
-            0.003,
+            0.001,
         )
         for age in range(len(triangle) - 1)
     ]

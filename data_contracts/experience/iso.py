@@ -6,7 +6,13 @@ import polars as pl
 
 from lossworks.data_contracts.experience.mods import MOD, RATING_DATE, RISK_ID
 from lossworks.data_contracts.severity import AGGREGATE_LIMIT, SUBLINE
-from lossworks.data_contracts.sources import EFFECTIVE_DATE, EXPOSURE, POLICY_ID, POLICY_LIMIT
+from lossworks.data_contracts.sources import (
+    EFFECTIVE_DATE,
+    EXPOSURE,
+    NO_POLICY,
+    POLICY_ID,
+    POLICY_LIMIT,
+)
 from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, result
 
 _APPROACHES = ("standard", "present_average_rate", "historical_exposures")
@@ -93,6 +99,7 @@ GL_HISTORY = _input(
     EXPOSURE,
     _RATE,
     AGGREGATE_LIMIT,
+    rules=(NO_POLICY,),
 )
 ISO_POLICY_FACTORS = _input(
     "iso_policy_factors",

@@ -56,7 +56,7 @@ FLAGS = (
         "plan_line_unknown",
         "error",
         "The policy has several lines, and their names do not show which the plan rates.",
-        "Set experience_rating.compensation_lines or liability_lines.",
+        "Set experience_rating.compensation_lines or liability_lines, or name each line alike.",
     ),
     Flag(
         "claim_line_unknown",

@@ -73,6 +73,19 @@ FLAGS = (
         "If it replaces that, return the old one's premium and exposure, and charge the new one's.",
     ),
     Flag(
+        "no_exposure",
+        "warning",
+        "The cover has premium but no exposure, though others of its line have. Its losses count, "
+        "so loss costs and relativities are too high.",
+        "Give that row of policies its exposure.",
+    ),
+    Flag(
+        "exposure_repeated",
+        "warning",
+        "A small charge has the whole coverage's exposure. It is taken as a repeat, not a change.",
+        "Leave exposure blank on a row of policies that does not change it.",
+    ),
+    Flag(
         "limit_unclear",
         "warning",
         "Endorsements of one day state different limits or deductibles. The dearest one's hold.",

@@ -136,7 +136,8 @@ FLAGS = (
         "no_factor",
         "error",
         "A development factor that is needed has no data, or its sums are not positive.",
-        "Fill any blank cell, or give reserving.factors or reserving.benchmark for those ages.",
+        "Fill any blank cell, add a valuation a year before another, or give reserving.factors or "
+        "reserving.benchmark for those ages.",
     ),
     Flag(
         "assumed_no_development",
@@ -273,6 +274,32 @@ FLAGS = (
         "claims.claim_cap or type the factor.",
     ),
     Flag(
+        "odd_premium",
+        "warning",
+        "Premium or exposure is over twice, or under half, that of the origins beside it, and "
+        "losses did not move with it. It is left out of the other origins' priors.",
+        "Check it in triangles.",
+    ),
+    Flag(
+        "measure_behind",
+        "warning",
+        "Paid is blank at the latest valuation, so unpaid is from an earlier one, or unknown.",
+        "Fill that cell of triangles.",
+    ),
+    Flag(
+        "counts_changed",
+        "warning",
+        "Claim counts show a shift that the amounts do not bear out, so nothing is restated.",
+        "Check whether claims are now counted or closed in another way.",
+    ),
+    Flag(
+        "retention_changed",
+        "warning",
+        "Net is a different share of gross than in the origin before. That is taken for a change "
+        "in proportional cover, and the net prior follows it.",
+        "If it is one large claim, check the net ultimate.",
+    ),
+    Flag(
         "zeros_for_blanks",
         "warning",
         "Some zeros fill a whole diagonal, or lie between two amounts. The blend takes them for "
@@ -290,7 +317,7 @@ FLAGS = (
         "few_catastrophes",
         "warning",
         "Their IBNR rests on the development of fewer than three earlier origins' catastrophes, or "
-        "of far smaller ones.",
+        "of far smaller or older ones.",
         "Give factors under reserving.measures.catastrophe_reported, or override the origin.",
     ),
     Flag(

@@ -49,7 +49,7 @@ class _Fit:
     shift: Array
 
 
-def _fit(triangle: Array, used: Array, selected: Array, settled: Array) -> _Fit:
+def _fit(triangle: Array, used: Array, counted: Array, selected: Array, settled: Array) -> _Fit:
     latest, age = latest_diagonal(triangle)
     factors = np.where(settled, 1, volume_factors(triangle, used))
     to_ultimate = cumulative_factors(factors, np.ones(latest.shape[1]))
@@ -58,7 +58,7 @@ def _fit(triangle: Array, used: Array, selected: Array, settled: Array) -> _Fit:
     mean = np.where(past, increments(fitted), 0)
     # Rounding must not pass for an expected payment.
     mean[np.abs(mean) < 1e-12 * np.abs(fitted)] = 0
-    residual = ratio(increments(triangle) - mean, np.sqrt(np.abs(mean)))
+    residual = np.where(counted, ratio(increments(triangle) - mean, np.sqrt(np.abs(mean))), np.nan)
     real = ~np.isnan(residual)
     size = real.sum(axis=(0, 1))
     freedom = size - real.any(axis=0).sum(axis=0) - real.any(axis=1).sum(axis=0) + 1
@@ -75,6 +75,7 @@ def _fit(triangle: Array, used: Array, selected: Array, settled: Array) -> _Fit:
 def simulate(
     triangle: Array,
     used: Array,
+    counted: Array,
     selected: Array,
     settled: Array,
     tail: Array,
@@ -82,8 +83,11 @@ def simulate(
     seed: int,
     probabilities: Array,
 ) -> Simulation:
-    """Every segment reads the same seeded random numbers, so none depends on the others."""
-    fit = _fit(triangle, used, selected, settled)
+    """Every segment reads the same seeded random numbers, so none depends on the others.
+
+    `counted` has the cells whose residuals are resampled.
+    """
+    fit = _fit(triangle, used, counted, selected, settled)
     rng = np.random.default_rng(seed)
     process = rng.random(draws)
     uniform = rng.random((int(fit.rank.max()) + 1, draws), dtype=np.float32)

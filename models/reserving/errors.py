@@ -44,9 +44,9 @@ def calendar_variance(links: Links, used: Array, movement: Array, years_ago: Arr
 def skewing(scale: Array, volume: Array) -> tuple[Array, Array]:
     """The base and the sigma of an error of base x (exp(sigma x shape) - 1).
 
-    A reserve can fall by little more than itself, so the larger the error, the more it is skewed.
+    A reserve can fall by no more than itself, so the larger the error, the more it is skewed.
     """
-    base = volume + scale
+    base = np.maximum(volume, scale)
     return base, np.sqrt(np.log1p(known_or(ratio(scale, base), 0) ** 2))
 
 

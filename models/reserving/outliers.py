@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, median, quantile, ratio, total
+from lossworks.models.arrays import Array, known_or, log, median, quantile, ratio, total
 from lossworks.models.reserving.diagnostics import count_by_diagonal
 
 # Fewer values than this have no middle that one of them cannot move.
@@ -15,6 +15,15 @@ _LEAST_ORIGINS = 3
 # A link may differ from the usual by this share of an origin, or by so many times the upper
 # quartile of such differences at the noisiest age, whichever is more.
 _SHARE_OF_ORIGIN, _TIMES_NOISE = 0.2, 5
+# One link may move its factor by this, or by as much as the last well-observed age develops. The
+# rest loads all development, by at most the second.
+_LEAST_LEVERAGE, _MOST_LOAD = 0.02, 0.1
+# A link that loses this share of an origin is wild.
+_WILD = 0.02
+# Case reserves must pass twice the usual share of reported by this to be a lump.
+_LEAST_LUMP = 0.05
+# Premium and its loss ratio must each be out by this factor, beyond rounding, to be odd.
+_ODD = 2 + 1e-9
 # An origin counts for at most so many times the second largest, which one cell cannot have moved.
 _TIMES_SECOND = 3
 # Likewise a loss ratio, in a prior.
@@ -45,41 +54,85 @@ def _second_largest(values: Array) -> Array:
     return np.where(ordered[-_LEAST_ORIGINS] > 0, ordered[-2], np.inf)
 
 
-def tame_links(links: Links, used: Array, sizes: Array) -> Links:
-    """The links, each held near the usual one. `sizes` has each origin's largest amount."""
-    usual = _usual_ratios(links, used)
+def tame_links(links: Links, used: Array, sizes: Array) -> tuple[Links, Array]:
+    """The links, each held near the usual one, and which had to be held.
+
+    `sizes` has each origin's largest amount.
+    """
+    usual, before = _usual_ratios(links, used)
     surprise = np.where(used, links.end - usual * links.start, np.nan)
     typical = median(np.where(sizes > 0, sizes, np.nan))
     scale = np.clip(sizes, typical, _second_largest(sizes))[:, None]
-    bound = _bound(surprise, scale)
+    noise = _noise_by_age(surprise, scale)
+    loose = _TIMES_NOISE * np.fmax.reduce(noise, axis=0, initial=np.nan) * np.sqrt(scale)
+    loose = known_or(np.maximum(_SHARE_OF_ORIGIN * scale, loose), _TIMES_SECOND * scale)
     # A surprise in origins far smaller than the rest is no evidence of one on their scale.
     evidence = np.minimum(total(sizes[:, None] + np.zeros_like(surprise), 0, used) / typical, 1)
-    kept = np.clip(surprise, -bound, bound) * np.where(used.sum(0) < _LEAST_ORIGINS, evidence, 1)
+    is_few = used.sum(axis=0) < _LEAST_ORIGINS
+    counted = np.clip(surprise, -loose, loose) * np.where(is_few, evidence, 1)
+
+    # Where an age has few links, one claim would move every younger origin with it.
+    leverage = np.maximum(np.abs(before - 1), _LEAST_LEVERAGE) * total(links.start, 0, used)
+    tight = known_or(np.maximum(leverage, _TIMES_NOISE * carried(noise) * np.sqrt(scale)), np.inf)
+    kept = np.clip(counted, -tight, tight)
     share = known_or(np.minimum(ratio(_TIMES_SECOND * _second_largest(sizes), sizes), 1), 1)
-    end = links.end - known_or(surprise - kept, 0)
-    return Links(links.start * share[:, None], end * share[:, None])
+    start, end = (
+        own * share[:, None] for own in (links.start, links.end - known_or(surprise - kept, 0))
+    )
+    spread = _spread_out((counted - kept) * share[:, None], np.where(used, np.abs(end - start), 0))
+    return Links(start, end + spread), np.abs(surprise - kept) > _WILD * scale
 
 
-def _usual_ratios(links: Links, used: Array) -> Array:
-    """The median at each age. Where links are few, it lies between 1 and the age before's."""
+def _spread_out(excess: Array, moved: Array) -> Array:
+    """Large claims are rare but real, so what they add is shared over all development."""
+    load = np.clip(
+        known_or(ratio(total(excess, (0, 1)), total(moved, (0, 1))), 0), -_MOST_LOAD, _MOST_LOAD
+    )
+    return np.asarray(load * moved)
+
+
+def carried(by_age: Array) -> Array:
+    """Each unknown age takes the one before's."""
+    age = np.arange(len(by_age))[:, None]
+    known = np.maximum.accumulate(np.where(np.isnan(by_age), 0, age), axis=0)
+    return np.take_along_axis(by_age, known, axis=0)
+
+
+def _usual_ratios(links: Links, used: Array) -> tuple[Array, Array]:
+    """The median at each age, and that at the last age with enough links, which bounds it."""
     ratios = np.where(used & (links.end > 0), ratio(links.end, links.start), np.nan)
     usual, is_few = median(ratios), (~np.isnan(ratios)).sum(axis=0) < _LEAST_ORIGINS
-    before = np.full(usual.shape[1], np.nan)
-    for age, own in enumerate(usual):
-        held = known_or(np.clip(own, np.minimum(before, 1), np.maximum(before, 1)), own)
-        usual[age] = np.where(is_few[age], held, own)
-        before = np.where(is_few[age], before, own)
-    return usual
+    before = carried(np.where(is_few, np.nan, usual))
+    return known_or(np.clip(usual, np.minimum(before, 1), np.maximum(before, 1)), usual), before
 
 
-def _bound(surprise: Array, scale: Array) -> Array:
-    """Noise grows as the root of an origin's size. With too few links to show it, all is allowed
-    that is not several whole origins."""
+def _noise_by_age(surprise: Array, scale: Array) -> Array:
+    """The upper quartile of the surprises, over the root of their origins' sizes."""
     has_quartile = (~np.isnan(surprise)).sum(axis=0) > _LEAST_ORIGINS
-    by_age = np.where(has_quartile, quantile(np.abs(surprise) / np.sqrt(scale), 0.75), np.nan)
-    noise = np.fmax.reduce(by_age, axis=0, initial=np.nan) * np.sqrt(scale)
-    return known_or(
-        np.maximum(_SHARE_OF_ORIGIN * scale, _TIMES_NOISE * noise), _TIMES_SECOND * scale
+    return np.where(has_quartile, quantile(np.abs(surprise) / np.sqrt(scale), 0.75), np.nan)
+
+
+def lumpy_cases(paid: Array, reported: Array) -> Array:
+    """Cells whose case reserves are far more than is usual at their age, or at an earlier one."""
+    share = ratio(reported - paid, reported)
+    has_usual = (~np.isnan(share)).sum(axis=0) >= _LEAST_ORIGINS
+    usual = carried(np.where(has_usual, median(share), np.nan))
+    return np.asarray(share > 2 * usual + _LEAST_LUMP)
+
+
+def odd_premiums(premium: Array, loss_ratios: Array) -> Array:
+    """Premium far from its neighbours', where losses did not move with it."""
+    size, blank = log(premium), np.full_like(premium[:1], np.nan)
+    gaps = size - np.vstack([blank, size[:-1]]), size - np.vstack([size[1:], blank])
+    gap = np.where(
+        np.abs(known_or(*gaps)) < np.abs(known_or(*gaps[::-1])),
+        known_or(*gaps),
+        known_or(*gaps[::-1]),
+    )
+    miss = log(loss_ratios) - median(log(loss_ratios))
+    has_usual = (~np.isnan(miss)).sum(axis=0) > _LEAST_ORIGINS
+    return np.asarray(
+        has_usual & (gap * miss < 0) & (np.minimum(np.abs(gap), np.abs(miss)) > np.log(_ODD))
     )
 
 

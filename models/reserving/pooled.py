@@ -17,14 +17,16 @@ from lossworks.models.reserving.outliers import Links
 # The weight on a year that is one older. A segment with no pool has more need of its old links.
 RECENCY, RECENCY_ALONE = 0.75, 0.85
 # How far a segment's true value may lie from its pool's, relative to the typical movement.
-SPREAD = {"paid": 0.6, "reported": 1.0, "case": 0.4, "loss_ratio": 0.8}
+SPREAD = {"paid": 0.8, "reported": 2.0, "case": 0.8, "loss_ratio": 0.8}
 # And from its reference's, to which is added this share of the range among the like patterns.
 REFERENCE_SPREAD, AMONG_PATTERNS = {"paid": 0.25, "reported": 1.0, "case": 0.4}, 0.4
+# How far all of a segment's factors may lie to one side of their references.
+_COMMON_SPREAD = 0.15
 # The usual spread counts as much as so many ages of a segment's own, fully credible, evidence.
 _SPREAD_AGES = 3
 # The same for the yearly change in settlement speed.
 _SPEED_SPREAD = 0.02
-_LEAST_MOVEMENT = 0.003
+_LEAST_MOVEMENT = 0.001
 # A segment's own value is held within this many typical movements of its pool's, and further
 # in proportion where it has more than this volume: it is then plainly unlike its pool.
 _FURTHEST, _TELLING_VOLUME = 6, 100
@@ -63,7 +65,7 @@ def measure_noise(links: Links, used: Array, pools: Pools, link_years: float) ->
     freedom = counted.sum(axis=(0, 1)) - counted.any(axis=0).sum(axis=0)
     dispersion = ratio(total(ratio(miss**2, size), (0, 1), counted), freedom)
     # A floor, relative to the segment's size, keeps a perfectly regular triangle finite.
-    least = 1e-9 * total(np.abs(end), (0, 1))
+    least = 1e-13 * total(np.abs(end), (0, 1))
     return Noise(np.maximum(dispersion, least), movement)
 
 
@@ -79,6 +81,17 @@ def own_ratio(links: Links, weight: Array, noise: Noise) -> tuple[Array, Array]:
 
 def pool_median(own: Array, volume: Array, pools: Pools) -> Array:
     return known_or(pools.median(np.where(volume > 0.5, own, np.nan)), pools.median(own))
+
+
+def common_gap(
+    complement: Array, own: Array, volume: Array, movement: Array, spread: Array
+) -> Array:
+    """By segment, the credible part of the mean gap, in typical movements."""
+    gap = (own - complement) / movement
+    weight = known_or(1 / (spread**2 + 1 / volume), 0) * (volume > 0) * ~np.isnan(gap)
+    return np.asarray(
+        total(weight * np.clip(gap, -1, 1), 0) / (weight.sum(axis=0) + _COMMON_SPREAD**-2)
+    )
 
 
 def spread_seen(

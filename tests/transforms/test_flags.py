@@ -56,14 +56,14 @@ def unsteady():
     return lw.reserve(long(paid=rows), periods=1, methods=["odp_bootstrap"])
 
 
-def shifted(adequacy=1.0, speed=1.0, noise=0.0, **settings):
+def shifted(adequacy=1.0, speed=1.0, noise=0.0, nil_closings=0.0, **settings):
     """Eight years alike, but for the case reserves or the rate of closing in the last."""
     cells = {name: [] for name in ("paid", "reported", "reported_count", "closed_count")}
     for origin in range(8):
         latest = np.arange(8 - origin) == 7 - origin
         still_open = 1000 * np.exp(-np.cumsum(np.where(latest, speed, 1) * 0.5))
         still_open *= 1 + noise * np.sin(origin + 2 * np.arange(8 - origin))
-        cells["closed_count"].append(1000 - still_open)
+        cells["closed_count"].append(1000 - still_open * (1 - nil_closings * latest))
         cells["reported_count"].append(np.full(8 - origin, 1000.0))
         cells["paid"].append(1000 - still_open)
         cells["reported"].append(1000 - still_open + still_open * np.where(latest, adequacy, 1))
@@ -385,6 +385,12 @@ CASES = {
     "old_benchmark": ("selected_reserves", lambda: reserved({"benchmark": "commercial_auto"})),
     "origins_left_out": ("selected_totals", lambda: reserved(paid=[*PAID[:2], [None], PAID[3]], reported=None)),
     "unsteady_draws": ("reserve_risk", lambda: unsteady()),
+    "odd_premium": ("selected_reserves", lambda: reserved(earned_premium=[300, 300, 300, 3000])),
+    "measure_behind": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 2, 1, None))),
+    "counts_changed": ("selected_reserves", lambda: shifted(nil_closings=0.4)),
+    "retention_changed": ("reinsurance_reserves", lambda: reserved(net_paid=[*PAID[:3], [50]], net_reported=[*REPORTED[:3], [75]])),
+    "no_exposure": ("cover", lambda: cover({"exposure": 1.0}, {"policy_id": "Q"})),
+    "exposure_repeated": ("cover", lambda: cover({"exposure": 1.0}, {"exposure": 1.0, "written_premium": 5.0, "endorsement_date": JULY})),
     "term_unclear": ("cover", lambda: cover({}, {"expiration_date": date(2026, 1, 1)})),
     "cover_without_exposure": ("cover", lambda: cover({"vin": "a", "exposure": 1.0}, {"vin": "b", "exposure": 0.0, "endorsement_date": JULY})),
     "term_not_annual": ("iso_worksheets", lambda: iso(terms=TERMS.with_columns(effective_date=pl.Series([date(2022, 1, 1), date(2023, 7, 1), date(2024, 1, 1)])))),

@@ -8,7 +8,7 @@ from lossworks.data_contracts.aggregate import RISK_LOSSES
 from lossworks.data_contracts.credibility import LOSS_EXPERIENCE
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import own_columns, plain
-from lossworks.data_contracts.records import PREMIUM_LEDGER, RECONCILIATION
+from lossworks.data_contracts.records import CLAIM_EXTRACT, PREMIUM_LEDGER, RECONCILIATION
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.transforms.credibility.settings import CredibilitySettings
 from lossworks.transforms.flags import inherit
@@ -17,6 +17,7 @@ from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import join_on, may_repeat, segment_columns, sum_repeats
 from lossworks.transforms.settings import require_column
+from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.steps import Setting, Step
 
 
@@ -27,7 +28,10 @@ class LossExperience(Results):
 
 
 def derive_loss_experience(
-    premium_ledger: pl.DataFrame, risk_losses: pl.DataFrame, chosen: CredibilitySettings
+    premium_ledger: pl.DataFrame,
+    risk_losses: pl.DataFrame,
+    claim_extract: pl.DataFrame | None,
+    chosen: CredibilitySettings,
 ) -> LossExperience:
     """Each expired term's developed losses and exposure, under its value of `group_by`."""
     theirs = [c for c in premium_ledger.columns if c in POLICIES.by_name or c != plain(c)]
@@ -39,6 +43,8 @@ def derive_loss_experience(
     by = segment_columns(chosen.segment_by, premium_ledger.columns)
     term = [*(column for column in by if column in risk_losses.columns), "risk_id", "period"]
     key = list(dict.fromkeys([*term, *by, "group_id"]))
+    if claim_extract is not None:
+        premium_ledger = premium_ledger.filter(~Extract(claim_extract).is_running)
     grouped = premium_ledger.with_columns(
         period="policy_effective_date", group_id=pl.col(group).cast(pl.String)
     )
@@ -77,6 +83,7 @@ DERIVE_LOSS_EXPERIENCE = Step(
     work=derive_loss_experience,
     settings=CredibilitySettings,
     needs=(PREMIUM_LEDGER, RISK_LOSSES, Setting("group_by", lambda s: s.group_by)),
+    uses=(CLAIM_EXTRACT,),
     writes=(LOSS_EXPERIENCE, RECONCILIATION),
     segments_from=(PREMIUM_LEDGER,),
 )

@@ -112,7 +112,7 @@ def liability_claims(
     )
     if cover is None or "cover_line" not in latest.columns:
         return latest.filter(by_name.fill_null(True)).with_columns(claim_line_unknown=False)
-    lines = cover.select("policy_id", "cover_line", "is_rated").unique()
+    lines = cover.group_by("policy_id", "cover_line").agg(pl.max("is_rated"))
     on_package = pl.col("policy_id").is_in(lines.filter(~pl.col("is_rated"))["policy_id"].implode())
     is_placed = pl.col("policy_effective_date").is_not_null()
     return (

@@ -9,7 +9,7 @@ from lossworks.data_contracts.errors import suggest
 from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.records import PREMIUM_LEDGER
 from lossworks.transforms.notes import Note
-from lossworks.transforms.sources.cover.rows import COMPENSATION_NAMES, in_words
+from lossworks.transforms.sources.cover.rows import COMPENSATION_NAMES, TERM, in_words
 
 _COMPENSATION = f"{COMPENSATION_NAMES}|employers"
 _OTHERS = (
@@ -41,19 +41,15 @@ class PlanLines:
             return ledger.with_columns(is_rated=line.is_in([*typed, BLANK]))
         if ledger["cover_line"].n_unique() == 1:
             return ledger.with_columns(is_rated=True)
-        lines = ledger.select("policy_id", line).unique()
+        lines = ledger.select(*TERM, line).unique()
         is_open = ~self.is_unwanted(line) & (line != BLANK)
-        packages = lines.filter(pl.len().over("policy_id") > 1).with_columns(
+        packages = lines.filter(pl.len().over(TERM) > 1).with_columns(
             is_open=is_open, is_wanted=is_open & _in_lines(line).str.contains(self.wanted)
         )
         is_open, is_wanted = pl.col("is_open"), pl.col("is_wanted")
         is_rated = pl.when(is_wanted.any()).then(is_wanted).when(is_open.sum() == 1).then(is_open)
-        chosen = packages.select(
-            "policy_id", line, is_package=True, is_rated=is_rated.over("policy_id")
-        )
-        joined = ledger.join(
-            chosen, on=["policy_id", "cover_line"], how="left", maintain_order="left"
-        )
+        chosen = packages.select(*TERM, line, is_package=True, is_rated=is_rated.over(TERM))
+        joined = ledger.join(chosen, on=[*TERM, "cover_line"], how="left", maintain_order="left")
         return joined.with_columns(
             is_rated=pl.col("is_package").is_null() | pl.col("is_rated")
         ).drop("is_package")

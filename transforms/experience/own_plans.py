@@ -23,6 +23,7 @@ from lossworks.transforms.flags import any_raised, flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.losses import capped_at
 from lossworks.transforms.sources.records import RECORDS
@@ -83,7 +84,17 @@ def _rated_by(plan: OwnPlan, ledger: pl.DataFrame) -> pl.DataFrame:
         raise SettingsError(
             f"experience_rating.plans: no policy has the line '{plan.line}'. Correct it."
         )
-    return ledger.with_columns(is_rated=pl.col("cover_line") == plan.line)
+    is_rated = pl.col("cover_line") == plan.line
+    rated = ledger.filter(is_rated)["policy_id"].implode()
+    if not ledger.filter(~is_rated, pl.col("policy_id").is_in(rated)).height:
+        return ledger.with_columns(is_rated=is_rated)
+    # Where a policy of one line changes its name, nothing says whether it is still the plan's.
+    is_renamed = is_rated.any() & ~(pl.col("lines") > 1).any()
+    return (
+        ledger.with_columns(lines=pl.col("cover_line").n_unique().over(TERM))
+        .with_columns(is_rated=pl.when(is_rated | ~is_renamed.over("policy_id")).then(is_rated))
+        .drop("lines")
+    )
 
 
 def _completed(plan: OwnPlan, terms: Terms, book: Claims, chosen: ExperienceSettings) -> OwnPlan:

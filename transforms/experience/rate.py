@@ -36,6 +36,7 @@ from lossworks.transforms.notes import Note
 from lossworks.transforms.results import Results, floats
 from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.records import RECORDS
 from lossworks.transforms.steps import Split, Step
@@ -77,6 +78,7 @@ def _rate(
     basis = extract.basis(
         net_of_deductible=chosen.deductible_reporting == "net", include_alae=False
     )
+    payroll = _without_flat_cancellations(payroll, premium_ledger)
     term, risk = terms.find(payroll["policy_id"], payroll["effective_date"])
     payroll = payroll.select("policy_id", "state", "class_code", "payroll", term=term, risk=risk)
     bands = {"weight": wc_weights, "ballast": wc_ballasts}
@@ -131,6 +133,13 @@ def _compensation(
     return pl.concat(
         [paid, join_on(others, rated, alike).with_columns(pl.col("is_rated").fill_null(False))]
     )
+
+
+def _without_flat_cancellations(payroll: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
+    lapsed = ledger.filter(~pl.col("in_force")).select(TERM).unique()
+    never = lapsed.join(ledger.filter("in_force"), on=TERM, how="anti")
+    on = ["policy_id", "effective_date"]
+    return payroll.join(never, left_on=on, right_on=TERM, how="anti", maintain_order="left")
 
 
 def quarantined_risks(quarantine: pl.DataFrame | None, terms: Terms) -> Flags:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from lossworks.data_contracts.experience.iso import GL_HISTORY
 from lossworks.data_contracts.experience.mods import PAYROLLS, WC_CLASS_VALUES
 from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.reserving.reserves import PRIOR_RESERVES, TRIANGLES
@@ -13,7 +14,7 @@ from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIE
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.gate.claims import LossRuns, Transactions
 from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
-from lossworks.transforms.gate.policies import ClassValues, Payrolls, Policies
+from lossworks.transforms.gate.policies import ClassValues, OnPolicies, Payrolls, Policies
 from lossworks.transforms.gate.sizes import ClaimSizes
 from lossworks.transforms.gate.triangles import PriorReserves, Triangles
 
@@ -26,6 +27,7 @@ _SPECIAL = (
     ClaimSizes(CLAIM_SIZES),
     ClassValues(WC_CLASS_VALUES),
     Payrolls(PAYROLLS),
+    OnPolicies(GL_HISTORY),
 )
 
 

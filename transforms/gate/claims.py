@@ -54,7 +54,7 @@ class _Claims(Intake, ABC):
             )
         rows = in_claim_order(without_placeholders(rows, self.table), self.dated_by)
         if "claimant" in rows.columns:
-            rows = rows.with_columns(in_one_case(rows["claimant"]))
+            rows = features.name_only_claimants(rows.with_columns(in_one_case(rows["claimant"])))
         if "policy_id" in rows.columns and rows["policy_id"].has_nulls():
             # A blank does not take a claim off the policy that its other rows name.
             rows = rows.with_columns(

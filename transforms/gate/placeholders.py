@@ -43,8 +43,8 @@ def without_placeholders(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
 
 
 def in_one_case(names: pl.Series) -> pl.Series:
-    """Names that differ only in case, all as the first of them in order."""
+    """Names that differ only in case or spaces, all as the first of them in order."""
     distinct = names.drop_nulls().unique().sort().to_frame("name")
-    first = pl.first("name").over(pl.col("name").str.to_lowercase())
+    first = pl.first("name").over(pl.col("name").str.to_lowercase().str.replace_all(r"\s+", " "))
     twins = distinct.with_columns(first=first).filter(pl.col("name") != pl.col("first"))
     return names.replace(twins["name"], twins["first"]) if twins.height else names

@@ -7,6 +7,7 @@ from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Gate, Intake, Known
 from lossworks.transforms.gate.placeholders import in_one_case, without_placeholders
+from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.cover.ledger import booking_days, build_ledger, sum_by_stretch
 from lossworks.transforms.sources.cover.placing import HINT, index_cover
 from lossworks.transforms.sources.cover.rows import (
@@ -98,17 +99,28 @@ def _unit_hints(ledger: pl.DataFrame) -> dict[str, pl.Expr]:
     }
 
 
-class Payrolls(Intake):
+class OnPolicies(Intake):
+    """Rows that name a policy, which should be one of the book's."""
+
     def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
-        for other, on, mark in (
-            ("cover", ["policy_id"], "__policy_found"),
-            ("rated_classes", ["state", "class_code"], "__class_found"),
-        ):
-            if other in known:
-                listed = known[other].select(on).unique().with_columns(pl.lit(True).alias(mark))
-                rows = rows.join(listed.collect(), on=on, how="left", maintain_order="left")
-                rows = rows.with_columns(pl.col(mark).fill_null(False))
+        return _mark_found(rows, known.get("cover"), ["policy_id"], "__policy_found")
+
+
+class Payrolls(OnPolicies):
+    def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
+        rows = super().prepare(rows, gate, known)
+        return _mark_found(
+            rows, known.get("rated_classes"), ["state", "class_code"], "__class_found"
+        )
+
+
+def _mark_found(
+    rows: pl.DataFrame, among: pl.LazyFrame | None, on: list[str], mark: str
+) -> pl.DataFrame:
+    if among is None:
         return rows
+    listed = among.select(on).unique().with_columns(pl.lit(True).alias(mark)).collect()
+    return join_on(rows, listed, on).with_columns(pl.col(mark).fill_null(False))
 
 
 class ClassValues(Intake):

@@ -9,7 +9,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError, SettingsError
 from lossworks.data_contracts.frames import Frame, with_defaults
-from lossworks.data_contracts.names import own, own_columns, plain
+from lossworks.data_contracts.names import column_named, own_columns, plain
 from lossworks.data_contracts.ratemaking.indication import (
     ON_LEVEL_FACTORS,
     RATE_CHANGES,
@@ -47,7 +47,7 @@ def _level(
     by = own_columns(origins.columns)
     keys, segment = index_segments(origins, by)
     changes = with_defaults(rate_changes, RATE_CHANGES).sort("effective_date", "change")
-    if finer := _finer_than(changes, by):
+    if finer := _finer_than(changes, by, premium_ledger):
         message = f"rate_changes differ by {finer}, so none was applied. Add {finer} to segment_by."
         return OnLevel(ON_LEVEL_FACTORS.empty(keys), notes=[Note("warning", message)])
 
@@ -96,16 +96,26 @@ def _origins(tables: list[pl.DataFrame], chosen: RatemakingSettings) -> pl.DataF
     return pl.concat(listed, how="vertical_relaxed").unique().sort(pl.all())
 
 
-def _finer_than(changes: pl.DataFrame, by: list[str]) -> str | None:
-    """A column by which the changes differ within a segment, so that they cannot be compounded."""
-    for name in ("line", "state"):
-        column = own(name)
-        if (
-            column in changes.columns
-            and column not in by
-            and changes[column].drop_nulls().n_unique() > 1
-        ):
-            return name
+def _finer_than(changes: pl.DataFrame, by: list[str], ledger: pl.DataFrame | None) -> str | None:
+    """A column that makes a change one for part of a segment, which it cannot be applied to."""
+    together = ["effective_date", *(column for column in by if column in changes.columns)]
+    for column in (own for own in own_columns(changes.columns) if own not in by):
+        named = changes[column].drop_nulls().cast(pl.String).unique()
+        written = None if ledger is None else column_named(plain(column), ledger.columns)
+        if ledger is not None and written and named.len():
+            is_part = (
+                pl.concat([named, ledger[written].drop_nulls().unique().cast(pl.String)]).n_unique()
+                > 1
+            )
+        elif plain(column) in ("line", "state"):
+            is_part = named.len() > 1
+        else:
+            # Otherwise it may be only a remark, unless one change is listed for each of its values.
+            is_part = changes.select(
+                (pl.col(column).drop_nulls().n_unique().over(*together, "change") > 1).any()
+            ).item()
+        if is_part:
+            return plain(column)
     return None
 
 

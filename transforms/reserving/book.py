@@ -91,6 +91,14 @@ class Book:
         lacking = [measure for measure in losses if f"catastrophe_{measure}" not in self.triangles]
         return lacking if lacking != losses else []
 
+    @property
+    def is_uneventful(self) -> Array:
+        """The cells with no catastrophe, whose claims would stay in the counts."""
+        events = [
+            self.triangles[name] for m in LOSSES if (name := f"catastrophe_{m}") in self.triangles
+        ]
+        return np.asarray(np.all([known_or(cells, 0) == 0 for cells in events], axis=0))
+
     def without_catastrophes(self) -> "Book":
         triangles, latest = dict(self.triangles), dict(self.latest)
         for measure in LOSSES:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.reserving.development import at_age
 from lossworks.models.reserving.expected import bornhuetter_ferguson
 from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
@@ -16,6 +17,8 @@ from lossworks.transforms.reserving.review import Review, once
 
 # Events fall at different times of year, so one or two, or a quarter of the amount, are no pattern.
 _LEAST_EVENTS, _LEAST_CREDIBILITY = 3, 0.25
+# With so many times the share unpaid, an event has further to go than the earlier ones had.
+_FAR_YOUNGER = 3
 
 
 @dataclass(frozen=True)
@@ -63,11 +66,31 @@ def catastrophes(review: Review) -> Layer | None:
     latest, (volume, count) = to_date.latest, _behind_factors(review, measure)
     # Small events lend a larger one the amount that they moved by, and not their factor.
     credibility = np.minimum(known_or(ratio(volume, latest), 1), 1)
-    ibnr = credibility * latest * (to_date.factor * review.share_run - 1)
+    youth = _youth(review)
+    ibnr = np.minimum(credibility, youth) * latest * (to_date.factor * review.share_run - 1)
     ultimate = np.where(latest == 0, 0, latest + ibnr)
     is_thin = (count < _LEAST_EVENTS) | (credibility < _LEAST_CREDIBILITY)
     layer = _layer(review, "catastrophe", measure, ultimate, np.abs(latest) > 0)
-    return replace(layer, is_thin=is_thin & (np.abs(ibnr) > SETTLED * np.abs(latest)))
+    is_thin = (is_thin & (np.abs(ibnr) > SETTLED * np.abs(latest))) | (youth > _FAR_YOUNGER)
+    return replace(layer, is_thin=is_thin)
+
+
+def _youth(review: Review) -> Array:
+    """The share of each origin's events that is unpaid, over earlier events' share at its age.
+
+    Events fall at any time of year, so their origin's age says less of them than this does.
+    """
+    book = review.book
+    if not {f"catastrophe_{measure}" for measure in LOSSES} <= book.columns:
+        return np.ones(book.shape)
+    paid, reported = (book.triangles[f"catastrophe_{measure}"][:, :-1] for measure in LOSSES)
+    used = review.pattern("catastrophe_reported").used
+    by_age = ratio(total(reported - paid, 0, used), total(reported, 0, used))
+    (paid, _), (reported, age) = (book.latest[f"catastrophe_{measure}"] for measure in LOSSES)
+    link = np.maximum(np.searchsorted(book.ages, age, side="right") - 1, 0)
+    theirs = at_age(np.vstack([by_age, np.full(book.shape[1], np.nan)]), link)
+    is_typed = review.pattern("catastrophe_reported").judged
+    return np.where(is_typed, 1, known_or(ratio(ratio(reported - paid, reported), theirs), 1))
 
 
 def _behind_factors(review: Review, measure: str) -> tuple[Array, Array]:

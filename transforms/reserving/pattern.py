@@ -250,5 +250,7 @@ def _benchmark(book: Book, chosen: BySegment[Development]) -> Array | None:
             curve = book.curve_through(ages, cumulative[:-1] / cumulative[1:])
             between = _interpolate(curve, cumulative, book.ages[:, None], chosen)
             typed = np.array([table.get(age, np.nan) for age in book.ages])[:, None]
+            if isinstance(table, LineBenchmark):
+                between[book.ages > ages[-1]] = np.nan
             found[:, mask] = known_or(typed + np.zeros_like(between), between)[:, mask]
     return found

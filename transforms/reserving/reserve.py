@@ -32,7 +32,7 @@ from lossworks.transforms.reserving.liabilities.unexpired import (
     tabulate_premium_liabilities,
 )
 from lossworks.transforms.reserving.methods import estimates
-from lossworks.transforms.reserving.methods.berquist_sherman import unmended_shifts
+from lossworks.transforms.reserving.methods.berquist_sherman import restatements, unmended_shifts
 from lossworks.transforms.reserving.methods.catalog import (
     added_catastrophes,
     runnable,
@@ -239,6 +239,7 @@ def _review(
         *left_out_of_totals(reviews),
         *half_coded(reviews),
         *(note for review in reviews for note in unmended_shifts(review.ordinary)),
+        *(note for review in reviews for note in restatements(review.ordinary)),
         *(note for review in reviews for note in above_the_cap(review)),
     ]
     bases = triangles["loss_basis"].unique().to_list() if "loss_basis" in triangles.columns else []

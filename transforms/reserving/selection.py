@@ -59,11 +59,20 @@ def select(review: Review) -> Selection:
         | needed
         | {
             "not_computable": blank,
+            "measure_behind": _is_behind(review),
             "below_paid": selection.ultimate < paid - 1e-9 * np.abs(paid),
             "capped": np.array(any(f"above_cap_{m}" in review.book.triangles for m in LOSSES)),
         }
     )
     return selection
+
+
+def _is_behind(review: Review) -> Array:
+    """Origins whose paid is older than their reported, or missing, where others' is not."""
+    if not set(LOSSES) <= review.book.columns:
+        return np.array(False)
+    paid, reported = (review.book.latest[measure][1] for measure in LOSSES)
+    return np.asarray((paid < reported) & any_along(paid > 0, 0))
 
 
 @once

@@ -75,7 +75,7 @@ class Development(Section):
     factors: dict[Age, Positive] = Field(default_factory=dict)
     """Typed-in factors by starting age, such as { 12 = 1.85 }."""
     benchmark: dict[Age, Positive] | ReferenceLine = Field(default_factory=dict)
-    """Cumulative factors by age, or a Schedule P line. It also gives the tail, if none is set."""
+    """Cumulative factors by age, which give the tail if none is set; or a Schedule P line."""
     benchmark_weight: Share = 1.0
     """The benchmark's weight in each factor. It has all of it where the data gives none."""
     interpolation: Literal["curve", "linear", "exponential"] = "curve"

@@ -87,7 +87,7 @@ def _case_jumps(review: Review) -> tuple[Array, Array, Array]:
 
     Within an origin that change is free of trend, and nearly so of large claims.
     """
-    cells, count = review.book.triangles, review.book.open_count
+    cells, count = review.book.triangles, review.book.open_count * review.book.is_uneventful
     average = log(
         ratio(cells["reported"] - cells["paid"], np.where(count >= _LEAST_OPEN, count, 0))
     )
@@ -130,7 +130,7 @@ def shifts(review: Review) -> dict[str, Shift]:
         speed = log(-log(1 - ratio(closing, unclosed) - 1e-12))
         weight = closing * (1 - ratio(closing, unclosed))
         # At ages where hardly any stay open, the rate is too coarse to test.
-        weight = weight * (median(unclosed - closing) >= _LEAST_OPEN)
+        weight = weight * book.is_uneventful * (median(unclosed - closing) >= _LEAST_OPEN)
         found["settlement_shift"] = _largest(speed, weight, built_up, windows)
     evidence = np.sqrt(book.share_observed)
     return {kind: replace(own, score=own.score * evidence) for kind, own in found.items()}
@@ -153,6 +153,7 @@ def shift_since_last_diagonal(review: Review) -> Shift:
     now = log(ratio(book.latest_value("reported") - paid, count))
     surprise = now - pick(average, link, axis=1) - gone * usual
     counted = (gone > 0) & (gone < 1) & ~np.isnan(surprise) & (count >= _LEAST_OPEN)
+    counted &= known_or(book.latest_value("catastrophe_reported"), 0) == 0
     volume = total(count, 0, counted)
     change = ratio(total(surprise * count, 0, counted), volume)
     month = np.full(len(change), book.valuation)

@@ -9,6 +9,7 @@ from lossworks.models.arrays import Array, any_along, known_or
 from lossworks.models.reserving import tails
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.library import LineBenchmark
 from lossworks.transforms.reserving.settings import Development
 from lossworks.transforms.resolver import BySegment
 
@@ -67,7 +68,13 @@ class Tail:
             for number in range(int(self._fitted_steps.max())):
                 fitted *= self._fitted(number)
             tail = np.where(is_fitted, fitted, tail)
-        tail = known_or(tail, self.benchmark)
+        # A line of Schedule P stops at 120 months, and a tail that is a number comes after that.
+        is_line = self.chosen.where(lambda s: isinstance(s.benchmark, LineBenchmark))
+        is_number = ~np.isnan(self.chosen.numbers(lambda s: s.tail))
+        with_line = np.where(
+            is_number, tail * known_or(self.benchmark, 1), np.fmax(tail, self.benchmark)
+        )
+        tail = known_or(np.where(is_line, with_line, tail), self.benchmark)
         typed = self._typed_until(np.inf)
         return np.where(np.isnan(typed), tail, known_or(tail, 1) * typed)
 

@@ -25,6 +25,8 @@ _STEP = 1 / 3
 _LEAST_REPORTED = 0.25
 # Fewer claims before the first policy are likelier mistyped dates.
 _LEAST_EARLY = 10
+# A quarter with no claim, where so many were due, is no chance even among hundreds of months.
+_LEAST_MONTHS, _MANY = 3, 20
 _PREMIUM, _CLAIMS = pl.col("premium"), pl.col("claims")
 _MONTH, _YEAR, _START = pl.col("month"), pl.col("year"), pl.col("start")
 
@@ -114,6 +116,7 @@ def doubt_claims(months: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> 
         ]
         by_term = months.select("premium", "claims", month="policy_month", cover_line=name)
         found = found or list(_missing_years(by_term.drop_nulls("month"), year_start, "terms"))
+        found = found or list(_missing_months(named))
         doubted = [note.segment or BLANK for note in found]
         notes, months = notes + found, months.filter(~name.is_in(doubted).fill_null(False))
     return notes
@@ -208,6 +211,43 @@ def _missing_years(months: pl.DataFrame, fiscal_year_start: int, of: str) -> Ite
             f"{policies} have implausibly few claims for "
             f"{of} of {named}, which count as they stand in triangles, Table M, rating data "
             "and mods. Add any loss run that is missing."
+        )
+        yield Note("warning", message, segment, premium)
+
+
+def _missing_months(months: pl.DataFrame) -> Iterator[Note]:
+    """Months in a row with no claim, where the same months of other years have many."""
+    monthly = (
+        months.drop_nulls("cover_line")
+        .group_by("cover_line", "month")
+        .agg(_PREMIUM.sum(), _CLAIMS.sum())
+        .filter(_PREMIUM > 0)
+        .sort("cover_line", "month")
+        .with_columns(season=_MONTH % 12, gap=(_CLAIMS > 0).cum_sum().over("cover_line"))
+    )
+    usual = (_CLAIMS / _PREMIUM).median().over("cover_line", "season")
+    is_last = pl.col("gap") == pl.max("gap").over("cover_line")
+    due = pl.when(~is_last).then(1).otherwise(_LEAST_REPORTED)
+    gaps = (
+        monthly.with_columns(expected=usual * _PREMIUM * due)
+        .filter(_CLAIMS == 0, pl.col("gap") > 0)
+        .group_by("cover_line", "gap", maintain_order=True)
+        .agg(
+            first=first_day(_MONTH.min()),
+            last=first_day(_MONTH.max()),
+            premium=_PREMIUM.sum(),
+            expected=pl.sum("expected"),
+            length=pl.len(),
+        )
+        .filter(pl.col("expected") >= _MANY, pl.col("length") >= _LEAST_MONTHS)
+    )
+    for segment, first, last, premium in gaps.select(
+        "cover_line", "first", "last", "premium"
+    ).rows():
+        policies, segment = _policies_of(segment)
+        message = (
+            f"{policies} have no claim for accidents from {first:%Y-%m} to {last:%Y-%m}, which is "
+            "implausible. Those months count as loss-free. Add any loss run that is missing."
         )
         yield Note("warning", message, segment, premium)
 

@@ -68,6 +68,11 @@ class Extract:
         return (pl.col("policy_effective_date") < self.complete_from).fill_null(False)
 
     @property
+    def is_running(self) -> pl.Expr:
+        """Whether a row's term outlasts its claims. A valuation on its last day has all of it."""
+        return pl.col("expires") > self.valued_to + pl.duration(days=1)
+
+    @property
     def earns_from(self) -> pl.Expr:
         """The first day on which a row's premium has its claims: never, if its term has none."""
         by_term = self._by_line("by_policy_year")

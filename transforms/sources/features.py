@@ -39,6 +39,16 @@ def _in_feature_order(whole: pl.DataFrame, split: pl.DataFrame, day: str) -> pl.
     return pl.concat([whole, ordered.select(whole.columns)])
 
 
+def name_only_claimants(rows: pl.DataFrame) -> pl.DataFrame:
+    """A coverage with no claimant is the claim's only one's, unless that would repeat a row."""
+    if "line" not in rows.columns or not rows["claimant"].has_nulls():
+        return rows
+    claimant = pl.col("claimant")
+    only = pl.when(claimant.min() == claimant.max()).then(claimant.min()).over("claim_id")
+    named = claimant.max().over("claim_id", "line")
+    return rows.with_columns(claimant=pl.coalesce(claimant, pl.when(named.is_null()).then(only)))
+
+
 def fill_labels(transactions: pl.DataFrame) -> pl.DataFrame:
     """A transaction with no claimant or line is of the one before it."""
     blank = [name for name in _labels(transactions) if transactions[name].has_nulls()]

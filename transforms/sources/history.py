@@ -13,7 +13,7 @@ AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "rec
 _CLOSED_WORDS = r"^(c$|cl|re-?cl|f$|final|settled|cw[op]|cnp|denied|declined|void|withdrawn)"
 _OPEN_WORDS = r"^(o$|op|r$|ro$|re-?op|pend|active|new$)"
 # 6 is the code for medical only in NCCI's statistical plan.
-_MEDICAL_ONLY = r"(?i)^(0?6\b.*|m\.?o\.?|medical|med(ical)?\.?[ _-]*only\b.*)$"
+_MEDICAL_ONLY = r"(?i)^(0?6\b.*|m\.?o\.?|med|medical|med(ical)?\.?[ _-]*only\b.*)$"
 
 
 def claim_history(claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None) -> pl.DataFrame:

@@ -33,12 +33,10 @@ def expired_terms(
     ledger: pl.DataFrame, claims: pl.DataFrame, extract: Extract, apart: Sequence[str], table: str
 ) -> ExpiredTerms:
     """A record is a term, or its part with one value of the ledger's columns `apart`."""
-    # A valuation on a term's last day has all of it.
-    is_running = pl.col("expires") > extract.valued_to + pl.duration(days=1)
     reason = (
         pl.when(extract.began_before)
         .then(pl.lit("terms from before the claims data begins"))
-        .when(is_running)
+        .when(extract.is_running)
         .then(pl.lit("terms that had not expired by the last loss run"))
     )
     ledger = ledger.with_columns(left_out=reason)

@@ -178,3 +178,24 @@ def test_a_term_that_is_not_a_year_long_is_flagged():
     mods = rate(2014, risk, {"effective_date": [day for day in days for _ in BOTH]}).experience_mods
     assert "term_not_annual" in mods["flags"].item()
     assert "term_not_annual" not in (standard().experience_mods["flags"].item() or "")
+
+
+def policies(lines, number="P"):
+    return pl.DataFrame(
+        {"policy_id": number, "line": line, "written_premium": 1.0}
+        | {"effective_date": date(year, 12, 1), "expiration_date": date(year + 1, 12, 1)}
+        for year, line in zip(range(2010, 2014), lines, strict=True)
+    )
+
+
+def test_a_line_that_was_renamed_at_renewal_is_still_rated():
+    mods = (
+        standard(policies=policies(lines)).experience_mods["mod"].item()
+        for lines in (["OLT", "170", "GL", "GL"], ["GL"] * 4)
+    )
+    assert next(mods) == next(mods) == standard().experience_mods["mod"].item()
+
+
+def test_a_history_whose_policy_is_not_in_the_book_is_warned_of():
+    said = standard(policies=policies(["GL"] * 4, "Q")).findings["message"]
+    assert any("gl_history" in text and "not in policies" in text for text in said)

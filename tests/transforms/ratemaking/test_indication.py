@@ -284,3 +284,17 @@ def test_one_triangle_runs_on_to_an_indication(project):
 def test_losses_are_trended_between_average_accident_dates():
     found = indicate_rates(AUTO, effective_date=date(2017, 1, 1), loss_trend=1.03 * 0.985 - 1)
     assert round(found.indication_lines["loss_trend_factor"][-1], 4) == 1.0368
+
+
+@pytest.mark.parametrize("parts", [{"state": ["TX"]}, {"territory": ["A", "B"]}])
+def test_a_change_for_part_of_a_segment_is_not_applied_to_all_of_it(parts):
+    term = {
+        "effective_date": date(2024, 1, 1),
+        "expiration_date": date(2025, 1, 1),
+        "written_premium": 1.0,
+    }
+    policies = pl.DataFrame({"policy_id": ["P", "Q"], "state": ["TX", "OK"]} | term)
+    changes = pl.DataFrame(parts | {"effective_date": date(2024, 6, 1), "change": 0.2})
+    results = level_premiums(None, YEARS, policies, rate_changes=changes)
+    assert not results.on_level_factors.height
+    assert f"differ by {next(iter(parts))}" in results.findings["message"][0]

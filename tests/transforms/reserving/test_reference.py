@@ -237,3 +237,51 @@ def test_the_bootstrap_on_few_periods_is_steady_across_seeds_or_blank(book):
     given = risks["standard_error"].drop_nulls()
     assert given.to_list() == approx([given.median()] * len(given), rel=0.3)
     assert len(given) == 6 or "unsteady_draws" in flags_of(risks)
+
+
+def test_a_tail_comes_after_a_lines_pattern_and_own_links_past_it_stand():
+    run = long(paid=[[None] * (2 - n) + [100] for n in range(3)])
+    plain, tailed = (
+        reserve(run, benchmark="other_liability", **own).selected_reserves["ultimate"]
+        for own in ({}, {"tail": 1.05})
+    )
+    assert tailed.to_list() == approx(list(1.05 * plain))
+    rows = long(paid=[list(1.02 ** np.arange(13 - n)) for n in range(13)])
+    factors = reserve(rows, benchmark="workers_compensation").development_factors
+    assert factors.filter(pl.col("age").is_in([120, 132]))["factor"].to_list() == approx([1.02] * 2)
+
+
+def test_a_line_that_has_closed_has_no_range_to_speak_of():
+    rng = np.random.default_rng(0)
+    cells = [list(np.cumsum([*rng.gamma(3, [300, 100, 20]), *[0] * (9 - n)])) for n in range(7)]
+    totals = reserve(long(paid=cells, reported=cells)).selected_totals
+    assert totals["standard_error"].item() < 1e-4 * totals["ultimate"].item()
+
+
+def test_a_large_claim_that_is_paid_does_not_take_the_range_below_nothing():
+    rows = noisy()
+    fire = rows.with_columns(
+        pl.col("paid", "reported") + 3e6 * (pl.col("origin").dt.year() == 2025)
+    )
+    plain, burnt = (reserve(own).selected_quantiles["unpaid"] for own in (rows, fire))
+    assert burnt[0] > 0.5 * plain[0]
+
+
+def test_the_books_range_of_unpaid_is_of_the_lines_that_have_it():
+    one = noisy().with_columns(line=1)
+    both = pl.concat([one, noisy(1).drop("paid").with_columns(line=2)], how="diagonal")
+    assert reserve(both).book_quantiles["unpaid"].to_list() == approx(
+        reserve(one).book_quantiles["unpaid"].to_list()
+    )
+
+
+def test_an_excluded_origin_gives_the_bootstrap_no_residuals():
+    rows = noisy(measures="paid")
+    slip = rows.with_columns(
+        pl.col("paid") + 5e6 * ((pl.col("origin").dt.year() == 2020) & (pl.col("age") == 36))
+    )
+    clean, excluded = (
+        bootstrap(own, exclude=[{"origin": 2020}]).reserve_risk["standard_error"].item()
+        for own in (rows, slip)
+    )
+    assert excluded == approx(clean, rel=0.05)

@@ -326,6 +326,7 @@ def test_cash_flows_follow_the_tail_year_by_year(judgment, factors):
     assert flows["payment"].to_list()[:2] == approx(np.diff(np.cumprod([1000, *factors]))[:2])
 
 
+# Ten origins of a million, of which all but a dollar or two is known by 120 months.
 BASE, BASE_TRUTH = simulate(Family(claims=100))
 
 
@@ -421,3 +422,70 @@ def test_doubtful_assumptions_and_columns_are_warned_of():
     assert "premium_to_date" not in warnings(reserve(september))
     assert "write 0.65" in warnings(reserve(BASE, expected_loss_ratio=65))
     assert "no catastrophe_reported" in warnings(reserve(BASE.with_columns(catastrophe_paid=1.0)))
+
+
+@pytest.mark.parametrize("settings", [{}, {"measures": {"reported": {"factors": {108: 1}}}}])
+@pytest.mark.parametrize(("from_age", "amount"), [(120, 3e5), (120, 2e6), (36, 2e6)])
+def test_a_claim_open_in_the_oldest_origin_is_not_copied_to_the_rest(from_age, amount, settings):
+    found = selected(added(BASE, 2016, from_age=from_age, reported=amount), **settings)
+    assert found["ultimate"].to_numpy()[1:] == approx([1e6] * 9, rel=0.06)
+
+
+def test_a_catastrophe_that_has_closed_has_no_ibnr():
+    earlier = loss_runs(
+        "S",
+        [2020, 2021, 2022],
+        [100, 1500, 1500, 1500],
+        [1000, 1500, 1500, 1500],
+        catastrophe_code="41",
+    )
+    closed = loss_runs("S", [2023], [1800], [1800], catastrophe_code="42")
+    results = reserve(build_triangles(pl.concat([ORDINARY, earlier, closed])).triangles)
+    assert results.large_losses["ibnr"].sum() == approx(0)
+
+
+def test_a_catastrophes_open_claims_are_no_shift_in_case_reserves():
+    rows, truth = simulate(Family(measures="all", claims=100))
+    rows = rows.with_columns(catastrophe_paid=0.0, catastrophe_reported=0.0)
+    rows = added(rows, 2025, reported=9e4, catastrophe_reported=9e4, reported_count=90)
+    assert selected(rows, severity_trend=0)["unpaid"].sum() == approx(
+        truth["unpaid"] + 9e4, rel=0.01
+    )
+
+
+def test_closing_nil_claims_does_not_cut_the_reserve():
+    rows, truth = simulate(Family(measures="all"))
+    still_open = pl.col("reported_count") - pl.col("closed_count")
+    rows = rows.with_columns(pl.col("closed_count") + 0.3 * still_open * (VALUED == 2025))
+    found = selected(rows, severity_trend=0)
+    assert found["unpaid"].sum() == approx(truth["unpaid"], rel=0.01)
+    assert "counts_changed" in flags_of(found)
+
+
+def test_a_restatement_is_warned_of_with_its_effect():
+    rows, _ = simulate(Family(measures="all", shift="speed"))
+    assert "restates its paid history, which moves that chain ladder by -" in warnings(
+        reserve(rows)
+    )
+
+
+def test_net_follows_a_new_quota_share_in_its_triangles():
+    kept = pl.when(pl.col("origin").dt.year() == 2025).then(0.5).otherwise(1)
+    rows = BASE.with_columns(net_paid=pl.col("paid") * kept, net_reported=pl.col("reported") * kept)
+    assert reserve(rows).reinsurance_reserves.filter(basis="net")["ultimate"][-1] == approx(
+        5e5, rel=1e-5
+    )
+
+
+def test_a_wrong_premium_stays_out_of_the_other_origins_priors():
+    slip = pl.when(pl.col("origin").dt.year() == 2023).then(10).otherwise(1)
+    found = selected(BASE.with_columns(pl.col("earned_premium") * slip))
+    assert found["ultimate"][-2:].to_list() == approx([1e6] * 2, rel=1e-5)
+    assert "odd_premium" in flags_of(found)
+
+
+def test_cash_flows_follow_a_history_that_an_exclusion_ends():
+    results = reserve(BASE, exclude=[{"origin": 2016}])
+    assert results.reserve_cash_flows["payment"].sum() == approx(
+        results.selected_reserves["unpaid"].sum()
+    )

@@ -434,3 +434,11 @@ def test_loss_runs_since_a_change_of_year_end_all_count():
             pl.DataFrame(claim | {"valuation_date": day} for day in runs)
         ).triangles
         assert triangles["valuation_date"].unique().sort().to_list() == runs
+
+
+def test_a_year_of_missing_months_that_spans_two_is_named():
+    claims, policies = steady_book([60] * 6)
+    is_missing = pl.col("accident_date").is_between(date(2017, 7, 1), date(2018, 6, 30))
+    assert "from 2017-04 to 2018-08" in warnings(
+        build_triangles(claims.filter(~is_missing), policies)
+    )

@@ -399,3 +399,22 @@ EARLIER = {
 )
 def test_records_that_may_not_mean_what_they_say_are_warned_of(rows, claims, said):
     assert said in " ".join(warnings(records(rows, *claims))["message"])
+
+
+@pytest.mark.parametrize(
+    ("rows", "exposure"),
+    [
+        ([row(36600, cancelled=APRIL, exposure=366.0), row(-27500, APRIL, exposure=-366.0)], 91),
+        ([row(36600, exposure=366.0), row(-500, APRIL, exposure=366.0)], 366),
+        ([row(36600, exposure=366.0), row(500, APRIL, exposure=366.0)], 366),
+        ([row(36600, exposure=1.0), row(27500, APRIL, exposure=1.0)], 2),
+    ],
+)
+def test_a_row_that_repeats_the_whole_exposure_does_not_change_it(rows, exposure):
+    assert records(rows).cover["exposure"].sum() == approx(exposure)
+
+
+def test_a_blank_claimant_on_another_coverage_is_the_claims_only_one():
+    claim = {"claim_id": "A", "accident_date": APRIL}
+    claims = claim | {"line": "indemnity", "claimant": "1"}, claim | {"line": "medical"}
+    assert records([row(1)], *claims).claim_features["claimant"].to_list() == ["1", "1"]

@@ -60,6 +60,13 @@ def borrow(
     theirs = known_with(reference.median, own)
     among_patterns = known_or(pooled.AMONG_PATTERNS * reference.range / noise.movement, 0)
     alone = np.hypot(pooled.REFERENCE_SPREAD[kind], among_patterns * (kind != "case"))
+    if kind != "case":
+        theirs = (
+            theirs
+            + noise.movement
+            * pooled.common_gap(theirs, own, volume, noise.movement, alone)
+            * ~is_pooled
+        )
     alone = pooled.spread_seen(theirs, own, volume, noise.movement, alone)
     spread = np.where(is_pooled, pooled.SPREAD[kind], alone)
     shrunk = pooled.drawn_toward(

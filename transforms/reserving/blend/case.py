@@ -6,7 +6,7 @@ import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio, total
 from lossworks.models.reserving.development import at_age
-from lossworks.models.reserving.outliers import Links
+from lossworks.models.reserving.outliers import Links, carried, lumpy_cases
 from lossworks.models.reserving.paid_and_case import run_off
 from lossworks.models.reserving.pooled import Noise
 from lossworks.transforms.reserving.blend.borrowing import borrow, link_weights
@@ -73,17 +73,21 @@ def _per_unit_of_case(
     """(link, segment), and whether the link was ever observed."""
     paid, reported = (evidence_of(review, measure) for measure in LOSSES)
     earlier, noise = case[:, :-1], Noise(paid.noise.dispersion, _TYPICAL_MOVEMENT)
-    is_sound = paid.used & ~reported.is_wild & ~np.isnan(later + earlier)
-    weight = link_weights(review, "reported") * is_sound
+    is_lumpy = lumpy_cases(paid.triangle, reported.triangle)
+    observed = link_weights(review, "reported") * (paid.used & ~np.isnan(later + earlier))
+    weight = observed * ~(reported.is_wild | is_lumpy[:, 1:] | is_lumpy[:, :-1])
     found = borrow(review, Links(earlier, later), weight, noise, reference, "case")
-    return found.value, pools_of(review)[0].count(any_along(weight > 0, 0)) > 0
+    # An age whose only links hold a large claim runs off as the one before.
+    is_lost = any_along(observed > 0, 0) & ~any_along(weight > 0, 0)
+    value = np.where(is_lost, carried(found.value), found.value)
+    return value, pools_of(review)[0].count(any_along(observed > 0, 0)) > 0
 
 
 @once
 def paid_share_at_last_age(review: Review) -> Array:
     """By segment: paid over reported, at the oldest age that has both. 1 where none does."""
     paid, reported = (review.book.triangles[measure] for measure in LOSSES)
-    both = ~np.isnan(paid + reported)
+    both = ~np.isnan(paid + reported) & ~lumpy_cases(paid, reported)
     by_age = ratio(total(paid, 0, both), total(reported, 0, both))
     share = pick(by_age, last_true(by_age > 0, axis=0), axis=0)
     return np.minimum(known_or(np.where(share > 0, share, np.nan), 1), 1)

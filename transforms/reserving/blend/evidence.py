@@ -20,8 +20,8 @@ from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.settings import Development
 from lossworks.transforms.resolver import BySegment
 
-# Taming that moves a factor, or a link, by more than these is worth an actuary's look.
-_WILD_FACTOR, _WILD_LINK = 0.05, 0.1
+# Taming that moves a factor by more than this is worth an actuary's look.
+_WILD_FACTOR = 0.05
 # All of an origin's exposure, but for rounding.
 _ALL_RUN = 0.999
 
@@ -50,13 +50,13 @@ def evidence_of(review: Review, measure: str) -> Evidence:
     is_false = false_zeros(book.triangles[measure], book.valued)
     triangle = np.where(is_false, np.nan, history.triangles[measure])
     used, given = choose_links(book, triangle, chosen), Links.of(triangle)
-    links = tame_links(given, used, _sizes(review))
+    links, is_wild = tame_links(given, used, _sizes(review))
     is_tamed = np.abs(links.factors(used) / given.factors(used) - 1) > _WILD_FACTOR
 
     noise = _noise(review, links, used)
     if history.is_restated[measure].any():
         # Restating smooths a history, but the latest values are no steadier for it.
-        before = tame_links(Links.of(book.triangles[measure]), used, _sizes(review))
+        before, _ = tame_links(Links.of(book.triangles[measure]), used, _sizes(review))
         unsmoothed = _noise(review, before, used)
         noise = replace(noise, dispersion=np.fmax(noise.dispersion, unsmoothed.dispersion))
     # So does filling its cells.
@@ -65,13 +65,13 @@ def evidence_of(review: Review, measure: str) -> Evidence:
         triangle=triangle,
         links=links,
         used=used,
-        is_wild=_is_wild(given, links),
+        is_wild=is_wild,
         flags={
             "wild_link": any_along(is_tamed, 0),
             "zeros_for_blanks": any_along(is_false, (0, 1)),
         },
         noise=noise,
-        factors=_average(triangle, links, used, chosen),
+        factors=_average(triangle, links, used, is_wild, chosen),
     )
 
 
@@ -93,14 +93,12 @@ def _sizes(review: Review) -> Array:
     return np.asarray(np.fmax.reduce([np.fmax.reduce(np.abs(own), axis=1) for own in triangles]))
 
 
-def _is_wild(given: Links, tamed: Links) -> Array:
-    return np.asarray(np.abs(tamed.end - given.end) > _WILD_LINK * np.abs(given.end))
-
-
-def _average(triangle: Array, tamed: Links, used: Array, chosen: BySegment[Development]) -> Array:
+def _average(
+    triangle: Array, tamed: Links, used: Array, is_wild: Array, chosen: BySegment[Development]
+) -> Array:
     """An average of ratios has no place for a tamed link, so it leaves a wild one out."""
     factors, is_volume = tamed.factors(used), chosen.where(lambda s: s.average == "volume")
     if is_volume.all():
         return factors
-    of_ratios = average_links(triangle, used & ~_is_wild(Links.of(triangle), tamed), chosen)
+    of_ratios = average_links(triangle, used & ~is_wild, chosen)
     return np.where(is_volume, factors, known_or(of_ratios, factors))

@@ -1,13 +1,13 @@
 """The losses that the blend expects: by the stated loss ratio, or else by Cape Cod."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.models.reserving import pooled
 from lossworks.models.reserving.expected import decayed_sums
-from lossworks.models.reserving.outliers import counted_share
+from lossworks.models.reserving.outliers import counted_share, odd_premiums
 from lossworks.models.reserving.pooled import PoolPrior, Weighted
 from lossworks.transforms.reserving.blend.evidence import evidence_of
 from lossworks.transforms.reserving.blend.patterns import pattern_of
@@ -22,6 +22,8 @@ class Experience:
 
     losses: Array
     used_up: Array
+    # The origins that are left out, since their premium seems wrong.
+    is_odd: Array = field(default_factory=lambda: np.array(False))
 
     @property
     def loss_ratios(self) -> Array:
@@ -33,7 +35,18 @@ def experience_of(review: Review, measure: str) -> Experience:
     losses = review.book.latest_value(measure) * review.cost_level
     factor = review.factor(measure, pattern_of(review, measure))
     used_up = ratio(review.volume[0] * review.volume_level, factor)
-    return Experience(np.where(review.excluded_origins(measure), np.nan, losses), used_up)
+    seen = Experience(np.where(review.excluded_origins(measure), np.nan, losses), used_up)
+    if review.unjudged is not review:
+        is_odd = experience_of(review.unjudged, measure).is_odd
+    else:
+        is_odd = odd_premiums(review.volume[0], seen.loss_ratios)
+    return Experience(np.where(is_odd, np.nan, seen.losses), used_up, is_odd)
+
+
+def has_odd_premium(review: Review) -> Array:
+    """By the steadier measure."""
+    measure = "reported" if "reported" in review.book.triangles else "paid"
+    return experience_of(review, measure).is_odd
 
 
 @once

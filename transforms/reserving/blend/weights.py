@@ -18,7 +18,12 @@ from lossworks.transforms.reserving.blend.components import COMPONENTS, componen
 from lossworks.transforms.reserving.blend.evidence import evidence_of
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
-from lossworks.transforms.reserving.blend.priors import cape_cod_ratio, experience_of, stated_losses
+from lossworks.transforms.reserving.blend.priors import (
+    cape_cod_ratio,
+    experience_of,
+    has_odd_premium,
+    stated_losses,
+)
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.berquist_sherman import restated_history
 from lossworks.transforms.reserving.review import Estimate, Review, once
@@ -162,6 +167,7 @@ def blend(review: Review, measure: str) -> Estimate:
     flags |= {
         "no_factor": np.isnan(ultimate) & (age > 0),
         "premium_period_unclear": review.volume[1]["premium_period_unclear"],
+        "odd_premium": has_odd_premium(review),
         "interpolated": review.off_grid(measure),
         "zero_latest": (latest == 0) & (ultimate == 0) & (pattern.at(age) != 1),
         "not_pooled": ~pools_of(review)[1],

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import Array, known_or, ratio, total
+from lossworks.models.arrays import Array, known_or, pick, ratio, total
 from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
 from lossworks.transforms.flags import flag_rows, inherit
+from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.weights import blend, untailed
 from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.pattern import Pattern
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import before_overrides, select, tabulate_selection
 
@@ -30,7 +32,12 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
     run_off = _run_off(review)
     months_ahead = np.arange(0, book.ages[-1] + len(run_off) * step, step)
     unpaid = select(review).ultimate - book.latest_value("paid")
-    shares = liabilities.payment_shares(_shares_paid(review, months_ahead, run_off))
+    shares_paid = _shares_paid(review, review.pattern("paid"), months_ahead, run_off)
+    if np.isnan(shares_paid).any():
+        # The blend's pattern ends sooner where exclusions leave the chain ladder without a factor.
+        of_blend = _shares_paid(review, pattern_of(review.ordinary, "paid"), months_ahead, run_off)
+        shares_paid = np.where(np.isnan(shares_paid).any(axis=0), of_blend, shares_paid)
+    shares = liabilities.payment_shares(shares_paid)
     payment = (shares * unpaid).transpose(1, 0, 2)
 
     # An origin whose payments cannot be timed has one blank row, so that it is not lost.
@@ -89,15 +96,15 @@ def _paid_by_last_age(review: Review, is_oldest: Array) -> Array:
     return np.clip(share, _LEAST_SHARE, 1)
 
 
-def _shares_paid(review: Review, months_ahead: Array, run_off: Array) -> Array:
+def _shares_paid(review: Review, pattern: Pattern, months_ahead: Array, run_off: Array) -> Array:
     """The share of ultimate paid at each future date: (date, origin, segment)."""
-    pattern = review.pattern("paid")
+    at_last_age = pick(pattern.cumulative, pattern.last_age, axis=0)
     age, last_age = review.book.latest["paid"][1], review.book.ages[pattern.last_age]
     paid_by_last_age = _paid_by_last_age(review, age >= last_age)
 
     def share_paid(later_age: Array) -> Array:
         factor = pattern.at(np.where(age > 0, np.minimum(later_age, last_age), 0))
-        by_pattern = pattern.tail / factor * paid_by_last_age
+        by_pattern = at_last_age / factor * paid_by_last_age
         steps_past = (later_age - np.maximum(age, last_age)) / review.book.age_months
         return liabilities.share_paid(by_pattern, steps_past, run_off)
 

@@ -7,16 +7,19 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.flags import ERRORS
-from lossworks.models.arrays import Array, known_or, ratio, total
-from lossworks.models.reserving.outliers import counted_share
+from lossworks.data_contracts.reserving.reserves import EXPOSURES
+from lossworks.models.arrays import Array, known_or, log, ratio, total
+from lossworks.models.reserving.outliers import carried, counted_share
 from lossworks.transforms.flags import Flags, flag_column, merge_flags
-from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.methods.standard import chain_ladder
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import before_overrides, inherited_flags, select
 
 # A net share this far above 1 is no rounding error.
 _CRUMB = 1e-9
+# A step this large in the share kept, in the last two origins, could be one claim or a new treaty.
+_NEW_TREATY = 0.2
 
 
 def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
@@ -47,11 +50,29 @@ def _net_review(review: Review, measure: str) -> Review:
     net, gross = (chain_ladder(plain, name).ultimate for name in (f"net_{measure}", measure))
     if np.isnan(net + gross).all():
         net, gross = (review.book.latest_value(name) for name in (f"net_{measure}", measure))
-    known = ~np.isnan(net + gross)
+    kept = _proportion_kept(review.book)
+    gross, known = gross * kept, ~np.isnan(net + gross)
     # One ceded claim says little of what the other origins will cede.
     counted = gross * counted_share(ratio(gross, net), times_second=1)
     share = np.clip(known_or(ratio(total(net, 0, known), total(counted, 0, known)), 1), 0, 1)
-    return replace(review, book=review.book.net(), net_share=share, past={})
+    book = review.book.net()
+    volumes = {
+        n: (book.latest[n][0] * kept, book.latest[n][1]) for n in EXPOSURES if n in book.latest
+    }
+    return replace(
+        review, book=replace(book, latest=book.latest | volumes), net_share=share, past={}
+    )
+
+
+def _proportion_kept(book: Book) -> Array:
+    """Each origin's highest share of net in gross. An excess cover cedes later, and leaves it 1."""
+    netted = [measure for measure in LOSSES if {measure, f"net_{measure}"} <= book.columns]
+    shares = [ratio(book.latest_value(f"net_{m}"), book.latest_value(m)) for m in netted]
+    shares += [
+        np.fmax.reduce(ratio(book.triangles[f"net_{m}"], book.triangles[m]), axis=1) for m in netted
+    ]
+    highest = np.fmax.reduce(shares)
+    return np.minimum(known_or(carried(np.where(highest > 0, highest, np.nan)), 1), 1)
 
 
 def _net_of_excess(
@@ -73,4 +94,6 @@ def _net_of_excess(
     net["ultimate"] = np.minimum(np.maximum(np.minimum(ultimate, most), 0), gross["ultimate"])
     blank = np.isnan(net["ultimate"])
     flags = {n: mask & blank if n in ERRORS else mask for n, mask in selected.flags.items()}
-    return net, flags | {"net_above_gross": is_above}
+    steps = np.diff(log(_proportion_kept(review.book)), axis=0, prepend=np.nan)
+    has_changed = (np.abs(steps) > _NEW_TREATY) & (np.arange(len(steps)) >= len(steps) - 2)[:, None]
+    return net, flags | {"net_above_gross": is_above, "retention_changed": has_changed}

@@ -14,7 +14,9 @@ from lossworks.models.reserving.berquist_sherman import (
     restate_closed_counts,
     restate_paid,
 )
+from lossworks.models.reserving.development import observed_links
 from lossworks.models.reserving.gaps import extend
+from lossworks.models.reserving.outliers import Links
 from lossworks.transforms.findings import segment_name
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.notes import Note
@@ -23,6 +25,10 @@ from lossworks.transforms.reserving.methods.standard import chain_ladder, develo
 from lossworks.transforms.reserving.pattern import fit_pattern
 from lossworks.transforms.reserving.review import Estimate, Review, once
 from lossworks.transforms.reserving.shifts import case_index, case_index_off_cycle, shift_flags
+
+# A restatement that makes the links this much rougher has found a change in the counts alone.
+# Links that differ by under half a percent are smooth.
+_ROUGHER, _SMOOTH = 2, 0.005**2
 
 
 @once
@@ -83,7 +89,9 @@ def _by_diagonal(
     average = ratio(case, open_count)
     # An odd last age has no diagonal of its own, and takes the next one's.
     diagonal = book.origins[:, None] + book.ages[0] + np.arange(len(book.ages)) * book.age_months
-    index = known_or(adequacy_index(average / (1 + trend) ** years, open_count, diagonal), 1)
+    index = known_or(
+        adequacy_index(average / (1 + trend) ** years, open_count * book.is_uneventful, diagonal), 1
+    )
     index = np.where(shift_flags(review)["case_adequacy_shift"], index, 1)
     return np.asarray(known_or(average * restated_open, case) * index)
 
@@ -114,12 +122,16 @@ def restated_history(review: Review) -> History:
         found.get(kind, no_shift) for kind in ("case_adequacy_shift", "settlement_shift")
     )
 
+    unfounded = dict.fromkeys(LOSSES, no_shift)
+
     def take(measure: str, wanted: Array, settlement: bool) -> Array:
         """Restates the measure where that is wanted and loses no cell, and says where."""
         if measure not in triangles or "paid" not in triangles or not wanted.any():
             return no_shift
         cells = restate(review, measure == "reported", settlement, best_fit=True)[0][measure]
         done = wanted & ~any_along(np.isnan(cells) & ~np.isnan(triangles[measure]), (0, 1))
+        is_false = done & (_roughness(cells) > _ROUGHER * _roughness(triangles[measure]))
+        unfounded[measure], done = unfounded[measure] | is_false, done & ~is_false
         triangles[measure] = np.where(done, cells, triangles[measure])
         return np.asarray(done)
 
@@ -128,10 +140,46 @@ def restated_history(review: Review) -> History:
     case_mended = case_mended | take("reported", case & ~case_mended, settlement=False)
     flags = {
         "restated_history": speed_mended | case_mended,
-        "case_adequacy_shift": case & ~case_mended,
-        "settlement_shift": speed & ~speed_mended,
+        "case_adequacy_shift": case & ~case_mended & ~unfounded["reported"],
+        "settlement_shift": speed & ~speed_mended & ~unfounded["paid"],
+        "counts_changed": (speed & unfounded["paid"])
+        | (case & unfounded["reported"] & ~case_mended),
     }
     return History(triangles, {"paid": speed_mended, "reported": case_mended}, flags)
+
+
+def _roughness(triangle: Array) -> Array:
+    """By segment, the variance of the links about their factors. A true restatement lowers it."""
+    links, used = Links.of(triangle), observed_links(triangle)
+    miss = links.end - links.factors(used) * links.start
+    return total(ratio(miss**2, links.start), (0, 1)) + _SMOOTH * total(np.abs(triangle), (0, 1))
+
+
+def restatements(review: Review) -> Iterator[Note]:
+    """An actuary must know that the history was rewritten, and what that did."""
+    book, history = review.book, restated_history(review)
+    for measure, cells in history.triangles.items():
+        if history.is_restated[measure].any():
+            rows = book.by_segment(__change=_change(review, measure, cells))
+            for segment, change in (
+                rows.filter(history.is_restated[measure])
+                .select(segment_name(book.keys.columns), "__change")
+                .rows()
+            ):
+                message = (
+                    f"Claims handling{f' for {segment}' if segment else ''} has shifted, so the "
+                    f"blend restates its {measure} history, which moves that chain ladder by "
+                    f"{change or 0:+,.0f}. Check reserving_tests. If only the counting of claims "
+                    "changed, leave the counts out of triangles."
+                )
+                yield Note("warning", message, segment, abs(change or 0))
+
+
+def _change(review: Review, measure: str, cells: Array) -> Array:
+    """By segment, what these restated cells do to the chain ladder."""
+    pattern = fit_pattern(review.book, cells, review.development(measure))
+    restated = develop(review.project(measure, pattern)).ultimate
+    return total((restated - chain_ladder(review, measure).ultimate) * review.share_run, 0)
 
 
 def unmended_shifts(review: Review) -> Iterator[Note]:
@@ -143,12 +191,7 @@ def unmended_shifts(review: Review) -> Iterator[Note]:
         return
     paid, reported = (book.triangles[measure] for measure in LOSSES)
     cells = paid + _as_today(review, (reported - paid) * case_index(review))
-    restated = develop(
-        review.project("reported", fit_pattern(book, cells, review.development("reported")))
-    )
-    change = total(
-        (restated.ultimate - chain_ladder(review, "reported").ultimate) * review.share_run, 0
-    )
+    change = _change(review, "reported", cells)
     size = case_index(review).reshape(-1, book.shape[1])[0] * case_index_off_cycle(review) - 1
     rows = book.by_segment(__size=size, __change=change).filter(wanting)
     for segment, size, change in rows.select(

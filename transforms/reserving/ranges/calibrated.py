@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, any_along, known_or, ratio, total
+from lossworks.models.arrays import Array, any_along, known_or, last_true, ratio, total
 from lossworks.models.reserving.errors import calendar_variance
+from lossworks.models.reserving.outliers import counted_share
 from lossworks.transforms.reserving import library
 from lossworks.transforms.reserving.blend.borrowing import factors_of, years_ago
 from lossworks.transforms.reserving.blend.components import components
@@ -25,6 +26,8 @@ from lossworks.transforms.reserving.review import Review, once
 # No data tests a tail or an override, so each is taken to be out by this share of what it adds.
 # In Mack's (1999) example, a tail of 1.05 has a standard error of 0.02.
 JUDGMENT_ERROR = 0.4
+# With fewer links to spare, as in three years' triangle, their noise is itself a guess.
+_LEAST_FREEDOM = 3
 
 
 def _measures(review: Review) -> list[str]:
@@ -54,12 +57,26 @@ def error_terms(review: Review, measure: str) -> Array:
         _disagreement(review, measure),
         shared * volume_of(review, measure) ** 2,
     ]
-    return np.stack(terms)
+    freedom = np.max(
+        [e.used.sum(axis=(0, 1)) - e.used.any(axis=0).sum(axis=0) for e in evidence], axis=0
+    )
+    return np.where(freedom >= _LEAST_FREEDOM, np.stack(terms), np.nan)
+
+
+@once
+def _exposed(review: Review, measure: str) -> Array:
+    """Each origin's size, without any large claim that is known already, or 0 if it has settled."""
+    book, ultimate = review.book, np.abs(untailed(review, measure, True))
+    moves = [np.abs(np.diff(book.triangles[own], axis=1)) > 0 for own in _measures(review)]
+    last_move = book.ages[last_true(np.any(moves, axis=(0, 1)), axis=0) + 1]
+    is_open = np.abs(book.latest_value("reported") - book.latest_value("paid")) > 0
+    is_settled = (book.latest[measure][1] >= last_move) & ~is_open
+    return np.where(is_settled, 0, ultimate * counted_share(ultimate))
 
 
 def _process_variance(review: Review, measure: str) -> Array:
     """That of the origins' own noise and priors, by which the blend weighs paid and reported."""
-    ultimate = np.abs(untailed(review, measure, True))
+    ultimate = _exposed(review, measure)
     typical = ratio(total(ultimate, 0), (ultimate > 0).sum(axis=0))
     precision = np.stack([1 / own.variance for own in reliabilities(review, measure).values()])
     return total(ratio(typical * ultimate, total(precision, 0)), 0)
@@ -73,7 +90,7 @@ def _factor_variance(review: Review, measure: str, of: str) -> Array:
     )
     variance = noise * factors_of(review, of)[0].credibility / pattern.factors**2
     is_ahead = (age > 0) & (age < review.book.ages[1:, None, None])
-    exposed = (is_ahead * known_or(np.abs(untailed(review, measure, True)), 0)).sum(axis=1)
+    exposed = (is_ahead * known_or(_exposed(review, measure), 0)).sum(axis=1)
     found = total(variance * exposed**2 * ~pattern.settled, 0)
     return np.where(np.isnan(seen.noise.dispersion), np.nan, found)
 
@@ -81,9 +98,11 @@ def _factor_variance(review: Review, measure: str, of: str) -> Array:
 def _disagreement(review: Review, measure: str) -> Array:
     """The variance among the components' totals, by their weights."""
     ultimate = untailed(review, measure, True)
-    gaps = total(components(review, True)[measure] - ultimate, 1)
     to_date = known_or(review.book.latest_value("paid"), review.book.latest_value(measure))
-    emphasis = total(weights_of(review, measure) * np.abs(ultimate - to_date), 1)
+    reserve = np.abs(ultimate - to_date)
+    # A component that one large claim has thrown is no measure of the error.
+    gaps = total(np.clip(components(review, True)[measure] - ultimate, -reserve, reserve), 1)
+    emphasis = total(weights_of(review, measure) * reserve, 1)
     return known_or(ratio(total(emphasis * gaps**2, 0), emphasis.sum(axis=0)), 0)
 
 

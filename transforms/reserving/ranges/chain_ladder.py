@@ -8,6 +8,7 @@ from lossworks.models.arrays import Array, any_along, total
 from lossworks.models.reserving import bootstrap, mack
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.methods.standard import chain_ladder
+from lossworks.transforms.reserving.pattern import excluded_links
 from lossworks.transforms.reserving.review import Review, once
 
 # With this kurtosis, the standard error of 1,000 draws itself moves by a tenth between seeds.
@@ -84,12 +85,24 @@ def one_year_range(review: Review, measure: str) -> Range:
     )
 
 
+def _unexcluded(review: Review, measure: str) -> Array:
+    """An excluded link spoils the fit of its whole origin. If most have one, only its cell goes."""
+    book = review.book
+    cells = np.zeros(book.triangles[measure].shape, dtype=bool)
+    for exclusions, mask in review.development(measure).choices(lambda s: s.exclude):
+        for exclusion in exclusions:
+            cells[:, 1:] |= excluded_links(book, exclusion)[..., None] & mask
+    origins = (cells & ~np.isnan(book.triangles[measure])).any(axis=1, keepdims=True)
+    return ~np.where(origins.mean(axis=0) > 1 / 2, cells, origins)
+
+
 def bootstrap_range(review: Review, measure: str) -> Range:
     chosen, pattern = review.settings, review.pattern(measure)
     reserve, flags = _chain_ladder_total(review, measure)
     drawn = bootstrap.simulate(
         review.book.triangles[measure],
         pattern.used,
+        _unexcluded(review, measure),
         pattern.factors,
         pattern.settled,
         pattern.tail,

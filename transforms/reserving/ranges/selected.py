@@ -18,8 +18,8 @@ from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.selection import select
 from lossworks.transforms.segments import keyed
 
-# Less than this share of the reserve is rounding, and no judgment.
-_CRUMB = 1e-6
+# Less than this share of the ultimate is rounding, and no judgment.
+_CRUMB = 1e-5
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def selected_range(review: Review) -> Selected:
     flags = segment_flags(review, warnings_of(selection.flags)) | {
         "no_variance": np.isnan(scale),
         "origins_left_out": any_along(np.isnan(selection.ultimate) & review.book.shown, 0),
-        "judgment_error": judged > _CRUMB * volume,
+        "judgment_error": judged > _CRUMB * total(np.abs(selection.ultimate), 0),
     }
     return Selected(_totals(review), scale, volume, flags)
 
@@ -102,40 +102,37 @@ def tabulate_quantiles(review: Review) -> Iterator[pl.DataFrame]:
     )
 
 
-def total_quantiles(reviews: list[Review]) -> pl.DataFrame:
-    """Around the book's own totals. A segment with no range counts at its selection."""
-    chosen, ranges = reviews[0].settings, [selected_range(review) for review in reviews]
-    correlation = (
-        library.calibration().correlation if chosen.correlation is None else chosen.correlation
+def _total(ranges: list[Selected], name: str, correlation: float) -> Selected:
+    """Of the segments that have this amount. One with no range counts at its selection."""
+    amount, scale, volume = np.hstack(
+        [(own.amounts[name], own.scale, own.volume) for own in ranges]
     )
-    scales = np.concatenate([own.scale for own in ranges])
-    counted = scales[~np.isnan(scales)]
-    scale = total_standard_error(counted, np.zeros_like(counted), np.array([correlation]))
-    amounts = {
-        name: np.concatenate([own.amounts[name] for own in ranges]) for name in ranges[0].amounts
-    }
-    book = Selected(
-        {
-            name: np.array([total(own, 0) if np.isfinite(own).any() else np.nan])
-            for name, own in amounts.items()
-        },
-        scale if len(counted) else np.array([np.nan]),
-        np.array([sum(total(own.volume, 0) for own in ranges)]),
+    counted = ~np.isnan(amount + scale)
+    errors = scale[counted]
+    whole = total_standard_error(errors, np.zeros_like(errors), np.array([correlation]))
+    return Selected(
+        {name: np.array([total(amount, 0)])},
+        whole if counted.any() else np.array([np.nan]),
+        np.array([volume[counted].sum()]),
         {},
     )
-    error, quantiles = book.at(np.array(chosen.probabilities))
-    flags = {name for own in ranges for name, mask in own.flags.items() if mask.any()} - {
-        "no_variance"
+
+
+def total_quantiles(reviews: list[Review]) -> pl.DataFrame:
+    """Around the book's own totals."""
+    chosen, ranges = reviews[0].settings, [selected_range(review) for review in reviews]
+    typed, probabilities = chosen.correlation, np.array(chosen.probabilities)
+    correlation = library.calibration().correlation if typed is None else typed
+    found = {
+        name: _total(ranges, name, correlation).at(probabilities) for name in ranges[0].amounts
     }
-    flags |= (
-        {"no_variance" if not len(counted) else "segments_left_out"}
-        if len(counted) < len(scales)
-        else set()
-    )
-    return pl.DataFrame({name: own[:, 0] for name, own in quantiles.items()}).with_columns(
-        flag_column({name: np.array(True) for name in flags}, (len(chosen.probabilities),)),
-        probability=pl.Series(chosen.probabilities),
+    lacking = np.concatenate([np.isnan(own.scale) for own in ranges])
+    flags = {name: mask.any() for own in ranges for name, mask in own.flags.items() if mask.any()}
+    flags |= {"no_variance": lacking.all(), "segments_left_out": lacking.any() & ~lacking.all()}
+    return pl.DataFrame({name: at[name][:, 0] for name, (_, at) in found.items()}).with_columns(
+        flag_column({name: np.asarray(mask) for name, mask in flags.items()}, probabilities.shape),
+        probability=probabilities,
         correlation=correlation,
-        standard_error=error[0],
-        segments_left_out=len(scales) - len(counted),
+        standard_error=found["ultimate"][0][0],
+        segments_left_out=lacking.sum(),
     )

@@ -40,6 +40,7 @@ _DOUBTS = (
     "cancellation_unclear",
     "cancellation_undated",
     "unit_unclear",
+    "exposure_repeated",
     "return_unclear",
     "reinstatement_unclear",
     "limit_unclear",
@@ -218,7 +219,7 @@ def _list_coverages(rows: pl.DataFrame, entries: pl.DataFrame) -> pl.DataFrame:
     is_added = pl.col("began") > pl.min("began").over(TERM)
     listed = listed.with_columns(
         cover_without_exposure=is_added
-        & (pl.col("largest") > 0)
+        & (pl.col("largest") >= 0)
         & ~pl.col("premium_without_cover")
         & ~has_exposure
         & has_exposure.any().over(*TERM, "cover_line")

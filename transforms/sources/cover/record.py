@@ -13,9 +13,14 @@ from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results
 from lossworks.transforms.sources.cover.earning import earned
 from lossworks.transforms.sources.cover.ledger import COVERAGE, build_ledger, sum_by_stretch
-from lossworks.transforms.sources.cover.rows import END, START, stated
+from lossworks.transforms.sources.cover.rows import END, START, TERM, stated
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
+
+# Less is what a return left behind.
+_LEAST_EXPOSURE = 1e-9
+# A line in which fewer have exposure is not measured by it.
+_USUAL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,8 @@ def _tabulate(ledger: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> pl.
     if (is_negative := rows["premium"] < -NIL).any():
         mark = pl.when(is_negative).then(pl.lit("negative_premium"))
         rows = rows.with_columns(flags=joined_flags("flags", mark))
+    if "exposure" in amounts:
+        rows = _flag_unexposed(rows)
     if by:
         has_changed = pl.struct(by).n_unique().over(COVERAGE) > 1
         mark = pl.when(has_changed).then(pl.lit("segment_changed"))
@@ -61,6 +68,21 @@ def _tabulate(ledger: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> pl.
         ),
         by,
     )
+
+
+def _flag_unexposed(rows: pl.DataFrame) -> pl.DataFrame:
+    """Where a line's cover has exposure, the rest would add loss to its loss costs alone."""
+    has_exposure = pl.col("exposure") > _LEAST_EXPOSURE
+    lacks = (
+        ~has_exposure & (pl.col("premium") > NIL) & pl.col("in_force") & pl.col("flags").is_null()
+    )
+    if not rows.select(lacks.any()).item():
+        return rows
+    is_usual = has_exposure.mean().over("cover_line") >= _USUAL_SHARE
+    # A further coverage of a unit need not count its exposure again.
+    is_counted = has_exposure.any().over(*TERM, "cover_line", "cover_state", "start")
+    mark = pl.when(lacks, is_usual, ~is_counted).then(pl.lit("no_exposure"))
+    return rows.with_columns(flags=pl.coalesce("flags", mark))
 
 
 RECORD_COVER = Step(
