@@ -244,6 +244,21 @@ _CLAIM_RULES = (
         "warn",
     ),
     Rule(
+        "reserve_overdrawn",
+        "claim_id",
+        pl.col("__reserve_overdrawn"),
+        "has a claimant or line with a case reserve below zero, so another's is counted too high. "
+        "If a name was corrected, give the claim's rows one name",
+        "warn",
+    ),
+    Rule(
+        "injury_type_unknown",
+        "injury_type",
+        pl.col("__injury_type_unknown"),
+        "is not understood, so the claim is not taken as medical-only. If it is, write that",
+        "warn",
+    ),
+    Rule(
         "status_unknown",
         "status",
         pl.col("__status_unknown"),

@@ -15,6 +15,13 @@ FLAGS = (
         "The segment has no rate changes, so its premium is taken as on level.",
     ),
     Flag(
+        "uneven_writing",
+        "warning",
+        "The parallelogram takes policies to be written evenly, but re-rating them gives a level "
+        "that is over 2% different.",
+        'Set ratemaking.on_level = "rerating", or check term_months.',
+    ),
+    Flag(
         "no_assumption",
         "error",
         "A trend, expense, complement or weight that this needs is not set.",

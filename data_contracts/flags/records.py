@@ -82,7 +82,8 @@ FLAGS = (
     Flag(
         "exposure_repeated",
         "warning",
-        "A small charge has the whole coverage's exposure. It is taken as a repeat, not a change.",
+        "A small charge, fee or audit has the whole coverage's exposure. It is taken as a repeat, "
+        "and not added.",
         "Leave exposure blank on a row of policies that does not change it.",
     ),
     Flag(

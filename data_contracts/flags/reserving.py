@@ -98,14 +98,16 @@ FLAGS = (
     Flag(
         "judgment_error",
         "note",
-        "What a tail, override or other selection adds to the blend is taken to be out by 40%.",
+        "What a tail, override or other judgment adds to the blend is taken to be out by 40%.",
     ),
     Flag(
         "old_benchmark",
         "warning",
-        "The benchmark is a Schedule P line's. It is old (1988 to 1997) and American, and "
-        "has no tail past 120 months.",
-        "Replace it with your own factors when you have earlier loss runs, and set reserving.tail.",
+        "The benchmark is a Schedule P line's median, in place of the segment's own links. It is "
+        "old (1988 to 1997) and American, has no tail past 120 months, and can be far too low "
+        "for liability.",
+        "Give it only to the lines with no history, under [[reserving.segments]]. Replace it when "
+        "they have earlier loss runs, and set reserving.tail.",
     ),
     Flag(
         "unsteady_draws",
@@ -137,7 +139,8 @@ FLAGS = (
         "error",
         "A development factor that is needed has no data, or its sums are not positive.",
         "Fill any blank cell, add a valuation a year before another, or give reserving.factors or "
-        "reserving.benchmark for those ages.",
+        "reserving.benchmark for those ages, under [[reserving.segments]] if other lines have "
+        "their own.",
     ),
     Flag(
         "assumed_no_development",
@@ -325,6 +328,40 @@ FLAGS = (
         "warning",
         "These losses have too little history of their own, so they have no IBNR.",
         "Give factors under reserving.measures, for catastrophe_reported or above_cap_reported.",
+    ),
+    Flag(
+        "large_latest",
+        "warning",
+        "With no premium, the origin projects far above every other. The excess is taken for a "
+        "large claim, and is not developed.",
+        "Give earned premium or exposure, which tell growth from a large claim.",
+    ),
+    Flag(
+        "nothing_moved",
+        "warning",
+        "No earlier origin has moved since the valuation before, though several usually do.",
+        "Check that the latest diagonal is not a copy of the one before.",
+    ),
+    Flag(
+        "case_reserves_vanished",
+        "warning",
+        "Reported equals paid in every origin, though others had case reserves at these ages.",
+        "Check that the latest diagonal of reported includes the case reserves.",
+    ),
+    Flag(
+        "lowered_by_reference",
+        "warning",
+        "The reference patterns take over 15% off the reserve. They can be too quick for a "
+        "small, slow line.",
+        "Compare the factors in blend_factors. If the line's own are right, set "
+        "reserving.reference_patterns = false.",
+    ),
+    Flag(
+        "net_catastrophes_guessed",
+        "warning",
+        "Catastrophes are given gross only. Other claims are taken to be retained as in the "
+        "origin before, and the rest of net to be the catastrophe's.",
+        "Add net_catastrophe_paid and net_catastrophe_reported to the triangles.",
     ),
     Flag("capped", "note", "Each claim is capped. What is above the cap is in large_losses."),
     Flag("filled_cells", "note", "Cells between two valuations are filled in from the pattern."),

@@ -36,7 +36,7 @@ RATE_CHANGES = Table(
     (
         replace(EFFECTIVE_DATE, doc="When it takes effect.", required=True),
         Column("change", "ratio", "0.05 is +5%.", True, -0.99, synonyms=("rate change",)),
-        Column("term_months", "number", "The policy term. Default: 12.", minimum=0.1),
+        Column("term_months", "number", "The policy term. Default: the setting.", minimum=0.1),
         Column("in_force", "boolean", "True if it also changes policies in force."),
         LINE,
     ),

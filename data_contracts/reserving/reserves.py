@@ -234,6 +234,11 @@ SELECTED_TOTALS = result(
     Column("unpaid_without_reference", "money", "Likewise, the unpaid amount."),
     FLAGS,
     key=(),
+    watch=Watch(
+        "Selected reserves",
+        amount=("unpaid", "ibnr"),
+        rows=pl.col("flags").str.contains("lowered_by_reference"),
+    ),
 )
 _AT_PROBABILITY = (
     replace(_PROBABILITY, doc="The chance that the outcome is at most these amounts."),

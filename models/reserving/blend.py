@@ -6,7 +6,7 @@ constants are round values chosen on Schedule P, 1988 to 1997, and on simulated 
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, log, pick, quantile, ratio, total
+from lossworks.models.arrays import Array, known_or, log, median, pick, quantile, ratio, total
 
 # Mack's t with no evidence on it, and its most: a measure that is half developed gets a seventh.
 USUAL_T = 3.0
@@ -15,6 +15,8 @@ USUAL_T = 3.0
 _LEAST_VARIANCE = 1e-5
 # A step between loss ratios counts as at most so many times the median one.
 _LONGEST_STEP = 4
+# A move must pass five standard deviations of its noise, since claims are far from normal.
+_BEYOND_NOISE = 25
 # A prior is an average of years that lie some way back, so it misses by more than one step.
 _PRIOR_STEPS = 4.0
 # An estimate loses half its weight this many of their reserves from the others. A settled origin's
@@ -27,6 +29,16 @@ def variance_between(loss_ratios: Array) -> Array:
     steps = np.abs(np.diff(log(loss_ratios), axis=0))
     held, count = np.minimum(steps, _LONGEST_STEP * quantile(steps, 0.5)), (steps >= 0).sum(axis=0)
     return ratio(total(held**2, 0), 2 * count * (count > 1))
+
+
+def agreed_move(paid: Array, reported: Array, noise: Array) -> Array:
+    """The variance of a move from the usual loss ratio that both measures show, beyond `noise`.
+
+    One large claim moves them by different ratios, so their disagreement is taken off.
+    """
+    first, second = (log(ratios) - median(log(ratios)) for ratios in (paid, reported))
+    shared = np.minimum(np.abs(first), np.abs(second)) - np.abs(first - second)
+    return known_or(np.maximum(np.maximum(shared, 0) ** 2 - _BEYOND_NOISE * noise, 0), 0)
 
 
 def mack_t(process: Array, between: Array) -> Array:

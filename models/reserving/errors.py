@@ -13,6 +13,8 @@ from lossworks.models.reserving.pooled import RECENCY_ALONE
 TERMS = ("process", "factors", "disagreement", "backtest")
 # The normal scores at which a shape is stored. Few past errors lie further out.
 SCORES = np.linspace(-2.5, 2.5, 21)
+# Chosen on simulated books with three loss runs, whose ranges it brings to their stated cover.
+_FEW_LINKS = 3
 # The normal scores over which a mean is taken, and their weights.
 _GRID = np.linspace(-3.5, 3.5, 57)
 _DENSITY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
@@ -39,6 +41,29 @@ def calendar_variance(links: Links, used: Array, movement: Array, years_ago: Arr
     weight = RECENCY_ALONE ** years[:, None]
     excess = ratio(total(weight * (together**2 - apart), 0), total(weight * size**2, 0))
     return np.asarray(np.maximum(known_or(excess, 0), 0))
+
+
+def small_sample_load(moved: Array, counts: Array) -> Array:
+    """Widens a variance that rests on few links, as Student's t does. Both are (link, segment).
+
+    Only the ages that move show any noise, so their freedom is Satterthwaite's (1946).
+    """
+    has_spare = counts > 1
+    freedom = ratio(
+        total(moved, 0, has_spare) ** 2, total(ratio(moved**2, counts - 1), 0, has_spare)
+    )
+    return known_or(1 + _FEW_LINKS / freedom**2, 1)
+
+
+def add_offsets(offsets: Array, correlation: float) -> Array:
+    """A total's distances from its mean, from its parts', (probability, part).
+
+    They add as standard errors do, which is exact for one part and at a correlation of 1.
+    """
+    whole = offsets.sum(axis=1)
+    apart = (offsets * np.abs(offsets)).sum(axis=1)
+    squared = (1 - correlation) * apart + correlation * whole * np.abs(whole)
+    return np.asarray(np.sign(squared) * np.sqrt(np.abs(squared)))
 
 
 def skewing(scale: Array, volume: Array) -> tuple[Array, Array]:

@@ -28,6 +28,8 @@ _ODD = 2 + 1e-9
 _TIMES_SECOND = 3
 # Likewise a loss ratio, in a prior.
 _TIMES_SECOND_RATIO = 1.5
+# A new book may triple from one origin to the next.
+_FASTEST_GROWTH = 3
 
 
 @dataclass(frozen=True)
@@ -164,3 +166,35 @@ def false_zeros(triangle: Array, diagonal: Array) -> Array:
     # So is an empty diagonal before such a one.
     is_missing = is_empty & np.logical_or.accumulate(is_missing[::-1])[::-1]
     return np.asarray(is_zero & (is_between | is_missing[place]))
+
+
+def share_developing(ultimates: Array) -> Array:
+    """The share of each origin that is like the others, allowing for their growth."""
+    second = _second_largest(ultimates)
+    third = _second_largest(np.where(ultimates < np.fmax.reduce(ultimates), ultimates, np.nan))
+    growth = np.clip(known_or(ratio(second, third), 1), 1, _FASTEST_GROWTH)
+    most = np.where(np.isfinite(third), _TIMES_SECOND_RATIO * growth * second, np.inf)
+    return np.minimum(known_or(ratio(most, ultimates), 1), 1)
+
+
+def large_open_claims(case: Array, latest: Array, link: Array, volume: Array) -> Array:
+    """The part of each origin's case reserves that no other origin had at its age.
+
+    `case` is a triangle. Each `latest` is set beside the other origins' cells at age `link`, in
+    proportion to `volume` where there is any.
+    """
+    size = known_or(volume / median(volume), 1)
+    relative = case / size[:, None]
+    origin = np.arange(len(case))[:, None, None]
+    has_enough = (~np.isnan(relative)).sum(axis=0) > _LEAST_ORIGINS
+    highest = known_or(relative, -np.inf).argmax(axis=0)
+    first, second = (
+        carried(np.where(has_enough, np.fmax.reduce(own), np.nan))
+        for own in (relative, np.where(origin == highest, np.nan, relative))
+    )
+    usual = carried(np.where(has_enough, median(relative), np.nan))
+    first, second, usual = (np.take_along_axis(own, link, 0) for own in (first, second, usual))
+    own = latest / size
+    beyond_all = own - np.where(np.isclose(own, first), second, first)
+    # It comes in by degrees, so that an origin which is only just the highest has none.
+    return known_or(np.clip(2 * beyond_all, 0, own - usual), 0) * size

@@ -21,7 +21,7 @@ SPREAD = {"paid": 0.8, "reported": 2.0, "case": 0.8, "loss_ratio": 0.8}
 # And from its reference's, to which is added this share of the range among the like patterns.
 REFERENCE_SPREAD, AMONG_PATTERNS = {"paid": 0.25, "reported": 1.0, "case": 0.4}, 0.4
 # How far all of a segment's factors may lie to one side of their references.
-_COMMON_SPREAD = 0.15
+_COMMON_SPREAD = 0.25
 # The usual spread counts as much as so many ages of a segment's own, fully credible, evidence.
 _SPREAD_AGES = 3
 # The same for the yearly change in settlement speed.

@@ -48,6 +48,20 @@ def part_year(premium):
     )
 
 
+def latest_diagonal(value, youngest=2):
+    """Seven like origins, whose latest cells are changed."""
+    whole = {"paid": [10, 30, 50, 70, 80, 90, 95], "reported": [50, 70, 80, 90, 94, 97, 99]}
+    origins = [{name: row[:count] for name, row in whole.items()} for count in range(7, 0, -1)]
+    cells = {
+        name: [
+            [*own[name][:-1], value(own, name)] if len(own[name]) >= youngest else own[name]
+            for own in origins
+        ]
+        for name in whole
+    }
+    return lw.reserve(long(**cells), draws=50)
+
+
 def unsteady():
     """Nearly all is paid in the first year, but for one origin."""
     rows = [[100.0 + n] * (12 - n) for n in range(12)]
@@ -287,7 +301,19 @@ def shares(**settings):
     return lw.price_plans(None, frame([plan]), **TABLE_M, claims=frame([CLAIM]), **settings)
 
 
+def levelled(**settings):
+    """The one policy renews on the day of the change."""
+    term = {"effective_date": date(2004, 1, 1), "expiration_date": date(2005, 1, 1)}
+    return lw.level_premiums(
+        long(paid=PAID),
+        policies=frame([term | {"policy_id": "P", "written_premium": 100}]),
+        rate_changes=frame({"effective_date": [date(2004, 1, 1)], "change": 0.2}),
+        **settings,
+    )
+
+
 SOUND = {
+    "on level": lambda: levelled(term_months=1),
     "cover": lambda: cover(ENDED),
     "shares": shares,
     "reserves": lambda: reserved(reported_count=OPENED, closed_count=CLOSED),
@@ -389,6 +415,12 @@ CASES = {
     "measure_behind": ("selected_reserves", lambda: reserved(paid=with_cell(PAID, 2, 1, None))),
     "counts_changed": ("selected_reserves", lambda: shifted(nil_closings=0.4)),
     "retention_changed": ("reinsurance_reserves", lambda: reserved(net_paid=[*PAID[:3], [50]], net_reported=[*REPORTED[:3], [75]])),
+    "uneven_writing": ("on_level_factors", levelled),
+    "large_latest": ("selected_reserves", lambda: reserved(earned_premium=None, reported=with_cell(REPORTED, 3, 0, 900))),
+    "nothing_moved": ("selected_reserves", lambda: latest_diagonal(lambda cells, name: cells[name][-2])),
+    "case_reserves_vanished": ("selected_reserves", lambda: latest_diagonal(lambda cells, name: cells["paid"][-1], youngest=1)),
+    "lowered_by_reference": ("selected_totals", lambda: lw.reserve(long(paid=[[1, 9, 12, 40, 90], [5, 6, 30, 50], [2, 15, 16], [8, 9], [3]]), draws=50)),
+    "net_catastrophes_guessed": ("reinsurance_reserves", lambda: reserved(net_paid=PAID, catastrophe_paid=[[9] * 4], catastrophe_reported=[[9] * 4])),
     "no_exposure": ("cover", lambda: cover({"exposure": 1.0}, {"policy_id": "Q"})),
     "exposure_repeated": ("cover", lambda: cover({"exposure": 1.0}, {"exposure": 1.0, "written_premium": 5.0, "endorsement_date": JULY})),
     "term_unclear": ("cover", lambda: cover({}, {"expiration_date": date(2026, 1, 1)})),

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from lossworks.data_contracts.aggregate import RISK_LOSSES
+from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.names import own_columns
 from lossworks.data_contracts.records import (
     CLAIM_EXTRACT,
@@ -14,6 +15,7 @@ from lossworks.data_contracts.records import (
     RECONCILIATION,
 )
 from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES
+from lossworks.data_contracts.sources import CLAIMS
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.calendar import DAYS_IN_YEAR, first_day
 from lossworks.transforms.flags import inherit
@@ -30,7 +32,7 @@ from lossworks.transforms.steps import Step
 
 _CLAIM_COLUMNS = (
     *(*TERM, "cover_line", "cover_state", "claim_id", "occurrence_id"),
-    *("accident_date", "origin", "loss"),
+    *("accident_date", "origin", "loss", "case_reserve", "alae_reserve"),
 )
 _PERIOD = pl.col("policy_effective_date").alias("period")
 
@@ -54,7 +56,7 @@ def derive_risk_losses(
     by, extract = segment_columns(chosen.segment_by, premium_ledger.columns), Extract(claim_extract)
     reserved_by = [] if selected_reserves is None else own_columns(selected_reserves.columns)
     read = pl.selectors.by_name(*_CLAIM_COLUMNS, *by, *reserved_by, require_all=False)
-    claims = _with_factors(latest_claims.select(read).collect(), selected_reserves)
+    claims = _with_factors(latest_claims.select(read).collect(), selected_reserves, extract)
     terms = expired_terms(premium_ledger, claims, extract, by, RISK_LOSSES.name)
     if not terms.ledger.height:
         skipped = Note("skipped", f"needs terms that expired by {extract.last_valuation}.")
@@ -143,7 +145,9 @@ def _at_each_limit(risks: pl.DataFrame, limits: dict[str, float]) -> pl.DataFram
     )
 
 
-def _with_factors(claims: pl.DataFrame, selected: pl.DataFrame | None) -> pl.DataFrame:
+def _with_factors(
+    claims: pl.DataFrame, selected: pl.DataFrame | None, extract: Extract
+) -> pl.DataFrame:
     """Each claim's `factor`: its segment and origin's selected ultimate over loss to date."""
     undeveloped = claims.with_columns(factor=1.0, developed=False)
     if selected is None:
@@ -151,11 +155,22 @@ def _with_factors(claims: pl.DataFrame, selected: pl.DataFrame | None) -> pl.Dat
     by = own_columns(selected.columns)
     if not set(by) <= set(claims.columns):
         return undeveloped
-    to_date = pl.coalesce("reported", "paid")
-    factors = selected.select(
+    dated = claims.with_columns(origin=first_day(pl.col("origin")))
+    reserves = ["case_reserve", *(["alae_reserve"] if extract.basis().include_alae else [])]
+    outstanding = (
+        with_defaults(dated, CLAIMS, *reserves)
+        .group_by(*by, "origin")
+        .agg(
+            __case=pl.sum_horizontal(reserves).sum(),
+            __has_case=pl.col("case_reserve").count() > 0,
+        )
+    )
+    # Supplied triangles may lack the case reserves that the claims have, or the other way about.
+    with_case = pl.coalesce("reported", pl.col("paid") + pl.col("__case"))
+    to_date = pl.when("__has_case").then(with_case).otherwise(pl.coalesce("paid", "reported"))
+    factors = join_on(selected, outstanding, [*by, "origin"]).select(
         *by, "origin", __factor=pl.when(to_date > 0).then(pl.col("ultimate") / to_date)
     )
-    dated = claims.with_columns(origin=first_day(pl.col("origin")))
     return join_on(dated, factors, [*by, "origin"]).with_columns(
         factor=pl.col("__factor").fill_null(1), developed=pl.col("__factor").is_not_null()
     )

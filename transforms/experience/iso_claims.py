@@ -24,6 +24,8 @@ _YEAR = ["policy_id", "effective_date"]
 _BEGINS, _ENDS = pl.col("effective_date"), pl.col("effective_date").dt.offset_by("1y")
 # A term within this of a year counts as one.
 GRACE = pl.duration(days=16)
+# An earlier term that runs so far into a year was extended, and is not that year's cover.
+_EXTENSION_DAYS = 92
 
 
 def liability_cover(
@@ -71,30 +73,26 @@ def with_cover(history: pl.DataFrame, cover: pl.DataFrame | None, extract: Extra
 def _by_year(years: pl.DataFrame, cover: pl.DataFrame) -> pl.DataFrame:
     rated = cover.filter(pl.col("is_rated").fill_null(True))
     start, end = pl.max_horizontal(START, _BEGINS), pl.min_horizontal(END, _ENDS)
-    is_first_entry = pl.struct("cover_line", "cover_state", "unit", "start").is_first_distinct()
-    covered = (days(start, end) * pl.col("in_force")).filter(is_first_entry).sum()
+    # A day counts once, however many locations or states were covered on it.
+    reached = pl.when("in_force").then(end).cum_max().forward_fill().shift()
+    new_days = days(pl.max_horizontal(start, reached), end).clip(lower_bound=0)
     is_own_term = pl.col("policy_effective_date") == _BEGINS
-    by_coverage = (
-        years.sort(_YEAR)
-        .join(rated, on="policy_id", maintain_order="left_right")
+    return (
+        years.join(rated, on="policy_id")
         .filter(start < end)
-        .group_by(*_YEAR, "cover_line", "cover_state", "unit")
+        .sort(*_YEAR, "start", "end", "exposure")
+        .group_by(_YEAR)
         .agg(
-            covered=covered,
-            exposure=(earned("exposure", None) * days(start, end) / days(START, END)).sum(),
+            pl.min("cover_line"),
+            covered=new_days.filter("in_force").sum(),
+            earned_exposure=(earned("exposure", None) * days(start, end) / days(START, END)).sum(),
             covered_to=end.filter("in_force").max(),
             plan_line_unknown=pl.col("is_rated").has_nulls(),
             has_deductible=(pl.col("deductible") > 0).any(),
             runs_on=(is_own_term & (pl.col("expires") > _ENDS + GRACE)).any(),
+            has_term=(pl.col("policy_effective_date") >= _BEGINS - GRACE).any(),
         )
-    )
-    return (
-        by_coverage.group_by(_YEAR)
-        .agg(
-            pl.min("cover_line"),
-            pl.max("covered", "covered_to", "plan_line_unknown", "has_deductible", "runs_on"),
-            earned_exposure=pl.sum("exposure"),
-        )
+        .filter(pl.col("has_term") | (pl.col("covered") > _EXTENSION_DAYS))
         .with_columns(earned_share=pl.col("covered") / days(_BEGINS, _ENDS))
     )
 

@@ -16,6 +16,9 @@ from lossworks.transforms.experience.settings import CredibilityCurve, Experienc
 from lossworks.transforms.flags import Flags, any_raised
 from lossworks.transforms.results import floats
 
+_START, _VALUED = pl.col("policy_effective_date"), pl.col("plan_valuation")
+_YEAR = 365
+
 
 @dataclass(frozen=True)
 class Experience:
@@ -44,29 +47,58 @@ def experience_at(
     # A risk whose claims are not all known has no mod, and must not lower the book's loss ratio.
     period = period.filter(~any_raised(flags, ERRORS)[period["risk"].to_numpy()])
     later = following_terms(terms, book, dates)
-
-    def measure(rows: pl.DataFrame, claims: pl.DataFrame, maturity: Array) -> tuple[Array, Array]:
-        loss, premium = (
-            np.clip(floats(claims, "loss"), 0, plan.loss_limit),
-            floats(rows, "written_premium"),
-        )
-        by_term = np.bincount(claims["term"], loss, terms.rows.height)[rows["term"].to_numpy()]
-        own = ratio(np.bincount(maturity, by_term), np.bincount(maturity, premium))[maturity]
-        return loss, terms.total(rows["risk"], premium * (plan.expected_loss_ratio or own))
-
     claims, later_claims = book.at(period, terms), book.latest(later)
-    age = (period["plan_valuation"] - period["policy_effective_date"]).dt.total_days() // 365
-    loss, expected = measure(period, claims, age.to_numpy())
-    later_loss, later_expected = measure(later, later_claims, np.zeros(later.height, np.intp))
+    loss_ratio = plan.expected_loss_ratio or _like_terms_ratio(period, claims, terms, book, plan)
+    later_ratio = plan.expected_loss_ratio or _loss_ratios(later, later_claims, plan, pl.lit(0))
     return Experience(
-        dates,
-        claims["risk"].to_numpy(),
-        loss,
-        expected,
-        later_expected,
-        terms.total(later_claims["risk"], later_loss),
-        flags,
+        dates=dates,
+        risk=claims["risk"].to_numpy(),
+        loss=_limited(claims, plan),
+        expected=terms.total(period["risk"], floats(period, "written_premium") * loss_ratio),
+        later_expected=terms.total(later["risk"], floats(later, "written_premium") * later_ratio),
+        later_losses=terms.total(later_claims["risk"], _limited(later_claims, plan)),
+        flags=flags,
     )
+
+
+def _limited(claims: pl.DataFrame, plan: OwnPlan) -> Array:
+    return np.clip(floats(claims, "loss"), 0, plan.loss_limit)
+
+
+def _loss_ratios(rows: pl.DataFrame, claims: pl.DataFrame, plan: OwnPlan, alike: pl.Expr) -> Array:
+    """For each term, the loss ratio of all the terms that are `alike`."""
+    term = rows["term"].to_numpy()
+    by_term = np.bincount(claims["term"], _limited(claims, plan), term.max(initial=0) + 1)
+    totals = rows.with_columns(loss=by_term[term], alike=alike).select(
+        pl.sum("loss", "written_premium").over("alike")
+    )
+    return ratio(floats(totals, "loss"), floats(totals, "written_premium"))
+
+
+def _like_terms_ratio(
+    period: pl.DataFrame, claims: pl.DataFrame, terms: Terms, book: Claims, plan: OwnPlan
+) -> Array:
+    """The book's loss ratio at each term's maturity.
+
+    A term that was due to be valued well before the first loss run is older than the plan
+    supposes, so it is set beside all the terms of its own year.
+    """
+    first_run = None if book.from_transactions else book.rows["valuation_date"].min()
+    waited = (pl.lit(first_run, pl.Date) - _VALUED).dt.total_days()
+    period = period.with_columns(
+        age=(_VALUED - _START).dt.total_days() // _YEAR,
+        is_overdue=(waited >= _YEAR).fill_null(False),
+    )
+    found = np.array(_loss_ratios(period, claims, plan, pl.struct("age", "is_overdue")))
+    for (age,), overdue in period.with_row_index().filter("is_overdue").group_by("age"):
+        peers = terms.rows.filter(
+            _START.dt.year().is_in(overdue["policy_effective_date"].dt.year().implode()),
+            ~pl.col("is_early"),
+            ~pl.col("is_late") | pl.col("term").is_in(overdue["term"].implode()),
+        ).with_columns(plan_valuation=_START.dt.offset_by(f"{12 * age + 6}mo"))
+        ratios = _loss_ratios(peers, book.at(peers, terms), plan, _START.dt.year())
+        found[overdue["index"]] = ratios[peers["term"].search_sorted(overdue["term"])]
+    return found
 
 
 def credibility_at(curve: CredibilityCurve | None, expected: Array) -> Array:

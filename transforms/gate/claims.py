@@ -20,9 +20,11 @@ from lossworks.transforms.gate.placeholders import in_one_case, without_placehol
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources import balances, features
 from lossworks.transforms.sources.history import (
+    MEDICAL_ONLY_WORDS,
     closed_by_status,
     in_claim_order,
     is_open,
+    may_be_medical_only,
     same_feature,
     with_case_reserve,
 )
@@ -52,6 +54,9 @@ class _Claims(Intake, ABC):
                 if "claimant" in rows
                 else rows.with_columns(claimant=pl.col(source).cast(pl.String))
             )
+        if (kind := headers.get("claimtype")) and "medical_only" not in rows:
+            says_so = pl.col(kind).cast(pl.String).str.contains(MEDICAL_ONLY_WORDS)
+            rows = rows.with_columns(medical_only=pl.when(says_so).then(True))
         rows = in_claim_order(without_placeholders(rows, self.table), self.dated_by)
         if "claimant" in rows.columns:
             rows = features.name_only_claimants(rows.with_columns(in_one_case(rows["claimant"])))
@@ -68,6 +73,11 @@ class _Claims(Intake, ABC):
             rows = rows.with_columns(
                 __status_unknown=pl.col("status").is_not_null() & closed.is_null()
             )
+        if "injury_type" in rows.columns:
+            rows = rows.with_columns(__injury_type_unknown=may_be_medical_only(rows.columns))
+        if (rows["feature_index"] > 1).any():
+            is_overdrawn = ~same_feature(-1) & (reserve < -NIL) & (pl.col("feature_index") > 1)
+            rows = rows.with_columns(__reserve_overdrawn=is_overdrawn)
         if "close_date" in rows.columns:
             has_closed = pl.col("close_date") <= self._known_to
             closed = pl.coalesce(closed, has_closed)

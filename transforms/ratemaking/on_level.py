@@ -24,11 +24,15 @@ from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.periods import in_months, origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
+from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
 from lossworks.transforms.sources.cover.earning import earn_by_month
 from lossworks.transforms.sources.cover.record import RECORD_COVER
 from lossworks.transforms.steps import AnyOf, Step
+
+# The two methods differ by less than this where policies are written about evenly.
+_UNEVEN = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,15 +64,18 @@ def _level(
         )
 
     parts = []
+    term_months = resolve(chosen, chosen.segments, keys).numbers(lambda s: s.term_months)
     used = np.zeros(changes.height, dtype=bool)
     for number in range(count_segments(keys)):
         key = keys.row(number, named=True) if by else {}
         applies = _applies(changes, key)
         used |= applies
         own_terms = None if terms is None else terms.filter(_is_in(terms, key))
-        factors = _factors(
-            origins["origin"].filter(segment == number), changes.filter(applies), own_terms, chosen
+        own_changes = changes.filter(applies).with_columns(
+            pl.col("term_months").fill_null(term_months[number])
         )
+        own_origins = origins["origin"].filter(segment == number)
+        factors = _factors(own_origins, own_changes, own_terms, chosen)
         parts.append(keyed(keys, np.full(factors.height, number), **factors.to_dict()))
     notes = []
     if (unused := changes.filter(~used)).height:
@@ -99,9 +106,11 @@ def _origins(tables: list[pl.DataFrame], chosen: RatemakingSettings) -> pl.DataF
 def _finer_than(changes: pl.DataFrame, by: list[str], ledger: pl.DataFrame | None) -> str | None:
     """A column that makes a change one for part of a segment, which it cannot be applied to."""
     together = ["effective_date", *(column for column in by if column in changes.columns)]
+    describing = [] if ledger is None else own_columns(ledger.columns)
+    describing += [name for name in ("line", "state") if ledger is not None and name in ledger]
     for column in (own for own in own_columns(changes.columns) if own not in by):
         named = changes[column].drop_nulls().cast(pl.String).unique()
-        written = None if ledger is None else column_named(plain(column), ledger.columns)
+        written = column_named(plain(column), describing)
         if ledger is not None and written and named.len():
             is_part = (
                 pl.concat([named, ledger[written].drop_nulls().unique().cast(pl.String)]).n_unique()
@@ -149,7 +158,7 @@ def _factors(
         end,
         day=in_months(changes["effective_date"]),
         change=change,
-        term=floats(changes, "term_months", 12),
+        term=floats(changes, "term_months"),
         in_force=floats(changes, "in_force", 0) > 0,
         policy_year=by_policy,
     )
@@ -160,7 +169,11 @@ def _factors(
 
     level = rerated if chosen.on_level == "rerating" else average
     current = np.prod(1 + change)
-    flags = {"no_rate_changes": np.array(not changes.height), "missing_experience": np.isnan(level)}
+    flags = {
+        "no_rate_changes": np.array(not changes.height),
+        "missing_experience": np.isnan(level),
+        "uneven_writing": np.abs(level / rerated - 1) > _UNEVEN,
+    }
     return origins.to_frame().with_columns(
         flag_column(flags, start.shape),
         average_level=average,

@@ -32,7 +32,7 @@ class RatemakingAssumptions(Section):
     future_premium_trend: Trend | None = None
     """The trend after trend_step_date."""
     term_months: Positive = 12
-    """The policy term."""
+    """The policy term, for trend periods and the parallelogram."""
     variable_expense_ratio: Share | None = None
     """Expense that varies with premium. An indication needs it."""
     fixed_expense_ratio: Share = 0

@@ -7,7 +7,8 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import plain
-from lossworks.models.arrays import Array, any_along, known_or
+from lossworks.models.arrays import Array, any_along, known_or, ratio, total
+from lossworks.transforms.findings import segment_name
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.liabilities.ulae import calendar_years
@@ -22,6 +23,10 @@ from lossworks.transforms.settings import Scoped
 _Picked = list[tuple[Book, Array]]
 # A prior above 500% is likelier a percentage.
 _HIGHEST_LOSS_RATIO = 5
+# Not even a catastrophe makes a whole book's losses so many times those expected.
+_OTHER_UNITS = 20
+# Recoveries never take back half of a loss.
+_LOWEST_TAIL = 0.5
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:
@@ -54,6 +59,7 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
                 select(review)
     fix = "Correct it under [reserving], or remove it."
     notes += [*_factors_for_both(reviews), *_gaps_in_selection(reviews), *_percentages(reviews)]
+    notes += [*_priors_in_other_units(reviews), *_tails_as_loads(reviews)]
     return notes + [
         Note("warning", f"{what} fits nothing in the triangles. {fix}") for what in idle
     ]
@@ -191,5 +197,32 @@ def _percentages(reviews: list[Review]) -> Iterator[Note]:
         message = (
             f"reserving.expected_loss_ratio is {highest:g}, which is {highest:,.0%} of premium. "
             f"If {highest:g}% is meant, write {highest / 100:g}."
+        )
+        yield Note("warning", message)
+
+
+def _priors_in_other_units(reviews: list[Review]) -> Iterator[Note]:
+    """A stated loss ratio is wrong by as much as premium is, if that is in thousands."""
+    for review in reviews:
+        book, stated = review.book, review.by_origin(lambda s: s.expected_loss_ratio)
+        expected = stated * book.latest_value("earned_premium")
+        losses = np.fmax(*(book.latest_value(measure) for measure in LOSSES))
+        known = ~np.isnan(expected + losses)
+        times = ratio(total(losses, 0, known), total(expected, 0, known))
+        rows = book.by_segment(__times=times).filter(times > _OTHER_UNITS)
+        for segment, found in rows.select(segment_name(book.keys.columns), "__times").rows():
+            message = (
+                f"Losses{f' for {segment}' if segment else ''} are already {found:,.0f} times what "
+                "reserving.expected_loss_ratio gives. Put premium and losses in the same units."
+            )
+            yield Note("warning", message, segment)
+
+
+def _tails_as_loads(reviews: list[Review]) -> Iterator[Note]:
+    tails = [r.development(m).numbers(lambda s: s.tail) for r in reviews for m in LOSSES]
+    if (lowest := np.fmin.reduce(np.concatenate(tails))) < _LOWEST_TAIL:
+        message = (
+            f"reserving.tail is {lowest:g}, which takes {1 - lowest:.0%} off every ultimate. To "
+            f"add {lowest:.0%}, write {1 + lowest:g}."
         )
         yield Note("warning", message)

@@ -67,12 +67,25 @@ def catastrophes(review: Review) -> Layer | None:
     # Small events lend a larger one the amount that they moved by, and not their factor.
     credibility = np.minimum(known_or(ratio(volume, latest), 1), 1)
     youth = _youth(review)
-    ibnr = np.minimum(credibility, youth) * latest * (to_date.factor * review.share_run - 1)
+    ibnr = np.minimum(credibility, youth) * latest * (_event_factor(review, measure) - 1)
     ultimate = np.where(latest == 0, 0, latest + ibnr)
     is_thin = (count < _LEAST_EVENTS) | (credibility < _LEAST_CREDIBILITY)
     layer = _layer(review, "catastrophe", measure, ultimate, np.abs(latest) > 0)
     is_thin = (is_thin & (np.abs(ibnr) > SETTLED * np.abs(latest))) | (youth > _FAR_YOUNGER)
     return replace(layer, is_thin=is_thin)
+
+
+def event_age(review: Review, measure: str) -> Array:
+    """Until an origin ends, its triangle also grows by new events. So its own count as that old."""
+    book, age = review.book, review.book.latest[measure][1]
+    ended = book.origin_months + 12 * (book.spread > 0)
+    return np.where((age > 0) & ~review.pattern(measure).judged, np.maximum(age, ended), age)
+
+
+def _event_factor(review: Review, measure: str) -> Array:
+    pattern = review.pattern(measure)
+    typed = review.projection(measure).factor * review.share_run
+    return np.where(pattern.judged, typed, pattern.at(event_age(review, measure)))
 
 
 def _youth(review: Review) -> Array:
@@ -86,7 +99,8 @@ def _youth(review: Review) -> Array:
     paid, reported = (book.triangles[f"catastrophe_{measure}"][:, :-1] for measure in LOSSES)
     used = review.pattern("catastrophe_reported").used
     by_age = ratio(total(reported - paid, 0, used), total(reported, 0, used))
-    (paid, _), (reported, age) = (book.latest[f"catastrophe_{measure}"] for measure in LOSSES)
+    paid, reported = (book.latest_value(f"catastrophe_{measure}") for measure in LOSSES)
+    age = event_age(review, "catastrophe_reported")
     link = np.maximum(np.searchsorted(book.ages, age, side="right") - 1, 0)
     theirs = at_age(np.vstack([by_age, np.full(book.shape[1], np.nan)]), link)
     is_typed = review.pattern("catastrophe_reported").judged
@@ -97,7 +111,7 @@ def _behind_factors(review: Review, measure: str) -> tuple[Array, Array]:
     """The least amount, and the fewest origins, behind the data's factors ahead of each origin."""
     book, pattern = review.book, review.pattern(measure)
     start = np.where(pattern.used, book.triangles[measure][:, :-1], 0)
-    is_ahead = book.ages[1:, None, None] > book.latest[measure][1]
+    is_ahead = book.ages[1:, None, None] > event_age(review, measure)
     matters = (pattern.factors == pattern.averages) & (np.abs(pattern.factors - 1) > SETTLED)
     volume, count = (
         np.where(is_ahead & matters[:, None], own[:, None], np.inf).min(axis=0, initial=np.inf)

@@ -9,6 +9,7 @@ import numpy as np
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick
 from lossworks.models.reserving import development
 from lossworks.models.reserving.curve import Curve
+from lossworks.models.reserving.reference import AGES
 from lossworks.transforms.flags import Flags
 from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.library import LineBenchmark
@@ -90,14 +91,21 @@ def excluded_links(book: Book, exclusion: Exclusion) -> Array:
     return hit
 
 
-def choose_links(book: Book, triangle: Array, chosen: BySegment[Development]) -> Array:
-    """The latest periods first, then the named exclusions, the bounds, and the highs and lows."""
-    used, starts = development.observed_links(triangle), book.ages[:-1]
-    if chosen.is_set(lambda s: s.periods):
-        used = development.latest_links(used, periods_at(chosen, starts))
+def admitted_links(book: Book, triangle: Array, chosen: BySegment[Development]) -> Array:
+    """All but the links that are excluded by name."""
+    used = development.observed_links(triangle)
     for exclusions, mask in chosen.choices(lambda s: s.exclude):
         for exclusion in exclusions:
             used &= ~(excluded_links(book, exclusion)[..., None] & mask)
+    return used
+
+
+def choose_links(book: Book, triangle: Array, chosen: BySegment[Development]) -> Array:
+    """The latest periods first, then the named exclusions, the bounds, and the highs and lows."""
+    used, starts = admitted_links(book, triangle, chosen), book.ages[:-1]
+    if chosen.is_set(lambda s: s.periods):
+        observed = development.observed_links(triangle)
+        used &= development.latest_links(observed, periods_at(chosen, starts))
     if chosen.is_set(lambda s: s.exclude_above or s.exclude_below):
         ratios = development.link_ratios(triangle)
         used &= ~(ratios > _at_each_age(chosen, lambda s: s.exclude_above, starts))
@@ -151,7 +159,7 @@ def judge_pattern(
     Averages may reach past the triangle's own last age, where a pool lends them.
     """
     benchmark = _benchmark(book, chosen)
-    factors = _weigh_in(averages, benchmark, chosen)
+    factors = _weigh_in(book, averages, benchmark, chosen)
     typed = chosen.by_age(lambda s: s.factors, book.ages[:-1])
     has_cells = any_along(~np.isnan(triangle), 0)
     has_cells[1:] |= ~np.isnan(averages)
@@ -205,11 +213,17 @@ def judge_pattern(
     )
 
 
-def _weigh_in(averages: Array, benchmark: Array | None, chosen: BySegment[Development]) -> Array:
+def _weigh_in(
+    book: Book, averages: Array, benchmark: Array | None, chosen: BySegment[Development]
+) -> Array:
     factors = averages
     if benchmark is not None:
         theirs = benchmark[:-1] / benchmark[1:]
-        weighted = averages + chosen.numbers(lambda s: s.benchmark_weight) * (theirs - averages)
+        # Past its last age a Schedule P line says nothing, so the segment's own links stand.
+        is_line = chosen.where(lambda s: isinstance(s.benchmark, LineBenchmark))
+        is_silent = is_line & (book.ages[1:, None] > AGES[-1])
+        weight = chosen.numbers(lambda s: s.benchmark_weight) * ~is_silent
+        weighted = averages + weight * (theirs - averages)
         factors = known_or(known_or(weighted, theirs), averages)
     floor = chosen.numbers(lambda s: s.minimum_factor)
     return np.where(factors < floor, floor, factors)
@@ -250,7 +264,5 @@ def _benchmark(book: Book, chosen: BySegment[Development]) -> Array | None:
             curve = book.curve_through(ages, cumulative[:-1] / cumulative[1:])
             between = _interpolate(curve, cumulative, book.ages[:, None], chosen)
             typed = np.array([table.get(age, np.nan) for age in book.ages])[:, None]
-            if isinstance(table, LineBenchmark):
-                between[book.ages > ages[-1]] = np.nan
             found[:, mask] = known_or(typed + np.zeros_like(between), between)[:, mask]
     return found

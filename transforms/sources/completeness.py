@@ -27,6 +27,8 @@ _LEAST_REPORTED = 0.25
 _LEAST_EARLY = 10
 # A quarter with no claim, where so many were due, is no chance even among hundreds of months.
 _LEAST_MONTHS, _MANY = 3, 20
+# The months that show how fully claims were being reported before they stopped.
+_LATELY = 6
 _PREMIUM, _CLAIMS = pl.col("premium"), pl.col("claims")
 _MONTH, _YEAR, _START = pl.col("month"), pl.col("year"), pl.col("start")
 
@@ -227,9 +229,15 @@ def _missing_months(months: pl.DataFrame) -> Iterator[Note]:
     )
     usual = (_CLAIMS / _PREMIUM).median().over("cover_line", "season")
     is_last = pl.col("gap") == pl.max("gap").over("cover_line")
-    due = pl.when(~is_last).then(1).otherwise(_LEAST_REPORTED)
+    # Late reporting thins the latest months by degrees. Those before a sudden stop are full.
+    lately = pl.when(_CLAIMS > 0).then(
+        _CLAIMS.rolling_sum(_LATELY) / (pl.col("usual") * _PREMIUM).rolling_sum(_LATELY)
+    )
+    seen = lately.forward_fill().over("cover_line").fill_null(0).clip(0, 1)
+    due = pl.when(~is_last).then(1).otherwise(pl.max_horizontal(_LEAST_REPORTED, seen**2))
     gaps = (
-        monthly.with_columns(expected=usual * _PREMIUM * due)
+        monthly.with_columns(usual=usual)
+        .with_columns(expected=pl.col("usual") * _PREMIUM * due)
         .filter(_CLAIMS == 0, pl.col("gap") > 0)
         .group_by("cover_line", "gap", maintain_order=True)
         .agg(

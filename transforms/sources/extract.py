@@ -19,7 +19,7 @@ from lossworks.transforms.calendar import (
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import total_of
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import join_on
+from lossworks.transforms.segments import join_on, may_repeat
 from lossworks.transforms.sources.claims import ANY_CLAIMS
 from lossworks.transforms.sources.completeness import doubt_claims, infer_starts, is_by_policy_year
 from lossworks.transforms.sources.cover.earning import earn_by_month
@@ -32,6 +32,8 @@ _SPAN = {"cover_line": pl.String, "valued_to": pl.Date}
 _COUNTS = ["cover_line", "month", "premium", "claims"]
 # A storm or a fire lasts days.
 _LONGEST_OCCURRENCE = pl.duration(days=31)
+# So long may a policy year go by chance without its first claim.
+_SLOW_START = "-3mo"
 _NEVER = date(LAST_YEAR, 12, 31)
 _LINE, _MONTH, _VALUED = pl.col("cover_line"), pl.col("month"), pl.col("valuation_date")
 
@@ -112,12 +114,13 @@ def date_extract(
     )
 
     notes = _long_occurrences(source)
+    if last is not None and latest.select((last - SAME_RUN > _VALUED).any()).item():
+        notes += _renumbered(source)
     if premium_ledger is not None and last is not None:
         months = _by_month(premium_ledger, latest, by, stands_at(last))
         if chosen.complete_from is None:
-            lines = _with_starts(
-                lines, infer_starts(months.select(_COUNTS), chosen.fiscal_year_start)
-            )
+            starts = infer_starts(months.select(_COUNTS), chosen.fiscal_year_start)
+            lines = _from_first_term(_with_starts(lines, starts), months)
         lines, known = _since_start(Extract(lines), months)
         notes += [
             *_left_out(Extract(lines), months, chosen),
@@ -163,6 +166,24 @@ def _since_start(extract: Extract, months: pl.DataFrame) -> tuple[pl.DataFrame, 
     return lines, since(Extract(lines).earns_from)
 
 
+def _from_first_term(lines: pl.DataFrame, months: pl.DataFrame) -> pl.DataFrame:
+    """Claims that begin with a policy year are few at first, and so seem to begin later."""
+    start, term = pl.col("start"), first_day(pl.col("policy_month"))
+    dated = months.with_columns(start=Extract(lines).complete_from)
+    is_recent = term.is_between(start.dt.offset_by(_SLOW_START), start)
+    first_term = term.filter(is_recent & (pl.col("claims") > 0)).min().over("cover_line")
+    since = dated.with_columns(first_term=first_term).filter(first_day(_MONTH + 1) > start)
+    by_term = is_by_policy_year(since.with_columns(is_early=term < pl.col("first_term")))
+    moved = since.filter(_LINE.is_in(by_term.implode())).select(
+        "first_term", cover_line=pl.when(_LINE != BLANK).then(_LINE)
+    )
+    return (
+        join_on(lines, moved.unique(), ["cover_line"])
+        .with_columns(complete_from=pl.coalesce("first_term", "complete_from"))
+        .drop("first_term")
+    )
+
+
 def _long_occurrences(rows: pl.LazyFrame) -> list[Note]:
     if "occurrence_id" not in (columns := rows.collect_schema()):
         return []
@@ -183,6 +204,35 @@ def _long_occurrences(rows: pl.LazyFrame) -> list[Note]:
         "leave occurrence_id blank."
     )
     return [Note("warning", message)]
+
+
+def _renumbered(rows: pl.LazyFrame) -> list[Note]:
+    """A claim that drops off stays counted, so under a new number it counts twice."""
+    if "policy_id" not in rows.collect_schema():
+        return []
+    alike = ["policy_id", "accident_date", "paid"]
+    first_listed = pl.when(~same_feature()).then(_VALUED).forward_fill()
+    features = (
+        rows.with_columns(first_listed=first_listed)
+        .filter(~same_feature(-1), pl.col("paid") > 0, pl.col("policy_id").is_not_null())
+        .select(*alike, "claim_id", "first_listed", _VALUED)
+        .collect()
+    )
+    twins = features.filter(may_repeat(features, alike))
+    gone = twins.sort(_VALUED, "claim_id").unique(alike, keep="first")
+    again = twins.join(gone, on=alike, suffix="_gone").filter(
+        pl.col("first_listed") > pl.col("valuation_date_gone"),
+        pl.col("claim_id") != pl.col("claim_id_gone"),
+    )
+    if not again.height:
+        return []
+    new, old = again.sort("claim_id").select("claim_id", "claim_id_gone").row(0)
+    message = (
+        f"{again.height:,} claims seem to be renumbered, such as '{new}', which came as '{old}' "
+        "went and has its policy, accident date and payments. Both are counted. If they are one "
+        "claim, give it one number on every loss run."
+    )
+    return [Note("warning", message, amount=total_of(again, "paid"))]
 
 
 def _other_spellings(latest: pl.DataFrame) -> list[Note]:

@@ -12,8 +12,9 @@ AMOUNTS = ("paid", "case_reserve", "reported", "alae_paid", "alae_reserve", "rec
 
 _CLOSED_WORDS = r"^(c$|cl|re-?cl|f$|final|settled|cw[op]|cnp|denied|declined|void|withdrawn)"
 _OPEN_WORDS = r"^(o$|op|r$|ro$|re-?op|pend|active|new$)"
+MEDICAL_ONLY_WORDS = r"(?i)\bmed(ical)?\.?[ _-]*(claims? )?only\b|\bnon?[ _-]+lost[ _-]*time"
 # 6 is the code for medical only in NCCI's statistical plan.
-_MEDICAL_ONLY = r"(?i)^(0?6\b.*|m\.?o\.?|med|medical|med(ical)?\.?[ _-]*only\b.*)$"
+_MEDICAL_ONLY = rf"(?i)^(0?6\b.*|m\.?o\.?|med|medical)$|{MEDICAL_ONLY_WORDS}"
 
 
 def claim_history(claims: pl.LazyFrame | None, transactions: pl.LazyFrame | None) -> pl.DataFrame:
@@ -93,6 +94,15 @@ def is_medical_only(columns: Sequence[str]) -> pl.Expr:
     if "injury_type" in columns:
         tests.append(pl.col("injury_type").str.contains(_MEDICAL_ONLY))
     return pl.coalesce(*tests, pl.lit(None, pl.Boolean))
+
+
+def may_be_medical_only(columns: Sequence[str]) -> pl.Expr:
+    """An injury_type that is like the words for it, but is not understood."""
+    word = pl.col("injury_type")
+    is_like = word.str.contains(r"(?i)^(m|nlt|med(ical)?\b.*)$")
+    is_plainly_not = word.str.contains(r"(?i)ind|lost|wage|disab|malp|pay")
+    is_stated = pl.col("medical_only").is_not_null() if "medical_only" in columns else pl.lit(False)
+    return is_like & ~is_plainly_not & ~is_stated & ~word.str.contains(_MEDICAL_ONLY)
 
 
 def _accumulate(transactions: pl.DataFrame) -> pl.DataFrame:

@@ -191,3 +191,37 @@ def test_a_retro_plan_rates_its_own_line():
     listed = claims({"line": "comp", "paid": 5}, {"line": "auto", "paid": 70})
     results = lw.price_plans(frame([plan]), claims=listed, policies=policies("comp", "auto"))
     assert results.retro_adjustments["losses"].to_list() == [5]
+
+
+@pytest.mark.parametrize("moved", [{"state": "B"}, {"location": "2"}])
+def test_an_iso_year_is_whole_though_the_insured_moves(moved):
+    stays = policies("general liability", state="A", location="1")
+    change = stays.tail(1).with_columns(endorsement_date=date(2024, 7, 1))
+    rows = [
+        change.with_columns(written_premium=-50273.0),
+        change.with_columns(written_premium=50273.0, **{k: pl.lit(v) for k, v in moved.items()}),
+    ]
+    found = iso(pl.concat([stays, *rows], how="diagonal"), claims({"paid": 1000}))
+    assert found["expected_losses"] == approx(3 * 0.5 * 1e5)
+
+
+def test_lapsed_risks_on_one_loss_run_do_not_move_the_others_mods():
+    """Every term is alike, but for its age."""
+    last_years = {"active": 2025, "lapsed": 2019, "lapsed later": 2021}
+    terms = frame(
+        {"policy_id": name, "written_premium": 1e5}
+        | {"effective_date": date(year, 1, 1), "expiration_date": date(year + 1, 1, 1)}
+        for name, last in last_years.items()
+        for year in range(2016, last + 1)
+    )
+    listed = terms.with_row_index("claim_id").select(
+        "claim_id",
+        "policy_id",
+        accident_date="effective_date",
+        valuation_date=date(2025, 12, 31),
+        paid=1e4 * (2026 - pl.col("effective_date").dt.year()),
+        case_reserve=0,
+    )
+    plan = {"name": "ours", "kind": "no_split", "primary": {"k": 1e4}}
+    mods = lw.rate_own_plans(terms, listed, plans=[plan]).experience_mods
+    assert mods["mod"].to_list() == [1, 1, 1]

@@ -298,3 +298,11 @@ def test_a_change_for_part_of_a_segment_is_not_applied_to_all_of_it(parts):
     results = level_premiums(None, YEARS, policies, rate_changes=changes)
     assert not results.on_level_factors.height
     assert f"differ by {next(iter(parts))}" in results.findings["message"][0]
+
+
+def test_the_parallelogram_takes_its_term_from_the_settings():
+    """Of the year's premium, a quarter is earned on six-month terms written before it."""
+    origins = pl.DataFrame({"origin": [2023, 2024], "age": [24, 12], "paid": 1})
+    changes = pl.DataFrame({"effective_date": [date(2024, 1, 1)], "change": 0.2})
+    found = level_premiums(origins, rate_changes=changes, term_months=6).on_level_factors
+    assert found["average_level"].to_list() == approx([1, 0.25 + 0.75 * 1.2])

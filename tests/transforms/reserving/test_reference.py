@@ -285,3 +285,59 @@ def test_an_excluded_origin_gives_the_bootstrap_no_residuals():
         for own in (rows, slip)
     )
     assert excluded == approx(clean, rel=0.05)
+
+
+@pytest.mark.parametrize("last_age", [123, 132, 168])
+def test_a_line_serves_a_loss_run_of_more_than_ten_years(last_age):
+    ages = range(last_age, 0, -12)
+    rows = pl.DataFrame({"origin": range(2001, 2001 + len(ages)), "age": ages, "paid": 100.0})
+    found = reserve(rows, benchmark="commercial_auto").selected_reserves
+    ten_years = reserve(rows.filter(pl.col("age") <= 120), benchmark="commercial_auto")
+    younger = ten_years.selected_reserves["ultimate"].to_list()
+    assert found["ultimate"].to_list() == approx([100] * (len(ages) - len(younger)) + younger)
+
+
+def error_of(rows, **settings):
+    return reserve(rows, **settings).selected_totals["standard_error"].item()
+
+
+def with_open_claim(size):
+    return noisy().with_columns(pl.col("reported") + size * (pl.col("origin").dt.year() == 2025))
+
+
+def test_a_large_open_claim_is_not_taken_as_certain():
+    assert error_of(with_open_claim(1e7)) >= 0.4 * 1e7
+
+
+def test_an_override_that_settles_it_leaves_a_range_above_nothing():
+    settled = [{"origin": 2025, "ultimate": 1.2e6, "reason": "agreed"}]
+    open_claim = reserve(with_open_claim(1e7)).selected_quantiles["unpaid"]
+    agreed = reserve(with_open_claim(1e7), overrides=settled).selected_quantiles["unpaid"]
+    assert agreed.min() > 0
+    assert agreed.max() < open_claim.median()
+
+
+def test_a_typed_factor_is_as_uncertain_as_a_tail():
+    assert error_of(noisy(), factors={108: 1.2}) == approx(error_of(noisy(), tail=1.2), rel=0.2)
+
+
+def test_trimming_the_links_does_not_narrow_the_range():
+    rows = simulate_many(Family(claims=100, speed="quick"), 100, seed=0)[0]
+    plain, trimmed = (
+        reserve(rows, **settings).selected_totals["standard_error"].median()
+        for settings in ({}, {"average": "medial", "periods": 5})
+    )
+    assert trimmed >= 0.9 * plain
+
+
+def test_the_books_quantiles_add_up_at_a_correlation_of_one_and_are_never_below_a_lines():
+    lines = [with_open_claim(1e7), noisy(1), noisy(2)]
+    rows = pl.concat(own.with_columns(line=number) for number, own in enumerate(lines))
+    together = reserve(rows, correlation=1)
+    by_line = together.selected_quantiles["probability", "unpaid"].group_by(
+        "probability", maintain_order=True
+    )
+    assert together.book_quantiles["unpaid"].to_numpy() == approx(
+        by_line.sum()["unpaid"].to_numpy()
+    )
+    assert (reserve(rows).book_quantiles["unpaid"] > by_line.max()["unpaid"]).all()

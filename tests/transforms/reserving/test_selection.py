@@ -489,3 +489,85 @@ def test_cash_flows_follow_a_history_that_an_exclusion_ends():
     assert results.reserve_cash_flows["payment"].sum() == approx(
         results.selected_reserves["unpaid"].sum()
     )
+
+
+def with_events(rows, *years, size=1000):
+    """Each is half paid and 90% reported at first sight, and is settled a year later."""
+    is_young, hit = pl.col("age") <= 12, pl.col("origin").dt.year().is_in(years)
+    events = {
+        f"catastrophe_{name}": hit * size * pl.when(is_young).then(share).otherwise(1)
+        for name, share in (("paid", 0.5), ("reported", 0.9))
+    }
+    return rows.with_columns(**events).with_columns(
+        pl.col(name) + pl.col(f"catastrophe_{name}") for name in ("paid", "reported")
+    )
+
+
+def test_net_with_catastrophes_coded_gross_only():
+    rows = with_events(steady(), 2001, 2002, 2004, 2006)
+    results = reserve(rows.with_columns((pl.col("paid", "reported") * 0.6).name.prefix("net_")))
+    assert results.reinsurance_reserves.filter(basis="net")["unpaid"].sum() == approx(0.6 * 2400)
+    assert "given gross only" in warnings(results)
+
+
+def test_an_event_in_a_year_under_way_is_not_developed_by_events_to_come():
+    rows = with_events(simulate(Family(calendar="then March"))[0], 2017, 2019, 2021, 2025)
+    assert reserve(rows).large_losses["ibnr"].sum() == approx(100)
+
+
+def test_catastrophes_are_paid_on_their_own_pattern():
+    def next_year(rows):
+        flows = reserve(rows).reserve_cash_flows
+        return flows.filter(pl.col("period_end") == pl.min("period_end"))["payment"].sum()
+
+    assert next_year(with_events(steady(), 2001, 2002, 2004, 2006)) == approx(900 + 500)
+
+
+@pytest.mark.parametrize("measure", ["paid", "reported"])
+def test_a_measure_with_two_diagonals_keeps_its_own_factors(measure):
+    is_recent = pl.col("origin").dt.year() + pl.col("age") // 12 >= 2006
+    rows = steady().with_columns(pl.when(is_recent).then(measure))
+    assert ultimates(rows) == approx([1000] * 6, rel=1e-3)
+
+
+def test_with_no_premium_a_large_claim_is_not_developed_without_limit():
+    results = reserve(added(steady(), 2006, reported=5000).drop("earned_premium"))
+    assert results.selected_reserves["ultimate"].sum() == approx(6000 + 5000, rel=0.05)
+    assert "large_latest" in flags_of(results.selected_reserves)
+
+
+def test_with_no_premium_a_book_that_doubles_each_year_is_developed():
+    size = 2 ** (pl.col("origin").dt.year() - 2001)
+    rows = steady().drop("earned_premium").with_columns(pl.col("paid", "reported") * size)
+    assert ultimates(rows) == approx(1000 * 2.0 ** np.arange(6))
+
+
+def test_a_move_in_the_loss_ratio_that_both_measures_show_is_followed():
+    assert ultimates(added(steady(), 2006, paid=70, reported=210))[-1] == approx(1700, rel=0.01)
+
+
+def test_losses_show_that_a_growing_years_premium_is_only_to_date():
+    rows = simulate(Family(calendar="then three quarters"))[0]
+    growth = 1 + 0.33 * (pl.col("origin").dt.year() == 2025)
+    grown = rows.with_columns(pl.col("paid", "reported", "earned_premium") * growth)
+    assert "premium_period_unclear" in flags_of(selected(grown))
+    assert "premium_period_unclear" not in flags_of(selected(rows))
+
+
+def test_slips_in_units_are_warned_of():
+    in_thousands = steady().with_columns(pl.col("earned_premium") / 1000)
+    assert "same units" in warnings(reserve(in_thousands, expected_loss_ratio=0.65))
+    assert "write 1.05" in warnings(reserve(steady(), tail=0.05))
+
+
+def test_the_last_year_end_may_be_excluded_at_a_later_quarter_end():
+    rows, truth = simulate(Family(calendar="then March"))
+    found = ultimates(rows, exclude=[{"valuation": 2024}]).sum()
+    assert found == approx(truth["ultimate"], abs=0.02 * truth["unpaid"])
+
+
+def test_nothing_is_ceded_between_amounts_of_different_dates():
+    is_earlier = pl.col("origin").dt.year() + pl.col("age") // 12 <= 2006
+    net = (pl.when(is_earlier).then(pl.col("paid", "reported")) * 0.6).name.prefix("net_")
+    ceded = reserve(steady().with_columns(net)).reinsurance_reserves.filter(basis="ceded")
+    assert ceded["unpaid"].count() == 0

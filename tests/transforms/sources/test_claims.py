@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from lossworks.transforms import DataError, build_records, build_triangles, price_plans
-from support import flags_of
+from support import flags_of, long
 
 ACCIDENT = {"claim_id": "A", "accident_date": date(2020, 3, 1)}
 
@@ -442,3 +442,61 @@ def test_a_year_of_missing_months_that_spans_two_is_named():
     assert "from 2017-04 to 2018-08" in warnings(
         build_triangles(claims.filter(~is_missing), policies)
     )
+
+
+def test_a_policy_year_whose_first_claim_comes_late_still_starts_on_time():
+    claims, policies = by_policy_year(2017, 2020)
+    results = build_triangles(claims.filter(pl.col("accident_date") >= date(2017, 3, 1)), policies)
+    whole = build_triangles(claims, policies)
+    assert results.triangles["earned_premium"].equals(whole.triangles["earned_premium"])
+
+
+def test_claims_that_stop_suddenly_in_the_last_year_are_warned_of():
+    claims, policies = steady_book([60] * 6)
+    is_kept = pl.col("accident_date") < date(2020, 7, 1)
+    assert "from 2020-04 to 2020-12" in warnings(build_triangles(claims.filter(is_kept), policies))
+
+
+@pytest.mark.parametrize(("paid", "is_warned"), [(500, True), (400, False)])
+def test_a_closed_claim_that_comes_back_under_a_new_number(paid, is_warned):
+    claims = loss_runs([("a", 500, 0)], [("a", paid, 0)])
+    renumbered = claims.with_columns(claim_id=pl.Series(["1", "T-1"]), policy_id=pl.lit("P"))
+    assert ("renumbered" in warnings(build_records(claims=renumbered))) == is_warned
+
+
+def test_a_name_corrected_on_transactions_is_a_warning():
+    rows = loss_runs([("Lea", 0, 50)], [("Lee", 10, -50)])
+    results = build_records(claim_transactions=rows.rename({"valuation_date": "transaction_date"}))
+    assert "case reserve below zero" in warnings(results)
+
+
+@pytest.mark.parametrize(
+    ("column", "label", "is_medical_only", "is_warned"),
+    [
+        ("injury_type", "Medical Claims Only", True, False),
+        ("injury_type", "No Lost Time", True, False),
+        ("injury_type", "Lost Time", False, False),
+        ("injury_type", "Medical and Indemnity", False, False),
+        ("injury_type", "M", False, True),
+        ("claim_type", "Medical Only", True, False),
+    ],
+)
+def test_other_words_for_medical_only(column, label, is_medical_only, is_warned):
+    results = build_records(
+        claims=loss_runs([("a", 1, 0)]).with_columns(pl.lit(label).alias(column))
+    )
+    assert results.claim_features["medical_only"].item() == is_medical_only
+    assert ("not understood" in warnings(results)) == is_warned
+
+
+def test_case_reserves_are_not_developed_on_a_paid_triangle(project):
+    """Each year's ultimate is 100, reserved in full from the start."""
+    paid = {2020: 20, 2019: 50, 2018: 100, 2017: 100}
+    claims, policies = steady_book([0, 0, 1, 1, 1, 1])
+    so_far = pl.col("accident_date").dt.year().replace_strict(paid)
+    project.write("data/claims.csv", claims.with_columns(paid=so_far, case_reserve=100 - so_far))
+    project.write("data/policies.csv", policies.tail(4))
+    pattern = list(paid.values())
+    project.write("data/triangles.csv", long(2017, paid=[pattern[:n] for n in (4, 3, 2, 1)]))
+    project.run()
+    assert project.sql("select loss from risk_losses")["loss"].to_list() == approx([100] * 4)

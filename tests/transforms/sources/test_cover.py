@@ -418,3 +418,27 @@ def test_a_blank_claimant_on_another_coverage_is_the_claims_only_one():
     claim = {"claim_id": "A", "accident_date": APRIL}
     claims = claim | {"line": "indemnity", "claimant": "1"}, claim | {"line": "medical"}
     assert records([row(1)], *claims).claim_features["claimant"].to_list() == ["1", "1"]
+
+
+JULY, AUDITED = "2024-07-01", "2025-03-01"
+WRITTEN = row(36600, exposure=100.0, vin="A")
+# Each history, with its exposure and whether that is a guess.
+RESTATED = {
+    "offset and onset": ([row(-18400, JULY, exposure=-100.0), row(20000, JULY, exposure=100.0)], 100, False),
+    "onset of more": ([row(-18400, JULY, exposure=-100.0), row(36800, JULY, exposure=200.0)], 100 + 100 * 184 / 366, False),
+    "a swap": ([row(-18400, JULY, exposure=-100.0, vin="A"), row(20000, JULY, exposure=100.0, vin="B")], 100, False),
+    "cancelled and reinstated": ([row(-18400, JULY, JULY, exposure=-100.0), row(18400, JULY, exposure=100.0)], 100, False),
+    "an undated return": ([row(-18400, cancelled=JULY, exposure=-100.0)], 100 * 182 / 366, False),
+    "an audit that rebooks": ([row(-1000, APRIL), row(-35600, AUDITED, exposure=-100.0), row(44000, AUDITED, exposure=120.0)], 120, False),
+    "an audit that repeats": ([row(900, AUDITED, exposure=100.0)], 100, True),
+    "an audited total": ([row(3660, AUDITED, exposure=110.0)], 110, True),
+    "a fee": ([row(50, exposure=100.0, vin="A", transaction_type="Policy Fee")], 100, True),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", RESTATED)
+def test_exposure_that_each_row_restates(name):
+    rows, exposure, is_guess = RESTATED[name]
+    results = records([WRITTEN, *rows])
+    assert results.cover["exposure"].sum() == approx(exposure)
+    assert warnings(results)["flag"].to_list() == ["exposure_repeated"] * is_guess

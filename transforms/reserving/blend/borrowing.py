@@ -12,7 +12,7 @@ from lossworks.models.reserving.pooled import Noise
 from lossworks.transforms.reserving.blend.evidence import evidence_of
 from lossworks.transforms.reserving.blend.pools import pools_of
 from lossworks.transforms.reserving.blend.reference import Reference, references
-from lossworks.transforms.reserving.book import Book
+from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.review import Review, once
 
 # A borrowed factor is never taken to halve a measure.
@@ -50,11 +50,18 @@ def link_weights(review: Review, measure: str) -> Array:
     return np.asarray(evidence_of(review, measure).used * recency ** years_ago(review.book))
 
 
+def _any_dispersion(review: Review) -> Array:
+    """A measure with too few links to show its noise is taken as like the other."""
+    measures = [measure for measure in LOSSES if measure in review.book.triangles]
+    return np.asarray(np.fmax.reduce([evidence_of(review, m).noise.dispersion for m in measures]))
+
+
 def borrow(
     review: Review, links: Links, weight: Array, noise: Noise, reference: Reference, kind: str
 ) -> Factors:
     """The reference never stands in for a link that the segment lacks, though a pool may."""
     pools, is_pooled = pools_of(review)
+    noise = replace(noise, dispersion=known_or(noise.dispersion, _any_dispersion(review)))
     own, volume = pooled.own_ratio(links, weight, noise)
     pool = np.where(is_pooled, pooled.pool_median(own, volume, pools), np.nan)
     theirs = known_with(reference.median, own)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, known_or, pick, ratio, total
+from lossworks.models.arrays import Array, any_along, known_or, pick, ratio, total
 from lossworks.models.reserving.expected import bornhuetter_ferguson
+from lossworks.models.reserving.outliers import share_developing
 from lossworks.transforms.reserving.blend.case import case_run_off, paid_share_at_last_age
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.priors import (
@@ -39,11 +40,26 @@ class Pair:
         return np.asarray(self.whole - self.unearned) if to_date else self.whole
 
 
+@once
+def share_like_others(review: Review, measure: str) -> Array:
+    """With no premium to steady it, the part of an origin beyond all others is a large claim."""
+    if review.unjudged is not review:
+        return share_like_others(review.unjudged, measure)
+    has_volume = any_along(review.volume[0] > 0, 0)
+    if has_volume.all():
+        return np.ones((1, 1))
+    factor = review.factor(measure, pattern_of(review, measure))
+    return np.where(has_volume, 1, share_developing(review.book.latest_value(measure) * factor))
+
+
 def _pair(review: Review, measure: str, expected: Array) -> Pair:
     latest = review.book.latest_value(measure)
     factor = review.factor(measure, pattern_of(review, measure))
-    developed = latest * factor
-    whole = np.stack([developed, bornhuetter_ferguson(latest, factor, expected)])
+    developing = latest * share_like_others(review, measure)
+    developed = developing * factor
+    whole = np.stack(
+        [developed + (latest - developing), bornhuetter_ferguson(latest, factor, expected)]
+    )
     to_come = np.stack([developed, expected]) * (1 - review.share_run)
     return Pair(whole, np.where(review.share_run < 1, to_come, 0))
 

@@ -50,14 +50,14 @@ def evidence_of(review: Review, measure: str) -> Evidence:
     is_false = false_zeros(book.triangles[measure], book.valued)
     triangle = np.where(is_false, np.nan, history.triangles[measure])
     used, given = choose_links(book, triangle, chosen), Links.of(triangle)
-    links, is_wild = tame_links(given, used, _sizes(review))
+    links, is_wild = tame_links(given, used, sizes_of(review))
     is_tamed = np.abs(links.factors(used) / given.factors(used) - 1) > _WILD_FACTOR
 
-    noise = _noise(review, links, used)
+    noise = noise_of(review, links, used)
     if history.is_restated[measure].any():
         # Restating smooths a history, but the latest values are no steadier for it.
-        before, _ = tame_links(Links.of(book.triangles[measure]), used, _sizes(review))
-        unsmoothed = _noise(review, before, used)
+        before, _ = tame_links(Links.of(book.triangles[measure]), used, sizes_of(review))
+        unsmoothed = noise_of(review, before, used)
         noise = replace(noise, dispersion=np.fmax(noise.dispersion, unsmoothed.dispersion))
     # So does filling its cells.
     noise = replace(noise, dispersion=noise.dispersion / book.share_observed)
@@ -75,7 +75,7 @@ def evidence_of(review: Review, measure: str) -> Evidence:
     )
 
 
-def _noise(review: Review, links: Links, used: Array) -> Noise:
+def noise_of(review: Review, links: Links, used: Array) -> Noise:
     """Links over which an origin still earns also move with its accidents, so they count last."""
     book, pools = review.book, pools_of(review)[0]
     noise = pooled.measure_noise(links, used, pools, book.age_months / 12)
@@ -87,7 +87,7 @@ def _noise(review: Review, links: Links, used: Array) -> Noise:
 
 
 @once
-def _sizes(review: Review) -> Array:
+def sizes_of(review: Review) -> Array:
     """Each origin's largest amount."""
     triangles = restated_history(review).triangles.values()
     return np.asarray(np.fmax.reduce([np.fmax.reduce(np.abs(own), axis=1) for own in triangles]))

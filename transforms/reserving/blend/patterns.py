@@ -9,6 +9,7 @@ from lossworks.models.reserving.development import cumulative_factors, observed_
 from lossworks.transforms.reserving.blend.borrowing import factors_of
 from lossworks.transforms.reserving.blend.evidence import Evidence, evidence_of
 from lossworks.transforms.reserving.blend.pools import pools_of
+from lossworks.transforms.reserving.book import Book
 from lossworks.transforms.reserving.pattern import (
     Pattern,
     judge_pattern,
@@ -20,21 +21,23 @@ from lossworks.transforms.reserving.review import Review, once
 def pattern_of(review: Review, measure: str) -> Pattern:
     """Its cumulative factors stop at the last age. The tail is applied to the blend as a whole."""
     evidence, chosen = evidence_of(review, measure), review.development(measure)
-    pattern = judge_pattern(
-        review.book,
-        _to_last_link(evidence),
-        evidence.used,
-        factors_of(review, measure)[0].value,
-        chosen,
-    )
+    triangle = _to_last_link(evidence, review.book)
+    is_cut = any_along(~np.isnan(evidence.triangle), 0) & ~any_along(~np.isnan(triangle), 0)
+    factors = factors_of(review, measure)[0].value
+    factors = np.where(is_cut[1:] & ~pools_of(review)[1], np.nan, factors)
+    pattern = judge_pattern(review.book, triangle, evidence.used, factors, chosen)
     to_last_age = cumulative_factors(pattern.factors, np.where(np.isnan(pattern.tail), np.nan, 1))
     pattern = replace(pattern, cumulative=to_last_age)
     return _with_own_tail(review, measure, pattern) if pools_of(review)[1].any() else pattern
 
 
-def _to_last_link(evidence: Evidence) -> Array:
+def _to_last_link(evidence: Evidence, book: Book) -> Array:
     """Where exclusions take the oldest ages' only links, the history ends before them."""
-    last = last_true(any_along(evidence.used, 0), axis=0)
+    has_link = any_along(evidence.used, 0)
+    if len(has_link) > 1 and not book.is_regular[-1]:
+        # A short link to an odd age is of no use without the one before it.
+        has_link[-1] &= has_link[-2]
+    last = last_true(has_link, axis=0)
     is_beyond = (np.arange(evidence.triangle.shape[1])[:, None] > last + 1) & (last >= 0)
     is_emptied = last < last_true(any_along(observed_links(evidence.triangle), 0), axis=0)
     if not is_emptied.any():

@@ -15,6 +15,7 @@ from lossworks.models.reserving import blend as weighting
 from lossworks.transforms.flags import merge_flags
 from lossworks.transforms.reserving.blend.borrowing import factors_of
 from lossworks.transforms.reserving.blend.components import COMPONENTS, components
+from lossworks.transforms.reserving.blend.doubts import doubts_of
 from lossworks.transforms.reserving.blend.evidence import evidence_of
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
@@ -60,9 +61,12 @@ def _reliability(review: Review, measure: str, values: Array, dispersion: Array)
     whole_path = known_or(movement_ahead(plain, measure, np.zeros_like(age)), 1)
 
     between = weighting.variance_between(experience_of(plain, measure).loss_ratios)
-    t = weighting.mack_t(dispersion * whole_path, between) + INTERPOLATED_T * review.off_grid(
-        measure
-    )
+    moved = np.zeros(1)
+    if set(LOSSES) <= review.book.columns:
+        paid, reported = (experience_of(plain, own).loss_ratios for own in LOSSES)
+        moved = weighting.agreed_move(paid, reported, dispersion / developed + between)
+    t = weighting.mack_t(dispersion * whole_path, between + moved)
+    t = t + INTERPOLATED_T * review.off_grid(measure)
     # A stated loss ratio is a judgment, and the book's own steadiness is no evidence against it.
     t = np.where(np.isnan(stated_losses(review, measure)), t, weighting.USUAL_T)
     z = np.where(np.isnan(values[1]), 1, weighting.credibility(developed, t))
@@ -166,7 +170,7 @@ def blend(review: Review, measure: str) -> Estimate:
     flags = review.data_flags(measure) | _pattern_flags(review, measure) | restated.flags
     flags |= {
         "no_factor": np.isnan(ultimate) & (age > 0),
-        "premium_period_unclear": review.volume[1]["premium_period_unclear"],
+        **doubts_of(review),
         "odd_premium": has_odd_premium(review),
         "interpolated": review.off_grid(measure),
         "zero_latest": (latest == 0) & (ultimate == 0) & (pattern.at(age) != 1),

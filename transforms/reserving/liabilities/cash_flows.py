@@ -12,7 +12,8 @@ from lossworks.transforms.flags import flag_rows, inherit
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.weights import blend, untailed
 from lossworks.transforms.reserving.book import LOSSES
-from lossworks.transforms.reserving.pattern import Pattern
+from lossworks.transforms.reserving.large_losses import catastrophes, event_age
+from lossworks.transforms.reserving.pattern import SETTLED, Pattern
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.selection import before_overrides, select, tabulate_selection
 
@@ -38,7 +39,7 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
         of_blend = _shares_paid(review, pattern_of(review.ordinary, "paid"), months_ahead, run_off)
         shares_paid = np.where(np.isnan(shares_paid).any(axis=0), of_blend, shares_paid)
     shares = liabilities.payment_shares(shares_paid)
-    payment = (shares * unpaid).transpose(1, 0, 2)
+    payment = (shares * unpaid + _events_sooner(review, shares, months_ahead)).transpose(1, 0, 2)
 
     # An origin whose payments cannot be timed has one blank row, so that it is not lost.
     untimed = np.isnan(payment).any(axis=1, keepdims=True) & (unpaid != 0)[:, None]
@@ -60,6 +61,19 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
         rows, {"no_factor": ~timed, "no_discount_rate": timed & pl.col("present_value").is_null()}
     )
     yield inherit(rows, tabulate_selection(review), "origin")
+
+
+def _events_sooner(review: Review, shares: Array, months_ahead: Array) -> Array:
+    """What moves between periods when catastrophes are paid as the earlier ones were."""
+    events = catastrophes(review) if review.ordinary is not review else None
+    if events is None:
+        return np.zeros_like(shares)
+    pattern, age = review.pattern("catastrophe_paid"), event_age(review, "catastrophe_paid")
+    paid = np.stack([pattern.tail / pattern.at(age + months) for months in months_ahead])
+    moved = (liabilities.payment_shares(paid) - shares) * (events.ultimate - events.paid)
+    # An event that has outlasted the earlier ones follows the ordinary claims.
+    is_timed = (paid[0] < 1 - SETTLED) & ~np.isnan(moved).any(axis=0) & (paid[-1] >= 1 - _CRUMB)
+    return np.where(is_timed, moved, 0)
 
 
 def _run_off(review: Review) -> Array:

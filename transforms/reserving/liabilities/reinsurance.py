@@ -32,6 +32,10 @@ def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
     retained = 1 - review.by_origin(lambda s: s.quota_share, 0.0)
     net = {name: values * retained for name, values in net.items()}
     ceded = {name: gross[name] - net[name] for name in gross}
+    for measure in netted:
+        # Amounts of different dates have no difference to speak of.
+        is_in_step = book.latest[measure][1] == book.latest[f"net_{measure}"][1]
+        ceded[measure] = np.where(is_in_step, ceded[measure], np.nan)
     for basis, amounts in (("gross", gross), ("ceded", ceded), ("net", net)):
         flags = merge_flags(inherited_flags(review), {} if basis == "gross" else net_flags)
         flags["not_computable"] = np.isnan(amounts["ultimate"])
@@ -55,13 +59,41 @@ def _net_review(review: Review, measure: str) -> Review:
     # One ceded claim says little of what the other origins will cede.
     counted = gross * counted_share(ratio(gross, net), times_second=1)
     share = np.clip(known_or(ratio(total(net, 0, known), total(counted, 0, known)), 1), 0, 1)
-    book = review.book.net()
+    book = _with_net_catastrophes(review.book).net()
     volumes = {
         n: (book.latest[n][0] * kept, book.latest[n][1]) for n in EXPOSURES if n in book.latest
     }
     return replace(
         review, book=replace(book, latest=book.latest | volumes), net_share=share, past={}
     )
+
+
+def _coded_gross_only(book: Book) -> list[str]:
+    return [
+        measure
+        for measure in LOSSES
+        if {measure, f"net_{measure}", f"catastrophe_{measure}"} <= book.columns
+        and f"net_catastrophe_{measure}" not in book.columns
+    ]
+
+
+def _with_net_catastrophes(book: Book) -> Book:
+    """Other claims are retained as in the nearest origin with no event. The rest is the event's."""
+    triangles, latest = dict(book.triangles), dict(book.latest)
+    for measure in _coded_gross_only(book):
+        names = (measure, f"net_{measure}", f"catastrophe_{measure}")
+        gross, net, events = map(book.latest_value, names)
+        quiet = np.where(known_or(events, 0) == 0, ratio(net, gross), np.nan)
+        kept = known_or(known_or(carried(quiet), carried(quiet[::-1])[::-1]), ratio(net, gross))
+        cells = (book.triangles[name] for name in names)
+        triangles[f"net_catastrophe_{measure}"] = _net_of_events(kept[:, None], *cells)
+        age = book.latest[f"net_{measure}"][1]
+        latest[f"net_catastrophe_{measure}"] = _net_of_events(kept, gross, net, events), age
+    return replace(book, triangles=triangles, latest=latest)
+
+
+def _net_of_events(kept: Array, gross: Array, net: Array, events: Array) -> Array:
+    return np.asarray(np.clip(net - kept * (gross - events), 0, np.maximum(events, 0)))
 
 
 def _proportion_kept(book: Book) -> Array:
@@ -96,4 +128,9 @@ def _net_of_excess(
     flags = {n: mask & blank if n in ERRORS else mask for n, mask in selected.flags.items()}
     steps = np.diff(log(_proportion_kept(review.book)), axis=0, prepend=np.nan)
     has_changed = (np.abs(steps) > _NEW_TREATY) & (np.arange(len(steps)) >= len(steps) - 2)[:, None]
-    return net, flags | {"net_above_gross": is_above, "retention_changed": has_changed}
+    guessed = [review.book.latest_value(f"catastrophe_{m}") for m in _coded_gross_only(review.book)]
+    return net, flags | {
+        "net_above_gross": is_above,
+        "retention_changed": has_changed,
+        "net_catastrophes_guessed": np.any(np.abs(guessed) > 0, axis=0),
+    }

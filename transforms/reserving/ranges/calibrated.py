@@ -3,12 +3,12 @@
 import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, ratio, total
-from lossworks.models.reserving.errors import calendar_variance
-from lossworks.models.reserving.outliers import counted_share
+from lossworks.models.reserving.errors import calendar_variance, small_sample_load
+from lossworks.models.reserving.outliers import Links, counted_share, large_open_claims, tame_links
 from lossworks.transforms.reserving import library
 from lossworks.transforms.reserving.blend.borrowing import factors_of, years_ago
 from lossworks.transforms.reserving.blend.components import components
-from lossworks.transforms.reserving.blend.evidence import evidence_of
+from lossworks.transforms.reserving.blend.evidence import evidence_of, noise_of, sizes_of
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
 from lossworks.transforms.reserving.blend.weights import (
@@ -20,12 +20,15 @@ from lossworks.transforms.reserving.blend.weights import (
     weights_of,
 )
 from lossworks.transforms.reserving.book import LOSSES
+from lossworks.transforms.reserving.pattern import admitted_links
 from lossworks.transforms.reserving.ranges.chain_ladder import Range, segment_flags
 from lossworks.transforms.reserving.review import Review, once
 
 # No data tests a tail or an override, so each is taken to be out by this share of what it adds.
 # In Mack's (1999) example, a tail of 1.05 has a standard error of 0.02.
 JUDGMENT_ERROR = 0.4
+# Nor can a triangle test one large claim's case reserve, which is itself a judgment.
+CASE_ERROR = JUDGMENT_ERROR
 # With fewer links to spare, as in three years' triangle, their noise is itself a guess.
 _LEAST_FREEDOM = 3
 
@@ -51,9 +54,11 @@ def error_terms(review: Review, measure: str) -> Array:
     calendar = [calendar_variance(e.links, e.used, e.noise.movement, years) for e in evidence]
     has_links = [any_along(seen.used, (0, 1)) for seen in evidence]
     shared = ratio(np.sum(calendar, axis=0), np.sum(has_links, axis=0))
+    unseen = np.fmin.reduce([_unseen_noise(review, own) for own in _measures(review)])
     terms = [
-        _process_variance(review, measure),
-        np.fmin.reduce([_factor_variance(review, measure, own) for own in _measures(review)]),
+        _process_variance(review, measure) * unseen,
+        np.fmin.reduce([_factor_variance(review, measure, own) for own in _measures(review)])
+        * unseen,
         _disagreement(review, measure),
         shared * volume_of(review, measure) ** 2,
     ]
@@ -61,6 +66,33 @@ def error_terms(review: Review, measure: str) -> Array:
         [e.used.sum(axis=(0, 1)) - e.used.any(axis=0).sum(axis=0) for e in evidence], axis=0
     )
     return np.where(freedom >= _LEAST_FREEDOM, np.stack(terms), np.nan)
+
+
+def _unseen_noise(review: Review, measure: str) -> Array:
+    """The variance of the future over that of the links used, which may be few or trimmed."""
+    seen, chosen = evidence_of(review, measure), review.development(measure)
+    used, trimming = seen.used, np.ones(review.book.shape[1])
+    if not np.array_equal(used, every := admitted_links(review.book, seen.triangle, chosen)):
+        links, _ = tame_links(Links.of(seen.triangle), every, sizes_of(review))
+        noise = noise_of(review, links, every).dispersion / review.book.share_observed
+        trimming = np.fmax(ratio(noise, seen.noise.dispersion), 1)
+    moved = seen.noise.movement / pattern_of(review, measure).cumulative[:-1]
+    return np.asarray(trimming * small_sample_load(moved, every.sum(axis=0)))
+
+
+@once
+def _large_open_claims(review: Review) -> Array:
+    """By origin. They are known, but what they will cost is not."""
+    book = review.book
+    if not set(LOSSES) <= book.columns:
+        return np.zeros(book.shape)
+    link = np.searchsorted(book.ages, book.latest["reported"][1], side="right") - 1
+    return large_open_claims(
+        book.triangles["reported"] - book.triangles["paid"],
+        book.latest_value("reported") - book.latest_value("paid"),
+        np.maximum(link, 0),
+        review.volume[0],
+    )
 
 
 @once
@@ -106,16 +138,31 @@ def _disagreement(review: Review, measure: str) -> Array:
     return known_or(ratio(total(emphasis * gaps**2, 0), emphasis.sum(axis=0)), 0)
 
 
+def typed_effect(review: Review, measure: str) -> Array:
+    """By segment, what typed factors, tails and loss ratios add to the blend."""
+    judged = untailed(review, measure, True) * tail_of(review, measure)
+    plain = untailed(review.unjudged, measure, True)
+    return total(judged - known_or(plain, untailed(review, measure, True)), 0)
+
+
 def error_scale(review: Review, measure: str, judged: Array | float = 0.0) -> tuple[Array, Array]:
     """The scale of the error with its tail, and the volume that it is of.
 
-    `judged` is what judgment adds to each origin beside the tail.
+    `judged` is what the selection adds to each origin's blend.
     """
-    tail = tail_of(review, measure)
-    in_tail = np.abs(total(untailed(review, measure, True), 0) * (tail - 1))
-    added = np.zeros(review.book.shape) + judged
-    variance = library.calibration().multipliers @ error_terms(review, measure) * tail**2
-    variance += JUDGMENT_ERROR**2 * (in_tail**2 + total(added**2, 0))
+    tail, added = tail_of(review, measure), known_or(np.zeros(review.book.shape) + judged, 0)
+    blended = untailed(review, measure, True)
+    in_tail = np.abs(total(blended, 0) * (tail - 1))
+    # What is taken off a reserve is out by no more than is left of it.
+    left = np.abs(blended * tail + added - review.book.latest_value("paid"))
+    doubted = np.where(added < 0, np.fmin(-added, left), added)
+    still_open = np.maximum(_large_open_claims(review) + np.minimum(added, 0), 0)
+    # A large claim that an override settles takes its part of the blend's error with it.
+    settled = ratio(total(_large_open_claims(review) - still_open, 0), volume_of(review, measure))
+    size = tail * (1 - np.minimum(known_or(settled, 0), 1))
+    variance = library.calibration().multipliers @ error_terms(review, measure) * size**2
+    variance += JUDGMENT_ERROR**2 * (typed_effect(review, measure) ** 2 + total(doubted**2, 0))
+    variance += CASE_ERROR**2 * total(still_open**2, 0)
     return np.sqrt(variance), np.maximum(volume_of(review, measure) + in_tail + total(added, 0), 0)
 
 
@@ -135,6 +182,6 @@ def calibrated_range(review: Review, measure: str) -> Range:
     )
     calendar = library.calibration().multipliers[-1] * error_terms(review, measure)[-1]
     shared = np.where(pools_of(review)[1], error * ratio(np.sqrt(calendar), scale), np.nan)
-    flags = {"no_variance": np.isnan(error), "judgment_error": tail_of(review, measure) != 1}
+    flags = {"no_variance": np.isnan(error), "judgment_error": typed_effect(review, measure) != 0}
     flags = segment_flags(review, found.flags) | flags
     return Range(reserve, error, flags, reserve + offsets, shared_error=shared)

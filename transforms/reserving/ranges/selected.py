@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from lossworks.models.arrays import Array, any_along, known_or, total
-from lossworks.models.reserving.risk import total_standard_error
+from lossworks.models.reserving.errors import add_offsets
 from lossworks.transforms.flags import Flags, flag_column, warnings_of
 from lossworks.transforms.reserving import library
 from lossworks.transforms.reserving.blend.weights import tail_of, untailed, weights_of
 from lossworks.transforms.reserving.book import LOSSES
-from lossworks.transforms.reserving.ranges.calibrated import error_scale
+from lossworks.transforms.reserving.ranges.calibrated import error_scale, typed_effect
 from lossworks.transforms.reserving.ranges.chain_ladder import segment_flags
 from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.selection import select
@@ -20,6 +20,8 @@ from lossworks.transforms.segments import keyed
 
 # Less than this share of the ultimate is rounding, and no judgment.
 _CRUMB = 1e-5
+# The reference seldom lowers a reserve by so much, unless the line is slower than its patterns.
+_LOWERED = 0.15
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def selected_range(review: Review) -> Selected:
         has_measure = any_along(review.book.latest[measure][1] > 0, 0)
         found = (
             *error_scale(plain, measure, added),
-            total(np.abs(added), 0) + np.abs(total(blended, 0) * (tail_of(plain, measure) - 1)),
+            total(np.abs(added), 0) + np.abs(typed_effect(plain, measure)),
         )
         scale, volume, judged = np.where(has_measure, found, (scale, volume, judged))
     flags = segment_flags(review, warnings_of(selection.flags)) | {
@@ -80,12 +82,14 @@ def tabulate_totals(review: Review) -> Iterator[pl.DataFrame]:
     found = selected_range(review)
     error, medians = found.at(np.array([0.5]))
     alone = _totals(replace(review, has_reference=False, past={}))
+    reserve, unborrowed = (known_or(own["unpaid"], own["ibnr"]) for own in (found.amounts, alone))
+    is_lowered = unborrowed - reserve > _LOWERED * np.fmax(np.abs(unborrowed), found.volume)
     yield review.book.by_segment(
         **found.amounts,
         **{f"median_{name}": medians[name][0] for name in ("ibnr", "unpaid")},
         **{f"{name}_without_reference": alone[name] for name in ("ibnr", "unpaid")},
         standard_error=error,
-        flags=flag_column(found.flags, error.shape),
+        flags=flag_column(found.flags | {"lowered_by_reference": is_lowered}, error.shape),
     )
 
 
@@ -102,20 +106,21 @@ def tabulate_quantiles(review: Review) -> Iterator[pl.DataFrame]:
     )
 
 
-def _total(ranges: list[Selected], name: str, correlation: float) -> Selected:
-    """Of the segments that have this amount. One with no range counts at its selection."""
+def _total(
+    ranges: list[Selected], name: str, probabilities: Array, correlation: float
+) -> tuple[Array, Array]:
+    """The standard error and quantiles of the segments that have this amount.
+
+    One with no range counts at its selection.
+    """
     amount, scale, volume = np.hstack(
         [(own.amounts[name], own.scale, own.volume) for own in ranges]
     )
     counted = ~np.isnan(amount + scale)
-    errors = scale[counted]
-    whole = total_standard_error(errors, np.zeros_like(errors), np.array([correlation]))
-    return Selected(
-        {name: np.array([total(amount, 0)])},
-        whole if counted.any() else np.array([np.nan]),
-        np.array([volume[counted].sum()]),
-        {},
-    )
+    errors, offsets = library.calibration().errors(scale[counted], volume[counted], probabilities)
+    found = add_offsets(np.vstack([errors, offsets]), correlation)
+    found = np.where(counted.any(), found, np.nan)
+    return found[0], total(amount, 0) + found[1:]
 
 
 def total_quantiles(reviews: list[Review]) -> pl.DataFrame:
@@ -123,16 +128,14 @@ def total_quantiles(reviews: list[Review]) -> pl.DataFrame:
     chosen, ranges = reviews[0].settings, [selected_range(review) for review in reviews]
     typed, probabilities = chosen.correlation, np.array(chosen.probabilities)
     correlation = library.calibration().correlation if typed is None else typed
-    found = {
-        name: _total(ranges, name, correlation).at(probabilities) for name in ranges[0].amounts
-    }
+    found = {name: _total(ranges, name, probabilities, correlation) for name in ranges[0].amounts}
     lacking = np.concatenate([np.isnan(own.scale) for own in ranges])
     flags = {name: mask.any() for own in ranges for name, mask in own.flags.items() if mask.any()}
     flags |= {"no_variance": lacking.all(), "segments_left_out": lacking.any() & ~lacking.all()}
-    return pl.DataFrame({name: at[name][:, 0] for name, (_, at) in found.items()}).with_columns(
+    return pl.DataFrame({name: at for name, (_, at) in found.items()}).with_columns(
         flag_column({name: np.asarray(mask) for name, mask in flags.items()}, probabilities.shape),
         probability=probabilities,
         correlation=correlation,
-        standard_error=found["ultimate"][0][0],
+        standard_error=float(found["ultimate"][0]),
         segments_left_out=lacking.sum(),
     )

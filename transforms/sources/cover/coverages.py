@@ -6,6 +6,7 @@ import polars as pl
 
 from lossworks.data_contracts.names import plain
 from lossworks.transforms.segments import prefer
+from lossworks.transforms.sources.cover import exposures
 from lossworks.transforms.sources.cover.rows import (
     AMOUNTS,
     END,
@@ -27,8 +28,6 @@ _AT_INCEPTION = pl.col("policy_effective_date") == START
 _NAMES_A_UNIT = re.compile(r"(coverage|peril|section|subline|class|location|vehicle|vin|unit)\b")
 # Of those, the ones that name the thing itself. The rest, such as its class or use, can change.
 _IS_ITS_NAME = re.compile(r"(?!class)\w+( (id|no|num|number|code|name))?")
-# A second unit is seldom under half the price of the first.
-_LEAST_LIKE = 0.5
 
 _BUYS_COVER = (
     ((PREMIUM > 0) | ((PREMIUM == 0) & _AT_INCEPTION & _CANCELLED.is_null()))
@@ -58,26 +57,8 @@ def assign_coverages(rows: pl.DataFrame) -> pl.DataFrame:
     # A coverage at no charge has no other row to begin it.
     is_free = (PREMIUM == 0) & (START < END) & ~is_own.any().over("coverage")
     rows = rows.with_columns(opens=(is_own | is_free) & (START.min().over("coverage") == START))
-    rows = _without_repeated_exposure(rows)
+    rows = exposures.as_changes(rows)
     return _end_added_units(rows.with_columns(cancellation_unclear=_is_cancelled_in_part()))
-
-
-def _without_repeated_exposure(rows: pl.DataFrame) -> pl.DataFrame:
-    """Some systems put a coverage's whole exposure on every row, whatever that row changes."""
-
-    def opening(value: pl.Expr) -> pl.Expr:
-        return value.filter(pl.col("opens")).sum().over("coverage")
-
-    exposure, rate = pl.col("exposure"), PREMIUM / days(START, END).clip(lower_bound=1)
-    is_whole = ~pl.col("opens") & (exposure != 0) & (exposure.abs() == opening(exposure))
-    # A further unit like the first would cost about as much a day. A whole return would be of all.
-    adds_little = (exposure > 0) & (rate < _LEAST_LIKE * opening(rate))
-    returns_part = (exposure < 0) & ~_AT_INCEPTION & (opening(PREMIUM) > -PREMIUM)
-    is_repeated = is_whole & (adds_little | returns_part)
-    return rows.with_columns(
-        exposure=pl.when(is_repeated).then(0).otherwise(exposure),
-        exposure_repeated=is_repeated & (PREMIUM > 0),
-    )
 
 
 def _end_added_units(rows: pl.DataFrame) -> pl.DataFrame:
