@@ -21,8 +21,8 @@ from schedule_p import KEY, alone, load, outcomes, patterns
 
 # The likelihood is Student's, so that a few wild errors do not set the scale.
 FREEDOM = 5
-# Noise is measured in the segment's own data, and is taken at face value.
-AT_FACE_VALUE = 2
+# The other terms are measured in the segment's own data, and are taken at face value.
+IS_FITTED = np.array(TERMS) == "disagreement"
 
 
 @np.errstate(all="ignore")
@@ -57,13 +57,13 @@ def standardised(cases, multipliers):
 
 def fit_multipliers(cases):
     def multipliers(free):
-        return np.append(np.ones(AT_FACE_VALUE), np.exp(free))
+        return np.where(IS_FITTED, np.exp(free), 1)
 
     def misfit(free):
         shape, stretch = standardised(cases, multipliers(free))
         return np.mean(stretch + (FREEDOM + 1) / 2 * np.log1p(shape**2 / FREEDOM))
 
-    return multipliers(optimize.minimize(misfit, np.zeros(len(TERMS) - AT_FACE_VALUE)).x)
+    return multipliers(optimize.minimize(misfit, [0.0]).x)
 
 
 def correlation(cases, shape):

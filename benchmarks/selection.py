@@ -13,7 +13,9 @@ import polars as pl
 from harness import ROOT, report
 
 from lossworks.transforms import reserve
+from lossworks.transforms.flags import warnings_of
 from lossworks.transforms.reserving.ranges.selected import selected_range
+from lossworks.transforms.reserving.selection import select
 
 sys.path.insert(0, str(ROOT / "tests"))
 from ordinary_books import families, laid_out, miss, rivals_misses, simulate
@@ -27,11 +29,25 @@ def miss_with_no_noise(family):
     return abs(found - truth["ultimate"]) / truth["unpaid"]
 
 
+def is_warned(review):
+    """The books with a warning, other than that they have no tail."""
+    flags = warnings_of(select(review).flags) | {
+        "restated": select(review).flags.get("restated_history", False)
+    }
+    raised = (
+        np.broadcast_to(mask, review.book.shape)
+        for name, mask in flags.items()
+        if name != "no_tail"
+    )
+    return np.any(list(raised), axis=(0, 1))
+
+
 def over_best_rival(review, truth):
-    """On the books that both reserve. A rival that fails on a fifth of them is none."""
-    ours, ratios = miss(review, truth), []
+    """On the books with no warning that both reserve. Fewer than a fifth of them show nothing."""
+    ours, ratios = np.where(is_warned(review), np.nan, miss(review, truth)), []
     for theirs in rivals_misses(review, truth).values():
-        if (both := ~np.isnan(ours + theirs)).mean() >= 0.8:
+        both = ~np.isnan(ours + theirs)
+        if np.isnan(theirs).mean() <= 0.2 and both.mean() >= 0.2:
             ratios.append(ours[both].mean() / theirs[both].mean())
     return max(ratios, default=None)
 

@@ -1,5 +1,7 @@
 """A range around the blend, with the width and skew of its errors on Schedule P."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lossworks.models.arrays import Array, any_along, known_or, last_true, ratio, total
@@ -8,7 +10,7 @@ from lossworks.models.reserving.outliers import Links, counted_share, large_open
 from lossworks.transforms.reserving import library
 from lossworks.transforms.reserving.blend.borrowing import factors_of, years_ago
 from lossworks.transforms.reserving.blend.components import components
-from lossworks.transforms.reserving.blend.evidence import evidence_of, noise_of, sizes_of
+from lossworks.transforms.reserving.blend.evidence import Evidence, evidence_of, noise_of, sizes_of
 from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.pools import pools_of
 from lossworks.transforms.reserving.blend.weights import (
@@ -49,7 +51,7 @@ def volume_of(review: Review, measure: str) -> Array:
 @once
 def error_terms(review: Review, measure: str) -> Array:
     """Variances that may explain the error, (term, segment). NaN where too few links show noise."""
-    evidence = [evidence_of(review, own) for own in _measures(review)]
+    evidence = [_untrimmed(review, own) for own in _measures(review)]
     years = years_ago(review.book)[..., 0].astype(int)
     calendar = [calendar_variance(e.links, e.used, e.noise.movement, years) for e in evidence]
     has_links = [any_along(seen.used, (0, 1)) for seen in evidence]
@@ -68,16 +70,25 @@ def error_terms(review: Review, measure: str) -> Array:
     return np.where(freedom >= _LEAST_FREEDOM, np.stack(terms), np.nan)
 
 
+@once
+def _untrimmed(review: Review, measure: str) -> Evidence:
+    """With every link that is not excluded by name. Choosing fewer does not quieten the future."""
+    seen = evidence_of(review, measure)
+    every = admitted_links(review.book, seen.triangle, review.development(measure))
+    if np.array_equal(seen.used, every):
+        return seen
+    links, _ = tame_links(Links.of(seen.triangle), every, sizes_of(review))
+    noise = noise_of(review, links, every)
+    noise = replace(noise, dispersion=noise.dispersion / review.book.share_observed)
+    return replace(seen, links=links, used=every, noise=noise)
+
+
 def _unseen_noise(review: Review, measure: str) -> Array:
     """The variance of the future over that of the links used, which may be few or trimmed."""
-    seen, chosen = evidence_of(review, measure), review.development(measure)
-    used, trimming = seen.used, np.ones(review.book.shape[1])
-    if not np.array_equal(used, every := admitted_links(review.book, seen.triangle, chosen)):
-        links, _ = tame_links(Links.of(seen.triangle), every, sizes_of(review))
-        noise = noise_of(review, links, every).dispersion / review.book.share_observed
-        trimming = np.fmax(ratio(noise, seen.noise.dispersion), 1)
+    seen, every = evidence_of(review, measure), _untrimmed(review, measure)
+    trimming = np.fmax(ratio(every.noise.dispersion, seen.noise.dispersion), 1)
     moved = seen.noise.movement / pattern_of(review, measure).cumulative[:-1]
-    return np.asarray(trimming * small_sample_load(moved, every.sum(axis=0)))
+    return np.asarray(trimming * small_sample_load(moved, every.used.sum(axis=0)))
 
 
 @once
