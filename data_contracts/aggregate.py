@@ -127,6 +127,7 @@ LIMITED_TABLE_M = result(
     "limited_table_m",
     "Empirical charges on limited losses, with entry ratios to expected limited losses.",
     *(SIZE_GROUP, LOSS_LIMIT, EXCESS_RATIO, *_CHARGES),
+    Column("segment_excess_ratio", "ratio", "That of all the segment's risks, which prices plans."),
     key=("size_group", "loss_limit", "entry_ratio"),
     read=("size_group", "loss_limit", "entry_ratio", "charge"),
 )
@@ -136,6 +137,18 @@ TABLE_L = result(
     *(SIZE_GROUP, LOSS_LIMIT, EXCESS_RATIO, *_CHARGES),
     key=("size_group", "loss_limit", "entry_ratio"),
     read=("size_group", "loss_limit", "entry_ratio", "charge"),
+)
+CHARGES_BY_SIZE = result(
+    "charges_by_size",
+    "Charges at even steps of size, from the nearest risks. Plans are priced on these.",
+    Column("size_by", "text", "The measure of size: expected_losses or expected_claims."),
+    Column("size", "number", "The size of risk."),
+    replace(LOSS_LIMIT, doc="Per-occurrence limit. NULL for none."),
+    replace(EXCESS_RATIO, doc="The share of the segment's loss above it."),
+    replace(ENTRY_RATIO, doc="Limited loss over expected limited loss."),
+    *(CHARGE, _SAVINGS, replace(_RISKS, doc="Risk periods behind the table."), FLAGS),
+    key=("size", "loss_limit", "entry_ratio"),
+    read=("size_by", "size", "loss_limit", "excess_ratio", "entry_ratio", "charge"),
 )
 MODELLED_CHARGES = result(
     "modelled_charges",
@@ -216,6 +229,7 @@ RESULTS = (
     TABLE_M,
     LIMITED_TABLE_M,
     TABLE_L,
+    CHARGES_BY_SIZE,
     MODELLED_CHARGES,
     AGGREGATE_LIMIT_FACTORS,
     AGGREGATE_SUMMARY,

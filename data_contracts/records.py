@@ -11,7 +11,7 @@ from lossworks.data_contracts.sources import (
     POLICY_LIMIT,
     STATE,
 )
-from lossworks.data_contracts.table import FLAGS, Column, Watch, result, working
+from lossworks.data_contracts.table import FLAGS, ORIGIN, Column, Watch, result, working
 
 _TERM = (
     POLICY_ID,
@@ -63,6 +63,23 @@ CLAIM_FEATURES = result(
     key=("claim_id", "feature_index"),
 )
 
+CLAIM_MATURITY = result(
+    "claim_maturity",
+    "How each origin's claims are brought to ultimate, for ILFs and Tables M and L.",
+    ORIGIN,
+    Column("open_count", "integer", "Features that are open."),
+    Column("added_count", "integer", "Claims added for those not yet reported."),
+    Column("to_date", "money", "Reported loss, as in claim_features."),
+    Column("development", "money", "What moving the open claims adds."),
+    Column("added", "money", "The loss of the added claims."),
+    Column("scaling", "money", "What scaling both to the selected ultimate adds."),
+    Column("matured", "money", "Those four together."),
+    Column("selected_ultimate", "money", "The selected ultimate, with any loss above claim_cap."),
+    FLAGS,
+    key=("origin",),
+    watch=Watch("Matured claims", "origin", ("matured",)),
+)
+
 RECONCILIATION = result(
     "reconciliation",
     "From the records to each table built on them. The items add up to that column's total.",
@@ -78,9 +95,13 @@ RECONCILIATION = result(
 # The same two records, with all the user's columns.
 PREMIUM_LEDGER = working("premium_ledger", "Each amount of premium, on its stretch of cover.")
 LATEST_CLAIMS = working("latest_claims", "Each claim feature as last valued.", parted_by="claim_id")
+MATURED_CLAIMS = working(
+    "matured_claims", "Features at ultimate, and unreported claims.", parted_by="claim_id"
+)
+MATURED_SIZES = working("matured_sizes", "claim_sizes, from those.")
 CLAIM_EXTRACT = working("claim_extract", "The dates and basis of the claims data, by line.")
 CLAIM_MOVEMENTS = working("claim_movements", "Changes in claims by segment, origin and month.")
 MONTHLY_PREMIUMS = working("monthly_premiums", "Premium by segment, policy month and month.")
 
 INPUTS = ()
-RESULTS = (COVER, CLAIM_FEATURES, RECONCILIATION)
+RESULTS = (COVER, CLAIM_FEATURES, CLAIM_MATURITY, RECONCILIATION)

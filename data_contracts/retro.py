@@ -17,7 +17,7 @@ from lossworks.data_contracts.table import FLAGS, Column, Rule, Table, Watch, re
 
 OWN_BASES = ("table_m", "table_l", "limited_table_m")
 SUPPLIED_BASES = ("supplied_limited_table_m", "aggregate_loss_factors", "supplied_table_m")
-BASES = (*OWN_BASES, *SUPPLIED_BASES, "modelled")
+BASES = ("by_size", *OWN_BASES, *SUPPLIED_BASES, "modelled")
 
 
 def _ratio(

@@ -8,6 +8,7 @@ from lossworks.transforms.credibility.injuries import weigh_injury_types
 from lossworks.transforms.credibility.loss_costs import weigh_experience
 from lossworks.transforms.credibility.merit import weigh_claim_free_years
 from lossworks.transforms.experience.iso import rate_general_liability
+from lossworks.transforms.experience.issued import compare_mods
 from lossworks.transforms.experience.own_plans import rate_own_plans
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.experience.score import score_plans
@@ -32,6 +33,7 @@ __all__ = [
     "build_table_m",
     "build_triangles",
     "check_ilfs",
+    "compare_mods",
     "discount_coverages",
     "fit_models",
     "fit_severity",

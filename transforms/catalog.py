@@ -13,16 +13,19 @@ from lossworks.transforms.credibility.injuries import WEIGH_INJURY_TYPES
 from lossworks.transforms.credibility.loss_costs import WEIGH_EXPERIENCE
 from lossworks.transforms.credibility.merit import WEIGH_CLAIM_FREE_YEARS
 from lossworks.transforms.experience.iso import RATE_GENERAL_LIABILITY
+from lossworks.transforms.experience.issued import COMPARE_MODS
 from lossworks.transforms.experience.own_plans import RATE_OWN_PLANS
 from lossworks.transforms.experience.rate import RATE_EXPERIENCE
 from lossworks.transforms.experience.score import SCORE_PLANS
+from lossworks.transforms.maturing.mature import MATURE_CLAIMS
 from lossworks.transforms.ratemaking.catastrophes import SUMMARISE_CATASTROPHES
 from lossworks.transforms.ratemaking.claims_made import PRICE_CLAIMS_MADE
-from lossworks.transforms.ratemaking.derive import DERIVE_RATEMAKING_EXPERIENCE, DERIVE_RATING_DATA
+from lossworks.transforms.ratemaking.derive import DERIVE_RATING_DATA
 from lossworks.transforms.ratemaking.glms import FIT_MODELS
 from lossworks.transforms.ratemaking.indication import INDICATE_RATES
 from lossworks.transforms.ratemaking.on_level import LEVEL_PREMIUMS
 from lossworks.transforms.ratemaking.one_way import RELATE_ONE_WAY
+from lossworks.transforms.ratemaking.ultimates import DERIVE_RATEMAKING_EXPERIENCE
 from lossworks.transforms.reserving.reserve import RESERVE
 from lossworks.transforms.retro.discounts import DISCOUNT_COVERAGES
 from lossworks.transforms.retro.price import PRICE_PLANS
@@ -39,11 +42,11 @@ from lossworks.transforms.steps import Step
 
 _DECLARED: tuple[Step[Any, Any], ...] = (
     *(RECORD_COVER, SUMMARISE_CLAIMS, DATE_EXTRACT, DERIVE_TRIANGLES, DERIVE_PREMIUMS),
-    RESERVE,
+    *(RESERVE, MATURE_CLAIMS),
     *(DERIVE_CLAIM_SIZES, FIT_SEVERITY, CHECK_ILFS),
     *(DERIVE_RISK_LOSSES, BUILD_TABLE_M, MODEL_CHARGES, BUILD_AGGREGATES),
     *(PRICE_PLANS, DISCOUNT_COVERAGES),
-    *(RATE_EXPERIENCE, RATE_GENERAL_LIABILITY, RATE_OWN_PLANS, SCORE_PLANS),
+    *(RATE_EXPERIENCE, RATE_GENERAL_LIABILITY, RATE_OWN_PLANS, SCORE_PLANS, COMPARE_MODS),
     *(DERIVE_LOSS_EXPERIENCE, WEIGH_EXPERIENCE, WEIGH_CLAIM_FREE_YEARS, WEIGH_INJURY_TYPES),
     *(LEVEL_PREMIUMS, DERIVE_RATEMAKING_EXPERIENCE, INDICATE_RATES, PRICE_CLAIMS_MADE),
     *(SUMMARISE_CATASTROPHES, DERIVE_RATING_DATA, RELATE_ONE_WAY, FIT_MODELS),

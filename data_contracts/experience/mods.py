@@ -260,7 +260,42 @@ PLAN_CONSTANTS = result(
     watch=Watch("Plan constants", "part", apart="plan"),
 )
 
-INPUTS = (WC_CLASS_VALUES, WC_STATE_VALUES, WC_WEIGHTS, WC_BALLASTS, WC_SPLIT_POINTS, PAYROLLS)
+ISSUED_MODS = Table(
+    "issued_mods",
+    "The mods that a bureau or you issued, to be set beside ours.",
+    (
+        replace(RISK_ID, required=True),
+        Column("mod", "ratio", "As issued.", True, 0, 20, synonyms=("issued mod", "emod", "xmod")),
+        replace(RATING_DATE, doc="When it took effect. Default: the date of today's mod."),
+        replace(_PLAN, doc="Its plan. Default: ncci, or else the one that rates the risk."),
+    ),
+    key=("risk_id", "rating_date", "plan"),
+    segmented=False,
+)
+MOD_DIFFERENCES = result(
+    "mod_differences",
+    "The issued mods that ours differ from, or that we have none for.",
+    RISK_ID,
+    _PLAN,
+    RATING_DATE,
+    Column("issued_mod", "ratio", "As issued."),
+    replace(MOD, doc="Ours, on today's files."),
+    Column("difference", "ratio", "Ours, less the issued one."),
+    FLAGS,
+    segmented=False,
+    key=NO_KEY,
+    watch=Watch("Issued mods", "risk_id", apart="plan"),
+)
+
+INPUTS = (
+    ISSUED_MODS,
+    WC_CLASS_VALUES,
+    WC_STATE_VALUES,
+    WC_WEIGHTS,
+    WC_BALLASTS,
+    WC_SPLIT_POINTS,
+    PAYROLLS,
+)
 RESULTS = (
     EXPERIENCE_MODS,
     MOD_PAYROLL_LINES,
@@ -270,4 +305,5 @@ RESULTS = (
     MOD_QUINTILES,
     PLAN_SCORES,
     PLAN_CONSTANTS,
+    MOD_DIFFERENCES,
 )

@@ -111,6 +111,32 @@ FLAGS = (
         "The credibility curve breaks one of the three criteria.",
         "Check the plan under experience_rating.plans.",
     ),
+    Flag(
+        "stale_policies",
+        "warning",
+        "A later policy year should have counted, so the mod rests on older ones, at the detrend "
+        "factors of later ones.",
+        "Add the missing years to gl_history, or check rating_date.",
+    ),
+    Flag(
+        "expected_at_ultimate",
+        "warning",
+        "The plan's loss ratio is ultimate, but the claims have no history to show how far they "
+        "have developed, so mods may be low.",
+        "Add earlier loss runs, or leave the plan's expected_loss_ratio unset.",
+    ),
+    Flag(
+        "differs_from_issued",
+        "warning",
+        "Our mod is not the one that was issued.",
+        "Compare the issued worksheet with mod_payroll_lines and mod_claim_lines.",
+    ),
+    Flag(
+        "issued_not_rated",
+        "warning",
+        "We have no mod for that risk, plan and date.",
+        "Check risk_id in issued_mods, or set experience_rating.rating_date to that date.",
+    ),
     Flag("maximum_mod", "note", "The mod is held at the maximum."),
     Flag(
         "no_iso_value",

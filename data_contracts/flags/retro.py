@@ -57,6 +57,9 @@ FLAGS = (
         "The savings exceed the expenses and the charge, so the basic premium is negative.",
         "Check the plan's minimum and its loss_conversion_factor.",
     ),
+    Flag(
+        "not_due", "note", "The first adjustment is not yet due, so nothing is billed or returned."
+    ),
     Flag("agreed_basic", "note", "The basic premium is agreed, and may not balance."),
     Flag(
         "smaller_than_table",

@@ -62,8 +62,41 @@ FLAGS = (
     Flag(
         "below_deductibles",
         "warning",
-        "Every claim has a deductible, so the data is silent on smaller losses.",
-        "No ILF is selected. To price limits, give severity.curve.",
+        "Every claim has a sizeable deductible, so the data is silent on smaller losses.",
+        "The curve prices nothing. To price limits or plans, give severity.curve.",
+    ),
+    Flag(
+        "not_matured",
+        "warning",
+        "The loss runs have no history by which to mature these open claims, so ILFs and charges "
+        "take them at their case estimates, and may be low.",
+        "Add earlier loss runs, or set reserving.benchmark or severity.open_claim_factors.",
+    ),
+    Flag(
+        "mostly_scaled",
+        "warning",
+        "The claims' own history does not explain the selected ultimate, so open claims are scaled "
+        "alike to reach it. That thins the tail, so high layers may be priced low.",
+        "Add earlier loss runs, or check the selection against claim_maturity.",
+    ),
+    Flag(
+        "not_tied",
+        "warning",
+        "The matured claims cannot reach the selected ultimate, as they are closed, paid or at "
+        "their limits. ILFs and charges leave out the difference.",
+        "Check the selection against claim_maturity.",
+    ),
+    Flag(
+        "small_deductibles",
+        "note",
+        "Every claim has a deductible, but it is small beside the basic limit.",
+    ),
+    Flag(
+        "contradicts_claims",
+        "warning",
+        "The curve's limited severities are over three standard errors from the claims' own. It "
+        "prices nothing unless you name it.",
+        "Fit more curves with severity.models, or use the empirical rows.",
     ),
     Flag("beyond_data", "note", "The limit is above the largest loss that the data can speak for."),
 )

@@ -71,6 +71,7 @@ MODEL_FITS = result(
     "Each model, and how well it sorts the records that test it.",
     _MODEL,
     Column("fitted_records", "integer", "Records fitted."),
+    Column("rated_records", "integer", "Those of the refit on all the data, for rating_tables."),
     Column("tested_records", "integer", "Records tested."),
     Column("dispersion", "number", "Pearson's."),
     Column("gini", "ratio", "Twice the area above the Lorenz curve."),

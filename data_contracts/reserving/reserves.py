@@ -213,6 +213,7 @@ SELECTED_RESERVES = result(
     replace(ULTIMATE, doc="The selected ultimate loss."),
     IBNR,
     UNPAID,
+    Column("ultimate_alae", "money", "Part of ultimate only if loss_basis is with ALAE."),
     Column("basis", "text", "The methods, or the reason, behind the selection."),
     LOSS_BASIS,
     FLAGS,

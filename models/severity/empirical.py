@@ -22,6 +22,8 @@ class Survival:
     above: Array
     # The largest limit that the data speaks for; infinite if the curve ends at zero.
     reach: Array
+    # Of each step's hazard: ended / (at risk x those that went on).
+    hazard_variance: Array
 
     @cached_property
     def edges(self) -> tuple[Array, Array]:
@@ -58,6 +60,10 @@ class Survival:
     @cached_property
     def _partial_mean(self) -> Array:
         return self._partial(1)
+
+    @property
+    def limited_at_steps(self) -> Array:
+        return np.asarray(self._partial_mean + self.x * self.above)
 
     def limited(self, x: Array, order: int = 1) -> Array:
         step, known = self._step(x)
@@ -141,4 +147,6 @@ def product_limit(claims: Claims) -> Survival:
     lost = (extinct | (after < 1e-11 * claims.count[segment])) & ~(last & extinct)
     reach = extreme(np.minimum, x[lost], segment[lost], claims.segments)
     reach = np.where(claims.count > 0, np.nan_to_num(reach, nan=np.inf), 0)
-    return Survival(segment, x, above, reach)
+    at_risk = after - joins
+    variance = np.where(extinct, 0, ratio(ends, at_risk * (at_risk - ends)))
+    return Survival(segment, x, above, reach, variance)

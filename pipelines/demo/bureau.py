@@ -30,3 +30,9 @@ def bureau_tables() -> dict[str, pl.DataFrame]:
         "wc_weights": bands.with_columns(value=(0.04 + 0.7 * size / (size + 6e5)).round(2)),
         "wc_ballasts": bands.with_columns(value=(25_000 + 0.1 * size).round()),
     }
+
+
+def issued_mods(terms: pl.DataFrame) -> pl.DataFrame:
+    """One account's, as the bureau gave it before the claims that we now have."""
+    comp = terms.filter(line="workers_comp").sort("expected_losses", "risk_id")
+    return comp.tail(1).select("risk_id", mod=1.0)

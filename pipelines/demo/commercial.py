@@ -8,9 +8,16 @@ import polars as pl
 
 from lossworks.models.arrays import Array
 from lossworks.pipelines.demo import records
-from lossworks.pipelines.demo.bureau import CLASSES, STATE_RELATIVITIES, STATES, bureau_tables
+from lossworks.pipelines.demo.bureau import (
+    CLASSES,
+    STATE_RELATIVITIES,
+    STATES,
+    bureau_tables,
+    issued_mods,
+)
 from lossworks.pipelines.demo.plans import plan_tables
 from lossworks.pipelines.demo.rating import catastrophe_table, credibility_tables, liability_tables
+from lossworks.pipelines.demo.sizes import draw_sizes, mean_size
 from lossworks.transforms.calendar import last_day
 
 FIRST_YEAR, YEARS, RISKS = 2016, 10, 2_000
@@ -29,7 +36,8 @@ LINES = pl.DataFrame(
     schema=["line", "share", "frequency", "mu", "sigma", "report_lag", "settle_lag", "adequacy"],
     orient="row",
 )
-_TAIL_SHARE, _TAIL_SHAPE = 0.01, 2.2
+# The share of comp's expected losses that the plan sees, within its limits and at its ages.
+_RATABLE_SHARE = 0.81
 _START = np.datetime64(f"{FIRST_YEAR}-01-01")
 
 
@@ -38,6 +46,9 @@ class Book:
     tables: dict[str, pl.DataFrame]
     # By line and origin, with the claims not yet reported.
     true_ultimates: pl.DataFrame
+    # Each term with its true expected claims, and each claim with its final cost.
+    terms: pl.DataFrame
+    claims: pl.DataFrame
 
 
 def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) -> Book:
@@ -55,10 +66,13 @@ def simulate_book(scale: float = 1, seed: int = 2016, months_apart: int = 12) ->
         "payrolls": _payrolls(terms),
     }
     tables |= liability_tables(terms) | credibility_tables(seed) | catastrophe_table(seed)
+    tables["issued_mods"] = issued_mods(terms)
     # Premium keeps pace with severity, through a rate change each January.
     days = [date(FIRST_YEAR + year, 1, 1) for year in range(1, YEARS)]
     tables["rate_changes"] = pl.DataFrame({"effective_date": days, "change": SEVERITY_TREND})
-    return Book(tables | bureau_tables() | plan_tables(terms), truth.sort("line", "origin"))
+    return Book(
+        tables | bureau_tables() | plan_tables(terms), truth.sort("line", "origin"), terms, claims
+    )
 
 
 def _by_line(column: str, line: Array) -> Array:
@@ -86,9 +100,8 @@ def _terms(rng: np.random.Generator, risks: int) -> pl.DataFrame:
     )
     deductible = np.where(line == 3, rng.choice([0, 1000, 5000], risks)[risk], 0.0)
     expected_claims = exposure * _by_line("frequency", line) * STATE_RELATIVITIES[state]
-    severity = np.exp(_by_line("mu", line) + _by_line("sigma", line) ** 2 / 2) * (
-        1 + SEVERITY_TREND
-    ) ** (year + 1)
+    severity = mean_size(_by_line("mu", line), _by_line("sigma", line))
+    severity *= (1 + SEVERITY_TREND) ** (year + 1)
     expected = expected_claims * severity
     number = pl.col("risk").cast(pl.String).str.zfill(6)
     return pl.DataFrame(
@@ -124,9 +137,9 @@ def _claims(rng: np.random.Generator, terms: pl.DataFrame) -> pl.DataFrame:
     claims, day, count = terms[term[accident]], day[accident], len(accident)
     line, time = claims["line_index"].to_numpy(), (day - _START).astype(float) / 365.25
 
-    z = rng.standard_normal(count)
-    loss = np.exp(_by_line("mu", line) + _by_line("sigma", line) * z) * (1 + SEVERITY_TREND) ** time
-    loss *= np.where(rng.random(count) < _TAIL_SHARE, 1 + rng.pareto(_TAIL_SHAPE, count), 1)
+    mu, sigma = _by_line("mu", line), _by_line("sigma", line)
+    size = draw_sizes(rng, mu, sigma)
+    z, loss = (np.log(size) - mu) / sigma, size * (1 + SEVERITY_TREND) ** time
     payment = np.minimum(
         loss - claims["deductible"].to_numpy(), claims["policy_limit"].fill_null(np.inf).to_numpy()
     )
@@ -139,7 +152,7 @@ def _claims(rng: np.random.Generator, terms: pl.DataFrame) -> pl.DataFrame:
     before = np.clip(CHANGE_YEAR - FIRST_YEAR - reported, 0, duration)
     closed = reported + np.where(changed, before + (duration - before) / 1.6, duration)
     return (
-        claims.select("policy_id", "line", "state", "cancelled", "reinstated")
+        claims.select("policy_id", "effective_date", "line", "state", "cancelled", "reinstated")
         .with_columns(
             claim_id="C" + pl.int_range(1, count + 1).cast(pl.String).str.zfill(8),
             occurrence_id="A" + pl.lit(pl.Series(accident + 1)).cast(pl.String).str.zfill(8),
@@ -219,7 +232,7 @@ def _payrolls(terms: pl.DataFrame) -> pl.DataFrame:
         (0.03, pl.zeros(comp.height, pl.Int64, eager=True)),
     ):
         classes = CLASSES[hazard]
-        rated = comp["expected_losses"] * comp["covered_share"] * share * 0.72
+        rated = comp["expected_losses"] * comp["covered_share"] * share * _RATABLE_SHARE
         payroll = (rated / (classes["expected_loss_rate"] * state) * 100).round()
         lines.append(
             comp.select(

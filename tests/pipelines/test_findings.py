@@ -144,7 +144,7 @@ def test_a_result_that_fails_its_check_stops_the_run_and_blames_us(project, monk
     published = project.one("select run_id from warehouse")
     sound = reserving.tabulate_selection
     monkeypatch.setattr(
-        reserving, "tabulate_selection", lambda review: pl.concat([sound(review)] * 2)
+        reserving, "tabulate_selection", lambda *given: pl.concat([sound(*given)] * 2)
     )
     message = project.refusal("run", "--force")
     assert "a fault in Lossworks" in message and "selected_reserves: 3 rows share a key" in message

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -64,16 +65,18 @@ def test_plain_duckdb_reads_the_tables_from_another_folder(demo, tmp_path):
     assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == str([True] * 4)
 
 
-def test_derived_risk_losses_carry_the_developed_claims_of_expired_terms(demo):
-    plain = """
-        select sum((paid + case_reserve) * factor * 1.04 ** ((valuation_date - accident_date) / 365.25))
-        from claims
-        join (select line, year(origin) as y, ultimate / reported as factor
-              from selected_reserves) as s
-          on s.line = claims.line and y = year(accident_date)
-        where valuation_date = '2025-12-31' and policy_effective_date <= '2025-01-01'"""
+def test_derived_risk_losses_carry_the_matured_claims_of_expired_terms(demo, book):
+    settled = """
+        select sum(paid * 1.04 ** ((valuation_date - accident_date) / 365.25)) from claims
+        where valuation_date = '2025-12-31' and line = 'property'
+          and policy_effective_date < '2020-01-01'"""
     ours = demo.sql("from risk_losses where loss_limit = 100000")
-    assert ours["loss"].sum() == approx(demo.one(plain))
+    early = ours.filter(pl.col("period").dt.year() < 2020, line="property")
+    assert early["loss"].sum() == approx(demo.one(settled))
+    years = (date(2025, 12, 31) - pl.col("accident_date")).dt.total_days() / 365.25
+    final = book.claims.filter(pl.col("effective_date") <= date(2025, 1, 1))
+    true = final.select((pl.col("ultimate") * 1.04**years).sum()).item()
+    assert ours["loss"].sum() == approx(true, rel=0.02)
     assert ours.height == demo.one(
         "select count(distinct (policy_id, line, effective_date)) from policies"
         " where expiration_date <= '2026-01-01'"

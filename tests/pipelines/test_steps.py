@@ -14,6 +14,7 @@ from polars.testing import assert_frame_equal
 
 from lossworks import transforms
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.data_contracts.records import MATURED_SIZES
 from lossworks.data_contracts.table import DATED
 from lossworks.pipelines.demo.commercial import simulate_book
 from lossworks.transforms.catalog import SECTIONS, STEPS, feeders_of, writers_of
@@ -31,12 +32,15 @@ SETTINGS = (
     .replace("[aggregate]\n", "[aggregate]\npoints = 1024\nclaim_counts = [1, 30, 1000, 10000]\n")
 )
 DATED_SETTINGS = f"as_of = {AS_OF}\n{SETTINGS}"
+SEVERITY_SETTINGS = (
+    f"as_of = {AS_OF}\n" + re.search(r"\[severity].*?(?=\[aggregate])", SETTINGS, re.S)[0]
+)
 IN_PARTS = "\n[scale]\npartition_rows = 600\n"
 # Tables with a date that are not cut, because what they say of the future is an assumption.
 ASSUMPTIONS = {
     *("rate_changes", "prior_reserves", "retro_plans", "deductible_plans", "gl_risks"),
     *("gl_history", "payrolls", "wc_class_values", "wc_state_values", "wc_weights"),
-    *("wc_ballasts", "wc_split_points"),
+    *("wc_ballasts", "wc_split_points", "issued_mods"),
 }
 # A renewal that lies ahead is an assumption too, and a claim's cost is priced on its premium.
 ON_RENEWALS = ["premium_cost"]
@@ -93,6 +97,11 @@ def as_transactions(tables):
     return others | {"claim_transactions": changes.rename({"valuation_date": "transaction_date"})}
 
 
+def as_claim_sizes(tables):
+    claims = tables["claims"].filter(valuation_date=AS_OF)
+    return claims.select("line", "accident_date", loss="paid", alae="alae_paid")
+
+
 def as_exported_then(tables):
     """The files as they would have been at AS_OF, worked out with no help from the cut."""
     then = dict(tables)
@@ -147,6 +156,7 @@ FORMS = {
     "whole": lambda book: (book, DATED_SETTINGS),
     "exported then": lambda book: (as_exported_then(book), SETTINGS),
     "dated by section": lambda book: (book, dated_by_section()),
+    "claim sizes": lambda book: ({"claim_sizes": as_claim_sizes(book)}, SEVERITY_SETTINGS),
     "shuffled": lambda book: (shuffled(book), DATED_SETTINGS),
     "in parts": lambda book: (book, DATED_SETTINGS + IN_PARTS),
     "with our names": lambda book: (with_our_names(book), DATED_SETTINGS),
@@ -281,7 +291,9 @@ def inputs_of(step):
 
 
 CALLABLE = [
-    step for step in STEPS if all(t.role != "working" for t in (*inputs_of(step), *step.writes))
+    step
+    for step in STEPS
+    if all(t.role != "working" or t is MATURED_SIZES for t in (*inputs_of(step), *step.writes))
 ]
 FIRST_STEPS = {
     "build_records": ("cover", "claim_features"),
@@ -308,7 +320,8 @@ def test_every_public_function_is_among_the_steps_that_take_frames():
 
 @pytest.mark.parametrize("step", CALLABLE, ids=lambda step: step.name)
 def test_no_result_depends_on_whether_the_input_was_a_file_or_a_frame(run_of, step):
-    project = run_of("whole")
+    # Only a run matures claims, and it fits a file of claim sizes as that stands.
+    project = run_of("claim sizes" if MATURED_SIZES in step.reads else "whole")
     frames = {
         table.name: as_a_person_would_pass_it(project, table)
         for table in inputs_of(step)

@@ -9,8 +9,14 @@ import polars as pl
 import pytest
 
 from lossworks import transforms as lw
+from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.flags import DECLARED, ERRORS, WARNINGS
 from lossworks.data_contracts.result_checks import check_results
+from lossworks.transforms.maturing.mature import MATURE_CLAIMS
+from lossworks.transforms.sources.claims import SUMMARISE_CLAIMS
+from lossworks.transforms.sources.extract import DATE_EXTRACT
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.steps import CallersBook
 from support import flags_of, long
 
 frame = pl.DataFrame
@@ -185,8 +191,8 @@ def ncci(claim=None, state=None, rating_date=date(2026, 1, 1), **tables):
     return lw.rate_experience(**usual | changed, rating_date=rating_date)
 
 
-def own_plan(**curve):
-    plan = {"name": "ours", "kind": "no_split", "primary": curve, "expected_loss_ratio": 0.6}
+def own_plan(loss_ratio=None, **curve):
+    plan = {"name": "ours", "kind": "no_split", "primary": curve, "expected_loss_ratio": loss_ratio}
     return lw.rate_own_plans(TERMS, frame([CLAIM]), plans=[plan], rating_date=date(2026, 1, 1))
 
 
@@ -301,6 +307,24 @@ def shares(**settings):
     return lw.price_plans(None, frame([plan]), **TABLE_M, claims=frame([CLAIM]), **settings)
 
 
+def matured(ultimate=None, case_reserve=50.0):
+    """One loss run, with perhaps a selection of another amount."""
+    chosen = ClaimSettings()
+    claims = frame([CLAIM | {"case_reserve": case_reserve}])
+    book = CallersBook.of([SUMMARISE_CLAIMS], {"claims": claims}, chosen, chosen)
+    for step in (SUMMARISE_CLAIMS, DATE_EXTRACT):
+        book.record(step, chosen)
+    if ultimate:
+        amounts = {"paid": 100.0, "reported": 100 + case_reserve, "ultimate": float(ultimate)}
+        book.tables["selected_reserves"] = frame([{"origin": date(2024, 1, 1)} | amounts]).lazy()
+    return book.run(MATURE_CLAIMS, chosen)
+
+
+def issued(**changes):
+    mod = {"risk_id": "P", "plan": "ncci", "rating_date": date(2026, 1, 1), "mod": 0.9}
+    return lw.compare_mods(frame([mod | changes]), frame([mod]))
+
+
 def levelled(**settings):
     """The one policy renews on the day of the change."""
     term = {"effective_date": date(2004, 1, 1), "expiration_date": date(2005, 1, 1)}
@@ -313,6 +337,7 @@ def levelled(**settings):
 
 
 SOUND = {
+    "matured": lambda: matured(160),
     "on level": lambda: levelled(term_months=1),
     "cover": lambda: cover(ENDED),
     "shares": shares,
@@ -421,6 +446,14 @@ CASES = {
     "case_reserves_vanished": ("selected_reserves", lambda: latest_diagonal(lambda cells, name: cells["paid"][-1], youngest=1)),
     "lowered_by_reference": ("selected_totals", lambda: lw.reserve(long(paid=[[1, 9, 12, 40, 90], [5, 6, 30, 50], [2, 15, 16], [8, 9], [3]]), draws=50)),
     "net_catastrophes_guessed": ("reinsurance_reserves", lambda: reserved(net_paid=PAID, catastrophe_paid=[[9] * 4], catastrophe_reported=[[9] * 4])),
+    "not_matured": ("claim_maturity", matured),
+    "mostly_scaled": ("claim_maturity", lambda: matured(400)),
+    "not_tied": ("claim_maturity", lambda: matured(400, case_reserve=0.0)),
+    "contradicts_claims": ("severity_fits", lambda: severity({"models": ["exponential"], "basic_limit": 2000})),
+    "expected_at_ultimate": ("experience_mods", lambda: own_plan(0.6, k=1e5)),
+    "stale_policies": ("experience_mods", lambda: iso(terms=TERMS.head(2))),
+    "differs_from_issued": ("mod_differences", lambda: issued(mod=1.0)),
+    "issued_not_rated": ("mod_differences", lambda: issued(risk_id="Q")),
     "no_exposure": ("cover", lambda: cover({"exposure": 1.0}, {"policy_id": "Q"})),
     "exposure_repeated": ("cover", lambda: cover({"exposure": 1.0}, {"exposure": 1.0, "written_premium": 5.0, "endorsement_date": JULY})),
     "term_unclear": ("cover", lambda: cover({}, {"expiration_date": date(2026, 1, 1)})),
@@ -434,7 +467,7 @@ CASES = {
     "all_censored": ("severity_fits", lambda: severity(censored=True)),
     "not_converged": ("severity_fits", lambda: severity(loss=[500.0] * 200)),
     "loss_above_limit": ("severity_fits", lambda: severity(policy_limit=1e5)),
-    "below_deductibles": ("severity_fits", lambda: severity(deductible=500)),
+    "below_deductibles": ("severity_fits", lambda: severity(deductible=5000)),
     "inconsistent_bands": ("severity_fits", lambda: bands(loss=[1e9, 1.5e7, 1e7])),
     "overlapping_bands": ("severity_fits", lambda: bands(size_from=[0.0, 5e4, 1e6])),
     "between_bands": ("increased_limit_factors", bands),
@@ -519,7 +552,7 @@ def test_the_flag_is_raised_and_the_results_still_pass_their_checks(flag):
     table, analysis = CASES[flag]
     tables = analysis().tables()
     assert flag in flags_of(tables[table])
-    check_results({name: rows.lazy() for name, rows in tables.items()})
+    check_results({name: rows.lazy() for name, rows in tables.items() if name in RESULTS})
 
 
 @cache
@@ -530,6 +563,10 @@ def sound(name):
 @pytest.mark.parametrize("flag", CASES)
 def test_the_flag_is_not_raised_without_cause(flag):
     table = CASES[flag][0]
+    if table == "mod_differences":
+        # It lists nothing else.
+        assert not issued().mod_differences.height
+        return
     alike = (getattr(sound(name), table, None) for name in SOUND)
     assert any(rows is not None and rows.height and flag not in flags_of(rows) for rows in alike)
 

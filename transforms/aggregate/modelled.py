@@ -10,6 +10,7 @@ import polars as pl
 from lossworks.data_contracts.aggregate import AGGREGATE_LIMIT_FACTORS, MODELLED_CHARGES
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.retro import DEDUCTIBLE_PLANS, RETRO_PLANS
 from lossworks.data_contracts.severity import SEVERITY_CURVES
 from lossworks.models.aggregate.charges import STEPS
 from lossworks.models.aggregate.compound import Compound
@@ -23,11 +24,13 @@ from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.resolver import resolve, unmatched
-from lossworks.transforms.results import Results, gather
+from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.segments import keyed
 from lossworks.transforms.steps import Step
 
 _DEFAULT_ENTRY_RATIO = 10
+# Each limit adds 17,000 rows a segment.
+_MOST_LIMITS = 12
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,12 @@ class _Risks:
         )
 
 
-def _model(severity_curves: pl.DataFrame, chosen: AggregateSettings) -> ModelledCharges:
+def _model(
+    severity_curves: pl.DataFrame,
+    retro_plans: pl.DataFrame | None,
+    deductible_plans: pl.DataFrame | None,
+    chosen: AggregateSettings,
+) -> ModelledCharges:
     keys, curves, largest = read_curves(severity_curves)
     assumed = resolve(chosen, chosen.segments, keys) if severity_curves.height else None
     notes = unmatched(keys, chosen.segments, "aggregate.segments") if assumed else []
@@ -73,7 +81,7 @@ def _model(severity_curves: pl.DataFrame, chosen: AggregateSettings) -> Modelled
         typed = assumed.numbers(lambda s: s.maximum_loss)
         contagion = assumed.numbers(lambda s: s.contagion)
         risks = _Risks(keys, curves, contagion, known_or(typed, largest), np.isnan(typed))
-        charges.append(_charges(risks, chosen))
+        charges.append(_charges(risks, _plans_limits(retro_plans, deductible_plans), chosen))
         if chosen.loss_limits and chosen.aggregate_limits:
             factors.append(_aggregate_limit_factors(risks, chosen))
     return ModelledCharges(
@@ -83,8 +91,20 @@ def _model(severity_curves: pl.DataFrame, chosen: AggregateSettings) -> Modelled
     )
 
 
-def _charges(risks: _Risks, chosen: AggregateSettings) -> pl.DataFrame:
-    segment, claims, limit = risks.grid(chosen.claim_counts, [*chosen.loss_limits, np.inf])
+def _plans_limits(retros: pl.DataFrame | None, deductibles: pl.DataFrame | None) -> list[float]:
+    """The commonest. Any other is priced at the nearest excess ratio, if that is near."""
+    given = [
+        floats(rows, name)
+        for rows, name in ((retros, "loss_limit"), (deductibles, "deductible"))
+        if rows is not None
+    ]
+    every = np.concatenate([[], *given])
+    limits, counts = np.unique(every[every > 0], return_counts=True)
+    return list(limits[np.argsort(-counts, kind="stable")[:_MOST_LIMITS]])
+
+
+def _charges(risks: _Risks, limits: list[float], chosen: AggregateSettings) -> pl.DataFrame:
+    segment, claims, limit = risks.grid(chosen.claim_counts, [*chosen.loss_limits, *limits, np.inf])
     length = round((chosen.maximum_entry_ratio or _DEFAULT_ENTRY_RATIO) * STEPS) + 1
     if len(segment) * length > MAX_ROWS:
         raise SettingsError(
@@ -140,6 +160,7 @@ MODEL_CHARGES = Step(
     work=_model,
     settings=AggregateSettings,
     needs=(SEVERITY_CURVES,),
+    uses=(RETRO_PLANS, DEDUCTIBLE_PLANS),
     writes=(MODELLED_CHARGES, AGGREGATE_LIMIT_FACTORS),
 )
 

@@ -3,28 +3,26 @@
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.aggregate import RISK_LOSSES
-from lossworks.data_contracts.frames import with_defaults
-from lossworks.data_contracts.names import own_columns
 from lossworks.data_contracts.records import (
     CLAIM_EXTRACT,
-    LATEST_CLAIMS,
+    MATURED_CLAIMS,
     PREMIUM_LEDGER,
     RECONCILIATION,
 )
 from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES
-from lossworks.data_contracts.sources import CLAIMS
 from lossworks.transforms.aggregate.settings import AggregateSettings
-from lossworks.transforms.calendar import DAYS_IN_YEAR, first_day
+from lossworks.transforms.calendar import DAYS_IN_YEAR
 from lossworks.transforms.flags import inherit
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import index_segments, join_on, segment_columns, sum_repeats
-from lossworks.transforms.sources.cover.rows import TERM
+from lossworks.transforms.sources.cover.rows import END, PREMIUM, START, TERM, days, is_statutory
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.losses import occurrence_key
 from lossworks.transforms.sources.terms import expired_terms
@@ -32,7 +30,7 @@ from lossworks.transforms.steps import Step
 
 _CLAIM_COLUMNS = (
     *(*TERM, "cover_line", "cover_state", "claim_id", "occurrence_id"),
-    *("accident_date", "origin", "loss", "case_reserve", "alae_reserve"),
+    *("accident_date", "loss", "to_date", "is_unreported", "developed"),
 )
 _PERIOD = pl.col("policy_effective_date").alias("period")
 
@@ -45,24 +43,27 @@ class RiskLosses(Results):
 
 def derive_risk_losses(
     premium_ledger: pl.DataFrame,
-    latest_claims: pl.LazyFrame,
+    matured_claims: pl.LazyFrame,
     claim_extract: pl.DataFrame,
     selected_reserves: pl.DataFrame | None,
     chosen: AggregateSettings,
 ) -> RiskLosses:
-    """Expired terms, loss-free ones too, with claims developed to the selected ultimates."""
-    if "policy_effective_date" not in latest_claims.collect_schema():
+    """Expired terms, loss-free ones too, with their matured claims."""
+    if "policy_effective_date" not in matured_claims.collect_schema():
         return RiskLosses(notes=[Note("skipped", "needs policy_id on claims.")])
     by, extract = segment_columns(chosen.segment_by, premium_ledger.columns), Extract(claim_extract)
-    reserved_by = [] if selected_reserves is None else own_columns(selected_reserves.columns)
-    read = pl.selectors.by_name(*_CLAIM_COLUMNS, *by, *reserved_by, require_all=False)
-    claims = _with_factors(latest_claims.select(read).collect(), selected_reserves, extract)
+    read = pl.selectors.by_name(*_CLAIM_COLUMNS, *by, require_all=False)
+    every = matured_claims.select(read).collect()
+    claims = every.filter(~pl.col("is_unreported")).with_columns(loss="to_date", matured="loss")
     terms = expired_terms(premium_ledger, claims, extract, by, RISK_LOSSES.name)
     if not terms.ledger.height:
         skipped = Note("skipped", f"needs terms that expired by {extract.last_valuation}.")
         return RiskLosses(notes=[*terms.notes, skipped])
 
-    developed = terms.claims.with_columns(pl.col("loss") * pl.col("factor"))
+    unreported = _on_cover(every.filter("is_unreported"), premium_ledger, terms.ledger, by)
+    developed = pl.concat(
+        [terms.claims.with_columns(loss="matured"), unreported], how="diagonal_relaxed"
+    )
     trended = _trend(developed, by, extract.last_valuation, chosen)
     occurrences = _by_occurrence(trended, by)
     limits = {f"__limited_{n}": limit for n, limit in enumerate(dict.fromkeys(chosen.loss_limits))}
@@ -82,6 +83,50 @@ def derive_risk_losses(
     risks = risks.with_columns(loss_basis=pl.lit(extract.basis().describe()))
     rows = _at_each_limit(inherit(risks, selected_reserves), limits)
     return RiskLosses(RISK_LOSSES.published(rows), pl.concat(stated), notes=terms.notes)
+
+
+def _on_cover(
+    claims: pl.DataFrame, ledger: pl.DataFrame, expired: pl.DataFrame, by: list[str]
+) -> pl.DataFrame:
+    """Unreported claims fall on the cover in force in their month, by premium. Those on expired
+    terms are kept, within their limits."""
+    place = list(
+        dict.fromkeys([*by, *(name for name in ("cover_line",) if name in claims.columns)])
+    )
+    if not claims.height:
+        return claims
+    record = list(dict.fromkeys([*TERM, "risk_id", *place]))
+    limit = pl.col("policy_limit") if "policy_limit" in ledger.columns else pl.lit(None, pl.Float64)
+    cover = ledger.filter("in_force", PREMIUM > 0).select(
+        *record, "start", "end", limit=limit, rate=PREMIUM / days(START, END)
+    )
+    claims = claims.drop(set(record) - set(place), strict=False).sort("claim_id")
+    claims = claims.with_columns(draw=np.random.default_rng(0).random(claims.height))
+    month = pl.col("accident_date").dt.truncate("1mo") + pl.duration(days=14)
+    placed = [
+        _drawn(own, cover.filter(day >= START, day < END), place)
+        for (day,), own in claims.group_by(month.alias("middle"), maintain_order=True)
+    ]
+    kept = pl.concat(placed).join(
+        expired, on=record, how="semi", nulls_equal=True, maintain_order="left"
+    )
+    is_limited = ~is_statutory(kept["cover_line"]) if "cover_line" in kept.columns else True
+    return kept.with_columns(loss=pl.min_horizontal("loss", pl.when(is_limited).then("limit")))
+
+
+def _drawn(claims: pl.DataFrame, cover: pl.DataFrame, place: list[str]) -> pl.DataFrame:
+    """Each claim on the cover within whose share of its segment's premium its draw falls."""
+    rate, segment = pl.col("rate"), place or pl.lit(0)
+    shares = cover.sort(*TERM, "rate").with_columns(
+        draw=(rate.cum_sum() / rate.sum()).over(segment)
+    )
+    return claims.sort("draw").join_asof(
+        shares.drop("start", "end", "rate").sort("draw"),
+        on="draw",
+        by=place or None,
+        strategy="forward",
+        check_sortedness=False,
+    )
 
 
 def _trend(
@@ -145,43 +190,12 @@ def _at_each_limit(risks: pl.DataFrame, limits: dict[str, float]) -> pl.DataFram
     )
 
 
-def _with_factors(
-    claims: pl.DataFrame, selected: pl.DataFrame | None, extract: Extract
-) -> pl.DataFrame:
-    """Each claim's `factor`: its segment and origin's selected ultimate over loss to date."""
-    undeveloped = claims.with_columns(factor=1.0, developed=False)
-    if selected is None:
-        return undeveloped
-    by = own_columns(selected.columns)
-    if not set(by) <= set(claims.columns):
-        return undeveloped
-    dated = claims.with_columns(origin=first_day(pl.col("origin")))
-    reserves = ["case_reserve", *(["alae_reserve"] if extract.basis().include_alae else [])]
-    outstanding = (
-        with_defaults(dated, CLAIMS, *reserves)
-        .group_by(*by, "origin")
-        .agg(
-            __case=pl.sum_horizontal(reserves).sum(),
-            __has_case=pl.col("case_reserve").count() > 0,
-        )
-    )
-    # Supplied triangles may lack the case reserves that the claims have, or the other way about.
-    with_case = pl.coalesce("reported", pl.col("paid") + pl.col("__case"))
-    to_date = pl.when("__has_case").then(with_case).otherwise(pl.coalesce("paid", "reported"))
-    factors = join_on(selected, outstanding, [*by, "origin"]).select(
-        *by, "origin", __factor=pl.when(to_date > 0).then(pl.col("ultimate") / to_date)
-    )
-    return join_on(dated, factors, [*by, "origin"]).with_columns(
-        factor=pl.col("__factor").fill_null(1), developed=pl.col("__factor").is_not_null()
-    )
-
-
 DERIVE_RISK_LOSSES = Step(
     name="derive_risk_losses",
     title="losses by risk",
     work=derive_risk_losses,
     settings=AggregateSettings,
-    needs=(PREMIUM_LEDGER, LATEST_CLAIMS, CLAIM_EXTRACT),
+    needs=(PREMIUM_LEDGER, MATURED_CLAIMS, CLAIM_EXTRACT),
     uses=(SELECTED_RESERVES,),
     writes=(RISK_LOSSES, RECONCILIATION),
     segments_from=(PREMIUM_LEDGER,),

@@ -31,7 +31,22 @@ class Risks:
     size: Array
     unlimited: Array
     limited: Array
+    expected: Array
     flags: Flags
+    # Each segment has so many groups, in a row.
+    bands: int
+
+    @property
+    def segment(self) -> Array:
+        return np.asarray(self.group // self.bands)
+
+    def segment_excess_ratio(self, segments: int) -> Array:
+        """From all of a segment's claims, since one group has too few large ones."""
+        within, whole = (
+            np.bincount(self.segment, own * self.expected, segments)
+            for own in (self.limited, self.unlimited)
+        )
+        return np.asarray(np.maximum(1 - ratio(within, whole), 0))
 
     @cached_property
     def count(self) -> Array:
@@ -84,7 +99,16 @@ def group_risks(
     def risks(at: slice | Array, limited: Array) -> Risks:
         kept = usable[at] & ~np.isnan(limited)
         own = slice(None) if kept.all() else kept
-        return Risks(keys, group[at][own], size[at][own], unlimited[at][own], limited[own], flags)
+        return Risks(
+            keys,
+            group[at][own],
+            size[at][own],
+            unlimited[at][own],
+            limited[own],
+            expected[at][own],
+            flags,
+            len(labels),
+        )
 
     at_limits = {
         limit: risks(

@@ -10,6 +10,7 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import CLAIMS
 from lossworks.models.arrays import Array
+from lossworks.transforms.experience.long_terms import Units
 from lossworks.transforms.results import whole_sum
 from lossworks.transforms.segments import index_segments, join_on, sum_repeats
 from lossworks.transforms.sources.cover.placing import find_cover, index_cover
@@ -35,12 +36,14 @@ class Terms:
     # Each policy with its first risk, and those policies' lines that are not rated.
     policies: pl.DataFrame
     other_lines: pl.DataFrame
+    units: Units
 
     @classmethod
-    def of(cls, ledger: pl.DataFrame, extract: Extract) -> "Terms":
+    def of(cls, ledger: pl.DataFrame, extract: Extract, split_long_terms: bool) -> "Terms":
         """The ledger has `is_rated`, which is NULL where that is not known."""
         is_rated = pl.col("is_rated").fill_null(True)
-        rows = _list_terms(ledger.filter(is_rated), extract)
+        units = Units.of(ledger.filter(is_rated), split_long_terms)
+        rows = _list_terms(units.cut_ledger(ledger.filter(is_rated)), extract)
         keys, risk = index_segments(rows, ["risk_id"])
         rows = rows.with_columns(risk=risk).with_row_index("term")
         first = rows.group_by("policy_id").agg(
@@ -51,7 +54,7 @@ class Terms:
             ~ledger.select(is_rated).to_series()
         )
         others = others.join(first, on="policy_id", how="semi").unique()
-        return cls(keys["risk_id"], rows, first, others)
+        return cls(keys["risk_id"], rows, first, others, units)
 
     def number(self, rows: pl.DataFrame) -> tuple[Array, Array]:
         """Each row's term and risk, or -1. A row on no term still has its policy's risk."""
@@ -152,11 +155,12 @@ class Claims:
         `details` are the further columns that the plan reads.
         """
         lines = ("cover_line", "line") if terms.other_lines.height else ()
-        columns = [*basis.columns, *apart, *details, *lines]
+        dated = ["accident_date"] if terms.units.rows.height else []
+        columns = [*basis.columns, *apart, *details, *lines, *dated]
         rows = read_claims(claims, transactions, terms.policies["policy_id"], columns)
         is_latest = rows["is_latest"]
         # The latest row has any correction to a claim's policy, line or accident date.
-        latest = rows.filter(is_latest).with_row_index("claim")
+        latest = terms.units.place_claims(rows.filter(is_latest)).with_row_index("claim")
         term, risk = terms.number(latest)
         is_other, is_unclear = _of_other_lines(latest, terms)
         key = ["claim_id", *TERM, *(name for name in apart if name in latest.columns)]

@@ -33,6 +33,7 @@ from lossworks.transforms.experience.iso_loss_costs import (
     loss_costs,
 )
 from lossworks.transforms.experience.lines import unknown_lines
+from lossworks.transforms.experience.long_terms import GRACE
 from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.flags import flag_rows
 from lossworks.transforms.results import Results, floats, whole_sum
@@ -125,11 +126,15 @@ def _gaps(lines: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
     uses_exposure = pl.col("approach") != "standard"
     is_late = pl.col("covered_to") > pl.col("valued_to") + pl.duration(days=1)
     begins = pl.col("effective_date").unique().sort()
-    is_short = begins + iso_claims.GRACE < begins.shift().dt.offset_by("1y")
+    is_short = begins + GRACE < begins.shift().dt.offset_by("1y")
+    # With unbroken cover, the latest year began 18 to 30 months ago, and each other a year before.
+    months = 18 + 12 * pl.col("experience_year")
+    expected_since = pl.col("rating_date").dt.offset_by(pl.format("-{}mo", months))
     return lines.group_by(_RISK).agg(
         pl.col("before_claims_begin", "plan_line_unknown").any(),
         exposure_from_cover=(pl.col("exposure_from_cover") & uses_exposure).any(),
         after_last_loss_run=is_late.any(),
+        stale_policies=(pl.col("effective_date") + GRACE < expected_since).any(),
         term_not_annual=is_short.any() | pl.col("runs_on").any(),
         small_claims_unseen=pl.col("has_deductible").any() & basis.is_grossed_up,
     )
@@ -175,6 +180,7 @@ def _flag(
     marked = (
         *("schedule_capped", "unknown_characteristic", "no_case_reserves", "no_alae"),
         *("before_claims_begin", "exposure_from_cover", "small_claims_unseen", "term_not_annual"),
+        "stale_policies",
         *_REFUSALS,
     )
     flags = {name: pl.col(name) for name in marked} | {

@@ -7,6 +7,7 @@ import polars as pl
 from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.sources import CLAIMS, POLICIES
 from lossworks.transforms.experience.lines import LIABILITY
+from lossworks.transforms.experience.long_terms import GRACE
 from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.segments import join_on
 from lossworks.transforms.sources.cover.earning import earned
@@ -22,8 +23,6 @@ DETAILS = (
 )
 _YEAR = ["policy_id", "effective_date"]
 _BEGINS, _ENDS = pl.col("effective_date"), pl.col("effective_date").dt.offset_by("1y")
-# A term within this of a year counts as one.
-GRACE = pl.duration(days=16)
 # An earlier term that runs so far into a year was extended, and is not that year's cover.
 _EXTENSION_DAYS = 92
 

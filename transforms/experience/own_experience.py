@@ -11,6 +11,7 @@ from lossworks.models.arrays import Array, ratio
 from lossworks.models.credibility.weighting import credibility
 from lossworks.models.experience.plans import primary_loss
 from lossworks.transforms.experience.book import Claims, Terms
+from lossworks.transforms.experience.own_development import Development, age_at, limited, valued_at
 from lossworks.transforms.experience.period import date_risks, experience_terms, following_terms
 from lossworks.transforms.experience.settings import CredibilityCurve, ExperienceSettings, OwnPlan
 from lossworks.transforms.flags import Flags, any_raised
@@ -39,36 +40,54 @@ class Experience:
         return primary, whole - primary, 1.0 if plan.kind == "no_split" else d_ratio
 
 
+@dataclass(frozen=True)
+class PlanBook:
+    """The terms and claims that a plan rates, and their development if it needs that."""
+
+    terms: Terms
+    claims: Claims
+    development: Development | None
+
+    @classmethod
+    def of(cls, terms: Terms, claims: Claims, plan: OwnPlan) -> "PlanBook":
+        is_needed = plan.expected_loss_ratio is not None
+        return cls(terms, claims, Development.of(terms, claims, plan) if is_needed else None)
+
+
 def experience_at(
-    terms: Terms, book: Claims, plan: OwnPlan, chosen: ExperienceSettings, years_ago: int
+    own: PlanBook, plan: OwnPlan, chosen: ExperienceSettings, years_ago: int
 ) -> Experience:
+    terms, book, development = own.terms, own.claims, own.development
     dates = date_risks(terms, chosen, years_ago)
     period, flags = experience_terms(terms, book, dates, chosen)
     # A risk whose claims are not all known has no mod, and must not lower the book's loss ratio.
     period = period.filter(~any_raised(flags, ERRORS)[period["risk"].to_numpy()])
     later = following_terms(terms, book, dates)
     claims, later_claims = book.at(period, terms), book.latest(later)
-    loss_ratio = plan.expected_loss_ratio or _like_terms_ratio(period, claims, terms, book, plan)
-    later_ratio = plan.expected_loss_ratio or _loss_ratios(later, later_claims, plan, pl.lit(0))
+    if development is None or plan.expected_loss_ratio is None:
+        loss_ratio = _like_terms_ratio(period, claims, terms, book, plan)
+        later_ratio = _loss_ratios(later, later_claims, plan, pl.lit(0))
+    else:
+        # The plan sees only part of an ultimate loss ratio.
+        loss_ratio = plan.expected_loss_ratio * development.share(period, _VALUED)
+        later_ratio = plan.expected_loss_ratio * development.share(later, pl.col("valued_to"))
+        is_open = (claims["case_reserve"] > 0).any() and not development.has_history
+        flags["expected_at_ultimate"] = terms.any_of(period["risk"]) & is_open
     return Experience(
         dates=dates,
         risk=claims["risk"].to_numpy(),
-        loss=_limited(claims, plan),
+        loss=limited(claims, plan),
         expected=terms.total(period["risk"], floats(period, "written_premium") * loss_ratio),
         later_expected=terms.total(later["risk"], floats(later, "written_premium") * later_ratio),
-        later_losses=terms.total(later_claims["risk"], _limited(later_claims, plan)),
+        later_losses=terms.total(later_claims["risk"], limited(later_claims, plan)),
         flags=flags,
     )
-
-
-def _limited(claims: pl.DataFrame, plan: OwnPlan) -> Array:
-    return np.clip(floats(claims, "loss"), 0, plan.loss_limit)
 
 
 def _loss_ratios(rows: pl.DataFrame, claims: pl.DataFrame, plan: OwnPlan, alike: pl.Expr) -> Array:
     """For each term, the loss ratio of all the terms that are `alike`."""
     term = rows["term"].to_numpy()
-    by_term = np.bincount(claims["term"], _limited(claims, plan), term.max(initial=0) + 1)
+    by_term = np.bincount(claims["term"], limited(claims, plan), term.max(initial=0) + 1)
     totals = rows.with_columns(loss=by_term[term], alike=alike).select(
         pl.sum("loss", "written_premium").over("alike")
     )
@@ -86,7 +105,7 @@ def _like_terms_ratio(
     first_run = None if book.from_transactions else book.rows["valuation_date"].min()
     waited = (pl.lit(first_run, pl.Date) - _VALUED).dt.total_days()
     period = period.with_columns(
-        age=(_VALUED - _START).dt.total_days() // _YEAR,
+        age=age_at(_VALUED),
         is_overdue=(waited >= _YEAR).fill_null(False),
     )
     found = np.array(_loss_ratios(period, claims, plan, pl.struct("age", "is_overdue")))
@@ -95,7 +114,7 @@ def _like_terms_ratio(
             _START.dt.year().is_in(overdue["policy_effective_date"].dt.year().implode()),
             ~pl.col("is_early"),
             ~pl.col("is_late") | pl.col("term").is_in(overdue["term"].implode()),
-        ).with_columns(plan_valuation=_START.dt.offset_by(f"{12 * age + 6}mo"))
+        ).with_columns(plan_valuation=valued_at(age))
         ratios = _loss_ratios(peers, book.at(peers, terms), plan, _START.dt.year())
         found[overdue["index"]] = ratios[peers["term"].search_sorted(overdue["term"])]
     return found

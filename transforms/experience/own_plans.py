@@ -16,12 +16,17 @@ from lossworks.models.arrays import round_half_up
 from lossworks.models.experience.plans import criteria, plan_mod
 from lossworks.transforms.experience.book import Claims, Terms
 from lossworks.transforms.experience.own_constants import estimate_constants
-from lossworks.transforms.experience.own_experience import Experience, credibility_at, experience_at
+from lossworks.transforms.experience.own_experience import (
+    Experience,
+    PlanBook,
+    credibility_at,
+    experience_at,
+)
 from lossworks.transforms.experience.rate import quarantined_risks
 from lossworks.transforms.experience.settings import ExperienceSettings, OwnPlan
 from lossworks.transforms.flags import any_raised, flag_column
 from lossworks.transforms.notes import Note
-from lossworks.transforms.results import Results, gather
+from lossworks.transforms.results import Results, floats, gather
 from lossworks.transforms.sources.claims import ANY_CLAIMS
 from lossworks.transforms.sources.cover.rows import TERM
 from lossworks.transforms.sources.extract import Extract
@@ -31,6 +36,8 @@ from lossworks.transforms.steps import Setting, Step
 
 # As many rating dates as an experience period has years.
 _FITTING_YEARS = 3
+# An average mod says something of the plan from so many risks, and matters from this far off 1.
+_LEAST_RISKS, _OFF_BALANCE = 5, 0.05
 
 
 @dataclass(frozen=True)
@@ -56,18 +63,20 @@ def _rate_plans(
     mods, trials, constants, notes = [], [], [], []
     extract = Extract(claim_extract)
     for given in chosen.plans:
-        terms = Terms.of(_rated_by(given, premium_ledger), extract)
+        terms = Terms.of(_rated_by(given, premium_ledger), extract, chosen.split_long_terms)
         basis = extract.basis(include_alae=given.include_alae)
         book = Claims.of(claims, claim_transactions, terms, basis)
         basis.require(book.rows.columns)
-        plan = _completed(given, terms, book, chosen)
+        own = PlanBook.of(terms, book, given)
+        plan = _completed(given, own, chosen)
         if _unset(plan):
             message = f"plan '{plan.name}' has too little history to estimate. Set its constants."
             notes.append(Note("warning", message, plan.name))
             continue
         constants.append(_constants(plan, estimated=_unset(given)))
-        mods.append(_todays_mods(plan, terms, book, quarantine, chosen))
-        trials += [_trial(plan, terms, book, chosen, years_ago) for years_ago in chosen.trial_years]
+        mods.append(_todays_mods(plan, own, quarantine, chosen))
+        notes += _off_balance(plan, mods[-1])
+        trials += [_trial(plan, own, chosen, years_ago) for years_ago in chosen.trial_years]
     unsegmented = pl.DataFrame()
     return OwnMods(
         gather(EXPERIENCE_MODS, unsegmented, mods),
@@ -97,23 +106,22 @@ def _rated_by(plan: OwnPlan, ledger: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _completed(plan: OwnPlan, terms: Terms, book: Claims, chosen: ExperienceSettings) -> OwnPlan:
+def _completed(plan: OwnPlan, own: PlanBook, chosen: ExperienceSettings) -> OwnPlan:
     """Constants are estimated on dates before those that test them."""
     if not _unset(plan):
         return plan
     earlier = range(chosen.trial_years.stop, chosen.trial_years.stop + _FITTING_YEARS)
-    history = [experience_at(terms, book, plan, chosen, years_ago) for years_ago in earlier]
+    history = [experience_at(own, plan, chosen, years_ago) for years_ago in earlier]
     return estimate_constants(plan, history)
 
 
 def _todays_mods(
     plan: OwnPlan,
-    terms: Terms,
-    book: Claims,
+    own: PlanBook,
     quarantine: pl.DataFrame | None,
     chosen: ExperienceSettings,
 ) -> pl.DataFrame:
-    seen = experience_at(terms, book, plan, chosen, 0)
+    terms, book, seen = own.terms, own.claims, experience_at(own, plan, chosen, 0)
     rated = _rate(plan, terms, seen)
     unreserved = book.rows.filter(pl.col("case_reserve").is_null())
     flags = {
@@ -129,11 +137,29 @@ def _todays_mods(
     )
 
 
+def _off_balance(plan: OwnPlan, mods: pl.DataFrame) -> list[Note]:
+    """A plan should move premium between risks, and not change the book's."""
+    rated = mods.filter(pl.col("mod").is_not_nan(), pl.col("expected_losses") > 0)
+    if rated.height < _LEAST_RISKS:
+        return []
+    weight, mod = floats(rated, "expected_losses"), floats(rated, "mod")
+    average = np.average(mod, weights=weight)
+    error = np.sqrt(np.sum((weight * (mod - average)) ** 2)) / weight.sum()
+    if abs(average - 1) <= max(_OFF_BALANCE, 2 * error):
+        return []
+    message = (
+        f"Plan '{plan.name}' is off balance: its mods average {average:.2f}, weighted by expected "
+        f"losses, so it moves the book's premium by {average - 1:+.0%}. Check its "
+        "expected_loss_ratio and d_ratio, or allow for that in the manual rates."
+    )
+    return [Note("warning", message, plan.name)]
+
+
 def _trial(
-    plan: OwnPlan, terms: Terms, book: Claims, chosen: ExperienceSettings, years_ago: int
+    plan: OwnPlan, own: PlanBook, chosen: ExperienceSettings, years_ago: int
 ) -> pl.DataFrame:
-    seen = experience_at(terms, book, plan, chosen, years_ago)
-    tried = _rate(plan, terms, seen).with_columns(
+    seen = experience_at(own, plan, chosen, years_ago)
+    tried = _rate(plan, own.terms, seen).with_columns(
         expected_losses=seen.later_expected, losses=seen.later_losses
     )
     return tried.filter(pl.col("expected_losses") > 0, pl.col("mod").is_not_nan())

@@ -74,11 +74,14 @@ def _rate(
 ) -> Mods:
     payroll = with_defaults(payrolls, PAYROLLS, "effective_date")
     extract = Extract(claim_extract)
-    terms = Terms.of(_compensation(premium_ledger, payroll, chosen), extract)
+    terms = Terms.of(
+        _compensation(premium_ledger, payroll, chosen), extract, chosen.split_long_terms
+    )
     basis = extract.basis(
         net_of_deductible=chosen.deductible_reporting == "net", include_alae=False
     )
     payroll = _without_flat_cancellations(payroll, premium_ledger)
+    payroll = terms.units.share_payroll(payroll, premium_ledger)
     term, risk = terms.find(payroll["policy_id"], payroll["effective_date"])
     payroll = payroll.select("policy_id", "state", "class_code", "payroll", term=term, risk=risk)
     bands = {"weight": wc_weights, "ballast": wc_ballasts}

@@ -37,7 +37,7 @@ class OwnPlan(Section):
     include_alae: bool = False
     """Whether its losses include ALAE."""
     expected_loss_ratio: Positive | None = None
-    """Expected limited losses over earned premium. Default: the book's own, at each maturity."""
+    """Ultimate limited losses over earned premium. Default: the book's own, at each maturity."""
     d_ratio: Share | None = None
     """The primary share of expected losses. Default: the book's own."""
     loss_limit: Positive | None = None
@@ -65,6 +65,10 @@ class ExperienceSettings(StepSettings):
     """The longest experience period. The oldest terms are dropped to fit."""
     valuation_lead_months: int = Field(default=6, ge=0)
     """Claims are valued 18, 30, 42, ... months into a term, at least this long before rating."""
+    split_long_terms: bool = True
+    """Whether a term of over a year and 16 days is rated as 12-month units, the short one last."""
+    round_interstate_weight: bool = False
+    """Whether a weight that is averaged over states is rounded to two places."""
     compensation_lines: Names = Field(default_factory=list)
     """On a package policy, the lines that NCCI's plan rates. Default: known by their names."""
     liability_lines: Names = Field(default_factory=list)

@@ -167,6 +167,10 @@ class NcciBook:
                 self.terms.total(risk, floats(states, name) * floats(states, "expected_losses")),
                 total,
             )
+        if self.settings.round_interstate_weight:
+            is_interstate = np.bincount(risk, minlength=len(total)) > 1
+            rounded = round_half_up(averages["weight"], 2)
+            averages["weight"] = np.where(is_interstate, rounded, averages["weight"])
         lacking = pl.any_horizontal(pl.col("weight", "ballast", "g", "split_point").is_null())
         main = states
         if states["risk"].n_unique() < states.height:

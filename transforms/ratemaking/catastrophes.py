@@ -31,7 +31,9 @@ class Catastrophes(Results):
 
 
 def _summarise(event_losses: pl.DataFrame, chosen: RatemakingSettings) -> Catastrophes:
-    rows = with_defaults(event_losses, EVENT_LOSSES).sort("year", "event_id", "portfolio", "loss")
+    rows = with_defaults(event_losses, EVENT_LOSSES).sort(
+        "year", "event_id", "day", "portfolio", "loss"
+    )
     years = _simulated_years(rows, chosen)
     portfolios = [(name, own) for (name,), own in rows.group_by("portfolio", maintain_order=True)]
     if len(portfolios) > 1:
@@ -40,7 +42,7 @@ def _summarise(event_losses: pl.DataFrame, chosen: RatemakingSettings) -> Catast
     periods = np.unique(chosen.return_periods)
     summaries, curves = [], []
     for name, own in portfolios:
-        event = ["event_id", "year"] if years else ["event_id"]
+        event = ["event_id", "day", "year"] if years else ["event_id", "day"]
         events = own.group_by(event, maintain_order=True).agg(pl.sum("loss"), pl.first("rate"))
         for cover, loss in _covers(floats(events, "loss"), chosen).items():
             if years:

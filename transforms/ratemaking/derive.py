@@ -1,12 +1,10 @@
-"""Ratemaking's inputs, from a run's own reserves, policies and claims."""
+"""Rating data, from a run's own policies and claims."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
-from lossworks.data_contracts.frames import with_defaults
-from lossworks.data_contracts.names import column_named, own, own_columns, plain
-from lossworks.data_contracts.ratemaking.indication import RATEMAKING_EXPERIENCE
+from lossworks.data_contracts.names import column_named, own, plain
 from lossworks.data_contracts.ratemaking.relativities import RATING_DATA
 from lossworks.data_contracts.records import (
     CLAIM_EXTRACT,
@@ -14,17 +12,10 @@ from lossworks.data_contracts.records import (
     PREMIUM_LEDGER,
     RECONCILIATION,
 )
-from lossworks.data_contracts.reserving.reserves import (
-    DEVELOPMENT_FACTORS,
-    SELECTED_RESERVES,
-    TRIANGLES,
-)
-from lossworks.transforms.flags import inherit
 from lossworks.transforms.gate.casts import cast_plainly
 from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.glms import WITH_MODELS
 from lossworks.transforms.ratemaking.one_way import WITH_VARIABLES
-from lossworks.transforms.ratemaking.periods import origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.reconcile import reconcile
 from lossworks.transforms.results import Results
@@ -33,63 +24,15 @@ from lossworks.transforms.sources.cover.placing import find_cover, index_cover
 from lossworks.transforms.sources.cover.rows import TERM, describing
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.terms import expired_terms
-from lossworks.transforms.steps import AnyOf, Setting, Step
+from lossworks.transforms.steps import AnyOf, Step
 
 _COVERAGE = [*TERM, "cover_line", "cover_state"]
 
 
 @dataclass(frozen=True)
 class Derived(Results):
-    ratemaking_experience: pl.DataFrame | None = None
     rating_data: pl.DataFrame | None = None
     reconciliation: pl.DataFrame | None = None
-
-
-def derive_ratemaking_experience(
-    selected_reserves: pl.DataFrame,
-    triangles: pl.DataFrame,
-    development_factors: pl.DataFrame,
-    chosen: RatemakingSettings,
-) -> Derived:
-    """Selected ultimates, with exposure and developed claim counts."""
-    by = own_columns(selected_reserves.columns)
-    cells = with_defaults(triangles, TRIANGLES, "exposure", "reported_count")
-    # The reserves may be of an earlier date than the triangles, and the counts must match them.
-    reserved = join_on(
-        cells, selected_reserves.select(*by, "origin", __reserved_at="age"), [*by, "origin"]
-    )
-    # A file may give exposure at one age only.
-    latest = (
-        reserved.sort("age")
-        .group_by(*by, "origin")
-        .agg(
-            pl.col("exposure").drop_nulls().last(),
-            pl.col("reported_count").filter(pl.col("age") == pl.col("__reserved_at")).last(),
-        )
-    )
-    factors = development_factors.filter(measure="reported_count").select(
-        *by, "age", "cumulative_factor"
-    )
-    rows = join_on(join_on(selected_reserves, latest, [*by, "origin"]), factors, [*by, "age"])
-    if not rows["earned_premium"].count() and not rows["exposure"].count():
-        message = "An indication needs earned_premium or exposure in triangles, or policies."
-        return Derived(notes=[Note("warning", message)])
-
-    # The ultimate of an origin still under way is for its part to date, so its claims must be too.
-    start, end = origin_spans(rows["origin"], chosen.valuation)
-    elapsed = (end - start) / (origin_spans(rows["origin"], None)[1] - start)
-    developed = pl.col("reported_count") * pl.col("cumulative_factor").fill_null(1)
-    experience = rows.select(
-        *by,
-        "origin",
-        "ultimate",
-        "earned_premium",
-        "exposure",
-        claim_count=developed * pl.Series(elapsed),
-    )
-    return Derived(
-        RATEMAKING_EXPERIENCE.published(inherit(experience, selected_reserves, "origin"))
-    )
 
 
 def derive_rating_data(
@@ -171,20 +114,6 @@ def _at_inception(ledger: pl.DataFrame, record: list[str]) -> pl.DataFrame:
     rows = ordered.select(*record, *described, *amounts)
     return sum_repeats(rows, record, pl.col(amounts).sum().round(8))
 
-
-DERIVE_RATEMAKING_EXPERIENCE = Step(
-    name="derive_ratemaking_experience",
-    title="ratemaking experience",
-    work=derive_ratemaking_experience,
-    settings=RatemakingSettings,
-    needs=(
-        SELECTED_RESERVES,
-        TRIANGLES,
-        DEVELOPMENT_FACTORS,
-        Setting("effective_date", lambda s: s.effective_date),
-    ),
-    writes=(RATEMAKING_EXPERIENCE,),
-)
 
 DERIVE_RATING_DATA = Step(
     name="derive_rating_data",

@@ -13,7 +13,7 @@ from lossworks.models.ratemaking.trend import fit_trend, trend_factor
 from lossworks.transforms.flags import has_flag
 from lossworks.transforms.ratemaking.periods import month_point, origin_spans
 from lossworks.transforms.ratemaking.settings import RatemakingAssumptions, RatemakingSettings
-from lossworks.transforms.resolver import BySegment
+from lossworks.transforms.resolver import BySegment, resolve
 from lossworks.transforms.results import floats, whole_sum
 from lossworks.transforms.segments import count_segments, index_segments, join_on, segment_columns
 
@@ -48,6 +48,7 @@ class OriginExperience:
     claim_count: Array
     catastrophe_losses: Array
     large_losses: Array
+    loss_adjustment: Array
     on_level_factor: Array
     no_rate_changes: Array
 
@@ -91,6 +92,9 @@ def lay_out_experience(
         claim_count=laid_out(floats(rows, "claim_count")),
         catastrophe_losses=laid_out(floats(rows, "catastrophe_losses", 0)),
         large_losses=laid_out(floats(rows, "large_losses", 0)),
+        loss_adjustment=resolve(chosen, chosen.segments, keys).by_origin(
+            lambda s: s.loss_adjustment, start.astype(int), 1.0
+        ),
         on_level_factor=laid_out(floats(rows, "on_level_factor")),
         no_rate_changes=any_along(laid_out(floats(rows, "no_rate_changes", 0)) > 0, 0),
     )
@@ -111,7 +115,7 @@ def _with_rate_levels(rows: pl.DataFrame, factors: pl.DataFrame | None) -> pl.Da
 def fit_trends(experience: OriginExperience, chosen: RatemakingSettings) -> TrendFits:
     fitted = experience.within_latest(chosen.trend_years or np.inf)
     time = np.where(fitted, (experience.start + experience.end) / 2, np.nan)
-    losses, exposure = experience.ordinary_losses, experience.exposure
+    losses, exposure = experience.ordinary_losses * experience.loss_adjustment, experience.exposure
     series = {
         "frequency": ratio(experience.claim_count, exposure),
         "severity": ratio(losses, experience.claim_count),
@@ -173,7 +177,7 @@ def project(
         premium_trend_factor=on_premium,
         loss_trend_factor=on_loss,
         premium=experience.on_level_premium * on_premium,
-        losses=experience.ordinary_losses * on_loss,
+        losses=experience.ordinary_losses * experience.loss_adjustment * on_loss,
     )
 
 

@@ -23,7 +23,7 @@ from lossworks.data_contracts.ratemaking.relativities import (
 from lossworks.data_contracts.table import SOURCE_COLUMNS, Table
 from lossworks.models.arrays import Array, known_or
 from lossworks.models.ratemaking.glm import fit_glm, inverse_link
-from lossworks.transforms.flags import Flags, flag_column
+from lossworks.transforms.flags import Flags, flag_column, merge_flags
 from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.design import Records, design_matrix, looked_up, numbers
 from lossworks.transforms.ratemaking.lift import Tested, lift_charts, lorenz_curve, roc_curve
@@ -97,18 +97,25 @@ def _fit_and_test(
     scored = _score(records, model, usable & ~held_out, chosen)
     tested = _testing(records, model, scored.predicted, usable & (held_out | ~held_out.any()))
 
+    # Rates should rest on every record. Only the tests need some to be held out.
+    final = _score(records, model, usable, chosen) if scored.fitted and held_out.any() else scored
     # A claim-free record has no severity, and that is no fault.
     claim_free = (records.weight == 0) & (numbers(records.rows[records.measures[0]]) == 0)
     of_records = {"unscored": np.isnan(scored.predicted), "unusable_record": ~usable & ~claim_free}
     in_sample = {"not_held_out": np.array(bool(scored.fitted) and not held_out.any())}
-    of_model = {name: mask.any() for name, mask in of_records.items()} | scored.flags | in_sample
+    of_model = (
+        {name: mask.any() for name, mask in of_records.items()}
+        | merge_flags(scored.flags, final.flags)
+        | in_sample
+    )
 
     lorenz, gini = lorenz_curve(tested)
     roc, roc_area = roc_curve(tested) if model.family == "logistic" else (pl.DataFrame(), np.nan)
-    coefficients = pl.DataFrame(scored.table, _TABLE, orient="row")
+    coefficients = pl.DataFrame(final.table, _TABLE, orient="row")
     fit = pl.select(
         flag_column(of_model, (1,)),
         fitted_records=scored.fitted,
+        rated_records=final.fitted,
         tested_records=int(tested.known.sum()),
         dispersion=scored.dispersion,
         gini=gini,

@@ -30,7 +30,7 @@ from lossworks.transforms.ratemaking.experience import (
     project,
 )
 from lossworks.transforms.ratemaking.settings import RatemakingAssumptions, RatemakingSettings
-from lossworks.transforms.resolver import BySegment, resolve, unmatched
+from lossworks.transforms.resolver import BySegment, labelled, resolve, unmatched
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import count_segments, keyed
 from lossworks.transforms.steps import Step
@@ -71,6 +71,7 @@ def _indicate(
     keys = experience.keys
     assumed: BySegment[RatemakingAssumptions] = resolve(chosen, chosen.segments, keys)
     notes = unmatched(keys, chosen.segments, "ratemaking.segments")
+    notes += _idle_adjustments(experience, chosen)
     fits = fit_trends(experience, chosen)
 
     lines, indications = [], []
@@ -98,6 +99,15 @@ def _indicate(
         ),
         notes=notes,
     )
+
+
+def _idle_adjustments(experience: OriginExperience, chosen: RatemakingSettings) -> Iterator[Note]:
+    months = np.rint(12 * experience.start[:, 0]).astype(int)
+    for layer in (chosen, *chosen.segments):
+        for label in layer.loss_adjustment if isinstance(layer.loss_adjustment, dict) else ():
+            if not labelled(months, label).any():
+                message = f"ratemaking.loss_adjustment for {label} fits no origin. Correct it."
+                yield Note("warning", message)
 
 
 def _tabulate_trends(keys: pl.DataFrame, fits: TrendFits) -> Iterator[pl.DataFrame]:
@@ -161,13 +171,14 @@ def _equation(
     projected: Projected,
     assumed: BySegment[RatemakingAssumptions],
 ) -> Indication:
-    catastrophes = experience.catastrophe_losses * projected.loss_trend_factor
+    to_future = experience.loss_adjustment * projected.loss_trend_factor
+    catastrophes = experience.catastrophe_losses * to_future
     seen_catastrophes = known_or(
         _converted(long_run_load(catastrophes, experience.exposure), method.of_exposure),
         _converted(long_run_load(catastrophes, projected.premium), method.of_premium),
     )
     typed_catastrophes = assumed.numbers(lambda s: s.catastrophe_load)
-    large_losses = experience.large_losses * projected.loss_trend_factor
+    large_losses = experience.large_losses * to_future
     seen_large_losses = known_or(long_run_load(large_losses, projected.losses), 0)
     fixed_of_premium = _converted(
         assumed.numbers(lambda s: s.fixed_expense_ratio), method.of_premium
@@ -241,6 +252,7 @@ def _lines(experience: OriginExperience, projected: Projected, weight: Array) ->
         "premium_trend_factor": projected.premium_trend_factor,
         "projected_premium": projected.premium,
         "ordinary_losses": experience.ordinary_losses,
+        "loss_adjustment": experience.loss_adjustment,
         "trend_years": projected.trend_years,
         "loss_trend_factor": projected.loss_trend_factor,
         "projected_losses": projected.losses,

@@ -17,17 +17,22 @@ from lossworks.data_contracts.ratemaking.indication import (
 )
 from lossworks.data_contracts.records import PREMIUM_LEDGER
 from lossworks.data_contracts.reserving.reserves import TRIANGLES
-from lossworks.models.arrays import Array, ratio
-from lossworks.models.ratemaking.on_level import average_level, level_at
+from lossworks.models.arrays import Array, any_along, ratio, search_groups
 from lossworks.transforms.calendar import latest_date
 from lossworks.transforms.flags import flag_column
 from lossworks.transforms.notes import Note
-from lossworks.transforms.ratemaking.periods import in_months, origin_spans
+from lossworks.transforms.ratemaking.periods import origin_spans
+from lossworks.transforms.ratemaking.rate_history import RateHistory
 from lossworks.transforms.ratemaking.settings import RatemakingSettings
 from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Results, floats, gather
-from lossworks.transforms.segments import count_segments, index_segments, keyed, segment_columns
-from lossworks.transforms.sources.cover.earning import earn_by_month
+from lossworks.transforms.segments import (
+    count_segments,
+    index_segments,
+    join_on,
+    keyed,
+    segment_columns,
+)
 from lossworks.transforms.sources.cover.record import RECORD_COVER
 from lossworks.transforms.steps import AnyOf, Step
 
@@ -63,22 +68,15 @@ def _level(
             "ratemaking.on_level: re-rating needs policies, with the segment columns."
         )
 
-    parts = []
+    applies = _applies(changes, keys)
     term_months = resolve(chosen, chosen.segments, keys).numbers(lambda s: s.term_months)
-    used = np.zeros(changes.height, dtype=bool)
-    for number in range(count_segments(keys)):
-        key = keys.row(number, named=True) if by else {}
-        applies = _applies(changes, key)
-        used |= applies
-        own_terms = None if terms is None else terms.filter(_is_in(terms, key))
-        own_changes = changes.filter(applies).with_columns(
-            pl.col("term_months").fill_null(term_months[number])
-        )
-        own_origins = origins["origin"].filter(segment == number)
-        factors = _factors(own_origins, own_changes, own_terms, chosen)
-        parts.append(keyed(keys, np.full(factors.height, number), **factors.to_dict()))
+    history = RateHistory.of(changes, applies, term_months)
+    origins = origins.with_columns(segment=segment).sort("segment", "origin")
+    factors = _factors(origins, history, None if terms is None else _numbered(terms, keys), chosen)
+    parts = [keyed(keys, origins["segment"].to_numpy(), **factors.to_dict())]
+
     notes = []
-    if (unused := changes.filter(~used)).height:
+    if (unused := changes.filter(~any_along(applies, 0))).height:
         first = unused.row(0, named=True)
         place = " and ".join(f"{plain(c)} '{first[c]}'" for c in by if first.get(c) is not None)
         message = (
@@ -128,91 +126,71 @@ def _finer_than(changes: pl.DataFrame, by: list[str], ledger: pl.DataFrame | Non
     return None
 
 
-def _applies(changes: pl.DataFrame, key: dict[str, Any]) -> Array:
-    """A change with no value for a segment column is for every segment."""
-    tests = [
-        pl.col(column).is_null() | (pl.col(column).cast(pl.String) == str(value))
-        for column, value in key.items()
-        if column in changes.columns
-    ]
-    return changes.with_columns(__applies=pl.all_horizontal(True, *tests))["__applies"].to_numpy()
+def _applies(changes: pl.DataFrame, keys: pl.DataFrame) -> Array:
+    """(segment, change). A change with no value for a segment column is for every segment."""
+    applies = np.ones((count_segments(keys), changes.height), dtype=bool)
+    for column in (name for name in keys.columns if name in changes.columns):
+        both = pl.concat([keys[column].cast(pl.String), changes[column].cast(pl.String)])
+        number = both.rank("dense").fill_null(0).to_numpy()
+        ours, theirs = np.split(number, [keys.height])
+        applies &= (theirs == 0) | (ours[:, None] == theirs)
+    return applies
 
 
-def _is_in(rows: pl.DataFrame, key: dict[str, Any]) -> pl.Expr:
-    values = {c: pl.lit(value).cast(rows.schema[c], strict=False) for c, value in key.items()}
-    return pl.all_horizontal(True, *(pl.col(c).eq_missing(value) for c, value in values.items()))
+def _numbered(ledger: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
+    """The ledger's rows that are in one of these segments, each with its number."""
+    if not keys.width:
+        return ledger.with_columns(segment=0)
+    typed = keys.cast({column: ledger.schema[column] for column in keys.columns}, strict=False)
+    numbered = typed.with_columns(segment=pl.int_range(pl.len())).unique(keys.columns, keep="first")
+    return join_on(ledger, numbered, keys.columns).drop_nulls("segment")
 
 
 def _factors(
-    origins: pl.Series,
-    changes: pl.DataFrame,
-    terms: pl.DataFrame | None,
+    origins: pl.DataFrame,
+    history: RateHistory,
+    ledger: pl.DataFrame | None,
     chosen: RatemakingSettings,
 ) -> pl.DataFrame:
-    """One segment's rate levels, and the factors that follow from them."""
-    start, end = origin_spans(origins, chosen.valuation)
+    """Each origin's rate levels, and the factors that follow. Origins are in order."""
+    segment = origins["segment"].to_numpy()
+    start, end = origin_spans(origins["origin"], chosen.valuation, segment)
     by_policy = chosen.origin_basis == "policy"
-    change = floats(changes, "change")
-    average = average_level(
-        start,
-        end,
-        day=in_months(changes["effective_date"]),
-        change=change,
-        term=floats(changes, "term_months"),
-        in_force=floats(changes, "in_force", 0) > 0,
-        policy_year=by_policy,
-    )
+    average = history.by_parallelogram(segment, start, end, by_policy)
     rerated = np.full(len(start), np.nan)
-    if terms is not None:
-        all_earned = latest_date(pl.concat([terms["end"], terms["booked"]])) or date.min
-        rerated = _rerate(terms, changes, start, end, chosen.valuation or all_earned, by_policy)
-
+    if ledger is not None:
+        all_earned = latest_date(pl.concat([ledger["end"], ledger["booked"]])) or date.min
+        earned = history.rerate(ledger, chosen.valuation or all_earned, by_policy)
+        rerated = _by_origin(earned, segment, start, end)
     level = rerated if chosen.on_level == "rerating" else average
-    current = np.prod(1 + change)
+    latest = np.searchsorted(segment, segment, "right") - 1
     flags = {
-        "no_rate_changes": np.array(not changes.height),
+        "no_rate_changes": ~history.has_changes[segment],
         "missing_experience": np.isnan(level),
         "uneven_writing": np.abs(level / rerated - 1) > _UNEVEN,
     }
-    return origins.to_frame().with_columns(
+    return origins.select(
+        "origin",
         flag_column(flags, start.shape),
         average_level=average,
         rerated_level=rerated,
-        current_level=current,
-        on_level_factor=current / level,
-        reserving_factor=level[-1] / level,
+        current_level=history.current_level[segment],
+        on_level_factor=history.current_level[segment] / level,
+        reserving_factor=level[latest] / level,
     )
 
 
-def _rerate(
-    ledger: pl.DataFrame,
-    changes: pl.DataFrame,
-    start: Array,
-    end: Array,
-    as_of: date,
-    by_policy: bool,
-) -> Array:
-    """Earned premium, over the same at the level before any change.
-
-    A change to policies in force is taken as booked in their premium, from the middle of a month.
-    """
-
-    def level(time: Array, in_force: bool) -> Array:
-        rows = changes.filter(pl.col("in_force").fill_null(False) == in_force)
-        return level_at(time, in_months(rows["effective_date"]), floats(rows, "change"))
-
-    # Exposure earns just as premium does, so it carries the premium at the first level.
-    first = floats(ledger, "written_premium") / level(in_months(ledger["rated_on"]), False)
-    earned = earn_by_month(ledger.with_columns(exposure=first), [], as_of).sort(
-        "cover_month", "month", "policy_month"
+def _by_origin(earned: pl.DataFrame, segment: Array, start: Array, end: Array) -> Array:
+    """Earned premium in each origin's months, over the same at the first level."""
+    own, month = earned["segment"].to_numpy(), floats(earned, "month")
+    first, last = (np.searchsorted(segment, own, side) for side in ("left", "right"))
+    origin = search_groups(start, first, last, month) - 1
+    is_inside = (origin >= first) & (month < end[origin])
+    actual, at_first = (
+        np.bincount(origin[is_inside], floats(earned, name)[is_inside], len(start))
+        for name in ("premium", "at_first_level")
     )
-    month = floats(earned, "policy_month" if by_policy else "cover_month")
-    inside = (month >= start[:, None]) & (month < end[:, None])
-    return ratio(
-        inside @ floats(earned, "earned_premium"),
-        inside
-        @ (floats(earned, "earned_exposure") / level(floats(earned, "cover_month") + 0.5, True)),
-    )
+    return ratio(actual, at_first)
 
 
 LEVEL_PREMIUMS = Step(

@@ -1,12 +1,14 @@
 """The [ratemaking] settings."""
 
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from lossworks.transforms.settings import (
     AnalysisSection,
+    ByOrigin,
     Distinct,
     NotNegative,
     Positive,
@@ -20,6 +22,8 @@ from lossworks.transforms.sources.settings import Basis
 
 # Each year takes a few numbers in memory, and catastrophe models stop at about a million.
 MAX_SIMULATED_YEARS = 10_000_000
+# Yearly shares do not add up to more than this by rounding.
+_OVER_WHOLE = 1.05
 
 
 class RatemakingAssumptions(Section):
@@ -31,6 +35,8 @@ class RatemakingAssumptions(Section):
     """The trend after trend_step_date."""
     future_premium_trend: Trend | None = None
     """The trend after trend_step_date."""
+    loss_adjustment: ByOrigin | None = None
+    """Factors by origin that bring losses to the future level of benefits or the law."""
     term_months: Positive = 12
     """The policy term, for trend periods and the parallelogram."""
     variable_expense_ratio: Share | None = None
@@ -42,7 +48,7 @@ class RatemakingAssumptions(Section):
     profit_ratio: float = 0
     """Profit and contingencies over premium."""
     ulae_ratio: NotNegative = 0
-    """ULAE over losses."""
+    """ULAE over loss and ALAE."""
     catastrophe_load: NotNegative | None = None
     """Over projected premium. Default: from catastrophe_losses, over all origins."""
     large_loss_load: NotNegative | None = None
@@ -136,6 +142,16 @@ class RatemakingSettings(RatemakingAssumptions, AnalysisSection):
     """The groups in a lift chart."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
+
+    @field_validator("reporting_pattern", "payment_pattern")
+    @classmethod
+    def _is_by_year(cls, shares: list[float]) -> list[float]:
+        whole = 1 if max(shares, default=0) <= 1 else 100
+        rises = shares == sorted(shares) and len(set(shares)) > 1
+        if rises and shares[-1] <= whole and sum(shares) > whole * _OVER_WHOLE:
+            yearly = ", ".join(f"{b - a:.4g}" for a, b in pairwise([0, *shares]))
+            raise ValueError(f"these shares look cumulative. Give each year's own: [{yearly}]")
+        return shares
 
     @property
     def patterns(self) -> dict[str, list[float]]:

@@ -24,7 +24,7 @@ from lossworks.transforms.reserving.judgments import check_judgments, check_prio
 from lossworks.transforms.reserving.large_losses import half_coded, tabulate_large_losses
 from lossworks.transforms.reserving.lay_out import lay_out
 from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
-from lossworks.transforms.reserving.liabilities.others import tabulate_others
+from lossworks.transforms.reserving.liabilities.others import selected_alae, tabulate_others
 from lossworks.transforms.reserving.liabilities.reinsurance import tabulate_reinsurance
 from lossworks.transforms.reserving.liabilities.ulae import check_paid_ulae, tabulate_ulae
 from lossworks.transforms.reserving.liabilities.unexpired import (
@@ -97,7 +97,8 @@ class Reserves(Results):
     @cached_property
     def selected_reserves(self) -> pl.DataFrame:
         rows = self._gather(
-            contracts.SELECTED_RESERVES, lambda review: [tabulate_selection(review)]
+            contracts.SELECTED_RESERVES,
+            lambda review: [tabulate_selection(review, selected_alae(review))],
         )
         return rows.with_columns(loss_basis=pl.lit(self._loss_basis, pl.String))
 

@@ -185,7 +185,7 @@ def _take_weights(review: Review, selection: Selection, weighting: Weighting) ->
     selection.flags = merge_flags(selection.flags, {"weights_unusable": cells & (weight == 0)})
 
 
-def tabulate_selection(review: Review) -> pl.DataFrame:
+def tabulate_selection(review: Review, alae: Array | None = None) -> pl.DataFrame:
     book, selection = review.book, select(review)
     paid, reported = (book.latest_value(measure) for measure in LOSSES)
     age = np.max([ages for name, (_, ages) in book.latest.items() if name in MEASURES], axis=0)
@@ -197,6 +197,7 @@ def tabulate_selection(review: Review) -> pl.DataFrame:
         ultimate=selection.ultimate,
         ibnr=selection.ultimate - reported,
         unpaid=selection.ultimate - paid,
+        ultimate_alae=np.array(np.nan) if alae is None else alae,
         basis=pl.Series(selection.bases, dtype=pl.String).gather(book.column(selection.source)),
         flags=flag_column(selection.flags, book.shape, book.rows),
     )

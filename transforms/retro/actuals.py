@@ -165,15 +165,18 @@ def _plan_losses(claims: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:
     )
 
 
-def adjust_retros(valued: pl.DataFrame) -> pl.DataFrame:
+def adjust_retros(valued: pl.DataFrame, chosen: RetroSettings) -> pl.DataFrame:
     standard = floats(valued, "standard_premium")
     loss_ratio = floats(valued, "limited_losses") / standard
     factor = plan_terms(valued).premium(floats(valued, "basic_premium_factor"), loss_ratio)
     premium = np.where(np.isnan(loss_ratio), np.nan, factor * standard)
-    now = pl.col("retro_premium")
+    # A valuation on the last day of the month is in time.
+    due = _START.dt.offset_by(f"{chosen.first_adjustment_months}mo") - pl.duration(days=1)
+    is_early = (due > _VALUED).fill_null(False)
+    billed = pl.when(is_early).then("standard_premium").otherwise("retro_premium")
     return valued.with_columns(retro_premium=pl.Series(premium, nan_to_null=True)).with_columns(
-        adjustment=now - now.shift().over("plan_id").fill_null(pl.col("standard_premium")),
-        flags=joined_flags("flags", "__quote_flags"),
+        adjustment=billed - billed.shift().over("plan_id").fill_null(pl.col("standard_premium")),
+        flags=joined_flags("flags", "__quote_flags", pl.when(is_early).then(pl.lit("not_due"))),
     )
 
 

@@ -1,7 +1,7 @@
 """Finds each plan's charge table, and puts them all on one scale."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,14 @@ import polars as pl
 from lossworks.data_contracts.names import own_columns
 from lossworks.data_contracts.retro import BASES, OWN_BASES, SUPPLIED_BASES
 from lossworks.models.aggregate.charges import STEPS
-from lossworks.models.arrays import Array, known_or, ragged_range, round_half_up, search_groups
+from lossworks.models.arrays import (
+    Array,
+    known_or,
+    ragged_range,
+    ratio,
+    round_half_up,
+    search_groups,
+)
 from lossworks.models.retro.balance import ChargeCurves, icrll
 from lossworks.transforms.aggregate.curves import find_segments, read_curves
 from lossworks.transforms.flags import Flags
@@ -19,6 +26,8 @@ from lossworks.transforms.segments import count_segments, index_segments, join_o
 _DESCRIBED = ("charge_basis", "size_group", "flags")
 # A plan under this share of its table's smallest risk is too small for the table.
 _TOO_SMALL = 0.5
+# About the width of NCCI's own ranges of excess ratio.
+_NEAR_EXCESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,37 @@ def _band(starts: Array, family: Array, wanted: Array, size: Array) -> Array:
     return np.where((found >= first) & (wanted >= 0), found, -1)
 
 
+def _by_size(plans: pl.DataFrame, rows: pl.DataFrame) -> tuple[TableMatch, Array]:
+    """The match, and the plans that no size group may price in its place."""
+    by = own_columns(rows.columns)
+    columns = even_columns(rows, [*by, "loss_limit", "size"])
+    keys, _ = index_segments(columns.keys, by)
+    families, family = index_segments(columns.keys, [*by, "loss_limit"])
+    listed = families.select("loss_limit", __segment=find_segments(families, keys)).with_row_index(
+        "__at"
+    )
+    segment, size = find_segments(plans, keys), floats(plans, rows["size_by"][0])
+    asked = pl.DataFrame({"__segment": segment, "loss_limit": plans["loss_limit"]})
+    wanted = floats(join_on(asked, listed, asked.columns), "__at", -1).astype(np.intp)
+    # A family's tables lie together, though not in the order of its number.
+    order, sizes = np.argsort(family, kind="stable"), floats(columns.keys, "size")
+    below = _band(sizes[order], family[order], wanted, size * (1 + 1e-9))
+    last = np.searchsorted(family[order], wanted, "right") - 1
+    table = order[np.stack([below, np.minimum(below + 1, last)])]
+    low, high = np.log(sizes[table])
+    given, is_free = floats(plans, "excess_ratio"), plans["size_group"].is_null().to_numpy()
+    # An excess ratio with no limit is of a limit that the tables do not know.
+    fits = (below >= 0) & (np.log(size) <= high + 1e-9) & is_free
+    fits &= ~((given > 0) & np.isnan(floats(plans, "loss_limit")))
+    match = TableMatch(
+        columns,
+        np.where(fits, table, -1),
+        known_or(given, floats(columns.keys, "excess_ratio")[table[0]]),
+        known_or(ratio(np.log(size) - low, high - low), 0),
+    )
+    return match, (segment >= 0) & is_free & plans["charge_basis"].is_null().to_numpy() & (size > 0)
+
+
 def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFrame) -> TableMatch:
     by = own_columns(groups.columns)
     groups = groups.sort(*by, "size_from", nulls_last=True)
@@ -104,12 +144,16 @@ def _own(plans: pl.DataFrame, basis: str, rows: pl.DataFrame, groups: pl.DataFra
     )
     table = floats(join_on(wanted, listed, on), "__at", -1).astype(np.intp)
     given, limited = floats(plans, "excess_ratio"), plans["loss_limit"].is_not_null().to_numpy()
+    is_asked = (plans["charge_basis"] == basis).fill_null(False).to_numpy()
     fits = {
         "table_m": ~limited & ~(given > 0),
-        "table_l": np.isnan(given) | (plans["charge_basis"] == basis).fill_null(False).to_numpy(),
+        # Table L holds its own group's excess ratio.
+        "table_l": (np.isnan(given) & (alone | named)) | is_asked,
     }
     table = np.where((named | (group >= 0)) & fits.get(basis, True), table, -1)
     theirs = np.append(floats(columns.keys, "excess_ratio", 0), np.nan)[table]
+    of_segment = np.append(floats(columns.keys, "segment_excess_ratio"), np.nan)[table]
+    theirs = np.where(named, theirs, known_or(of_segment, theirs))
     excess = theirs if basis == "table_l" else known_or(given, theirs)
     return TableMatch(
         columns,
@@ -169,11 +213,18 @@ def _modelled(plans: pl.DataFrame, rows: pl.DataFrame, curves: pl.DataFrame | No
     excess = known_or(floats(plans, "excess_ratio"), excess)
     claims = known_or(floats(plans, "expected_claims"), floats(plans, "expected_losses") / severity)
     place = np.interp(np.log(claims), np.log(counts), np.arange(len(counts)))
-    base = (
-        segment * ratios.shape[1] + np.abs(ratios - known_or(excess, 0)[:, None]).argmin(axis=1)
-    ) * len(counts)
+    gaps = np.where(limits == limit[:, None], -1.0 * np.isfinite(limit)[:, None], 0) + np.abs(
+        ratios - known_or(excess, 0)[:, None]
+    )
+    base = (segment * ratios.shape[1] + gaps.argmin(axis=1)) * len(counts)
     table = base + np.stack([np.floor(place), np.ceil(place)]).astype(np.intp)
-    fits = (segment >= 0) & (claims <= counts[-1]) & ~np.isnan(excess)
+    # A charge on limited losses belongs to its limit, or to one with nearly its excess ratio.
+    fits = (
+        (segment >= 0)
+        & (claims <= counts[-1])
+        & (gaps.min(axis=1) <= _NEAR_EXCESS)
+        & ~np.isnan(excess)
+    )
     return TableMatch(
         columns, np.where(fits, table, -1), excess, place % 1, too_small=claims < counts[0]
     )
@@ -242,9 +293,14 @@ def _matches(
 ) -> Iterator[tuple[str, TableMatch]]:
     """Each basis that has a table, in the order of preference."""
     filled = {name: rows for name, rows in tables.items() if rows.height}
+    has_own_size = np.zeros(plans.height, dtype=bool)
     for basis in BASES:
-        if basis in OWN_BASES and basis in filled and "size_groups" in filled:
-            yield basis, _own(plans, basis, filled[basis], filled["size_groups"])
+        if basis == "by_size" and "charges_by_size" in filled:
+            match, has_own_size = _by_size(plans, filled["charges_by_size"])
+            yield basis, match
+        elif basis in OWN_BASES and basis in filled and "size_groups" in filled:
+            match = _own(plans, basis, filled[basis], filled["size_groups"])
+            yield basis, replace(match, table=np.where(has_own_size, -1, match.table))
         elif basis in SUPPLIED_BASES and basis in filled:
             yield basis, _supplied(plans, basis, filled[basis], excess)
         elif basis == "modelled" and "modelled_charges" in filled:

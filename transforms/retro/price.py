@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from lossworks.data_contracts.aggregate import (
+    CHARGES_BY_SIZE,
     LIMITED_TABLE_M,
     MODELLED_CHARGES,
     SIZE_GROUPS,
@@ -58,6 +59,7 @@ def _price(
     table_m: pl.DataFrame | None,
     limited_table_m: pl.DataFrame | None,
     table_l: pl.DataFrame | None,
+    charges_by_size: pl.DataFrame | None,
     modelled_charges: pl.DataFrame | None,
     severity_curves: pl.DataFrame | None,
     supplied_table_m: pl.DataFrame | None,
@@ -75,6 +77,7 @@ def _price(
         "table_m": table_m,
         "limited_table_m": limited_table_m,
         "table_l": table_l,
+        "charges_by_size": charges_by_size,
         "modelled_charges": modelled_charges,
         "severity_curves": severity_curves,
         "aggregate_loss_factors": aggregate_loss_factors,
@@ -100,7 +103,9 @@ def _price(
         plans = _complete(with_defaults(retro_plans, RETRO_PLANS), "loss_limit", plan_exposures, by)
         quotes = quote_retros(plans, find_tables(plans, tables), chosen)
         parts[RETRO_QUOTES].append(quotes)
-        parts[RETRO_ADJUSTMENTS] += map(actuals.adjust_retros, valued(quotes, is_net=True))
+        parts[RETRO_ADJUSTMENTS] += [
+            actuals.adjust_retros(rows, chosen) for rows in valued(quotes, is_net=True)
+        ]
         if plan_patterns is not None:
             months = chosen.first_adjustment_months
             parts[PLAN_CASH_FLOWS].append(
@@ -171,6 +176,7 @@ PRICE_PLANS = Step(
         TABLE_M,
         LIMITED_TABLE_M,
         TABLE_L,
+        CHARGES_BY_SIZE,
         MODELLED_CHARGES,
         SEVERITY_CURVES,
         SUPPLIED_TABLE_M,
@@ -204,6 +210,7 @@ def price_plans(
     claims: Frame | None = None,
     claim_transactions: Frame | None = None,
     policies: Frame | None = None,
+    charges_by_size: Frame | None = None,
     **settings: Any,
 ) -> PlanPrices:
     """Quotes every plan at once, with the settings of [retro] as keywords.
@@ -218,6 +225,7 @@ def price_plans(
         table_m=table_m,
         limited_table_m=limited_table_m,
         table_l=table_l,
+        charges_by_size=charges_by_size,
         modelled_charges=modelled_charges,
         severity_curves=severity_curves,
         supplied_table_m=supplied_table_m,

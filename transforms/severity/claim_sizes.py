@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from lossworks.data_contracts.names import SOURCE_SUFFIX, column_named, own
-from lossworks.data_contracts.records import CLAIM_EXTRACT, LATEST_CLAIMS, RECONCILIATION
+from lossworks.data_contracts.records import (
+    CLAIM_EXTRACT,
+    LATEST_CLAIMS,
+    MATURED_CLAIMS,
+    MATURED_SIZES,
+    RECONCILIATION,
+)
 from lossworks.data_contracts.retro import DEDUCTIBLE_PLANS
 from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.data_contracts.table import NIL
@@ -29,18 +35,21 @@ _READ = (
 @dataclass(frozen=True)
 class ClaimSizes(Results):
     claim_sizes: pl.DataFrame
+    matured_sizes: pl.DataFrame
     reconciliation: pl.DataFrame
 
 
 def derive_claim_sizes(
     latest_claims: pl.LazyFrame,
+    matured_claims: pl.LazyFrame,
     claim_extract: pl.DataFrame,
     deductible_plans: pl.DataFrame | None,
     chosen: SeveritySettings,
 ) -> ClaimSizes:
     """Amounts stay on the side of the deductible on which they were recorded, and say which."""
     by = segment_columns(chosen.segment_by, latest_claims.collect_schema().names())
-    features = latest_claims.select(pl.selectors.by_name(*_READ, *by, require_all=False)).collect()
+    read = pl.selectors.by_name(*_READ, *by, require_all=False)
+    features = latest_claims.select(read).collect()
     insurers = Extract(claim_extract).basis()
     is_net = not chosen.ground_up if chosen.says_ground_up else insurers.recorded_net
     basis = replace(
@@ -50,6 +59,24 @@ def derive_claim_sizes(
         include_alae=chosen.include_alae,
     )
     basis.require(features.columns)
+    sizes = _sizes(features, by, basis)
+    matured = _sizes(matured_claims.select(read).collect(), by, basis)
+    start = total_of(features, "loss")
+    items = {
+        "loss in claim_features": start,
+        "ALAE and deductibles, where loss_basis differs": total_of(basis.measure(features), "loss")
+        - start,
+    }
+    notes = _at_odds(insurers.recorded_net, is_net, features, deductible_plans)
+    return ClaimSizes(
+        CLAIM_SIZES.published(sizes),
+        matured,
+        reconcile(CLAIM_SIZES, sizes, "loss", items),
+        notes=notes,
+    )
+
+
+def _sizes(features: pl.DataFrame, by: list[str], basis: LossBasis) -> pl.DataFrame:
     measured = basis.measure(features)
     if (
         alae := [c for c in ("alae_paid", "alae_reserve") if c in features]
@@ -63,17 +90,8 @@ def derive_claim_sizes(
         sizes = sizes.with_columns(gross.select(censored=_reached_limit(gross.columns, basis)))
         sizes = sizes.with_columns(pl.when(pl.col("loss") < gross["loss"]).then("censored"))
     # A fit's last figures follow the order of its claims, which must not be that of the parts.
-    sizes = sizes.sort("loss", "accident_date").with_columns(
+    return sizes.sort("loss", "accident_date").with_columns(
         ground_up=not basis.net_of_deductible, loss_basis=pl.lit(basis.describe())
-    )
-    start = total_of(features, "loss")
-    items = {
-        "loss in claim_features": start,
-        "ALAE and deductibles, where loss_basis differs": total_of(measured, "loss") - start,
-    }
-    notes = _at_odds(insurers.recorded_net, is_net, features, deductible_plans)
-    return ClaimSizes(
-        CLAIM_SIZES.published(sizes), reconcile(CLAIM_SIZES, sizes, "loss", items), notes=notes
     )
 
 
@@ -136,8 +154,8 @@ DERIVE_CLAIM_SIZES = Step(
     title="claim sizes",
     work=derive_claim_sizes,
     settings=SeveritySettings,
-    needs=(LATEST_CLAIMS, CLAIM_EXTRACT),
+    needs=(LATEST_CLAIMS, MATURED_CLAIMS, CLAIM_EXTRACT),
     uses=(DEDUCTIBLE_PLANS,),
-    writes=(CLAIM_SIZES, RECONCILIATION),
+    writes=(CLAIM_SIZES, MATURED_SIZES, RECONCILIATION),
     segments_from=(LATEST_CLAIMS,),
 )

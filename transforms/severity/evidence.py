@@ -183,10 +183,17 @@ def tabulate_curves(study: Study) -> Iterator[pl.DataFrame]:
         return
     at = study.settings.basic_limit * 10 ** (np.arange(-240, 161)[None] / 40)
     limited = study.selected.limited(at)
-    flags = study.flags | {"beyond_data": at > study.sample.largest[:, None]}
+    is_refuted = np.any(
+        [mask & own.flags.get("contradicts_claims", False) for own, mask in study.models.values()],
+        axis=0,
+    )
+    flags = study.flags | {
+        "beyond_data": at > study.sample.largest[:, None],
+        "contradicts_claims": is_refuted,
+    }
     yield by_point(
         study,
-        ~np.isnan(limited),
+        ~np.isnan(limited) & ~study.unfit[:, None],
         flags,
         loss=at,
         survival=study.selected.survival(at),

@@ -10,12 +10,14 @@ import polars as pl
 from lossworks.data_contracts import severity as contracts
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.records import MATURED_SIZES
 from lossworks.data_contracts.severity import CLAIM_SIZES, LIMITED_LOSSES, LOSS_LAYERS, SIZE_BANDS
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.notes import Note
 from lossworks.transforms.resolver import unmatched
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.severity import evidence, prepare, price
+from lossworks.transforms.severity.doubts import doubt_sizes
 from lossworks.transforms.severity.settings import SeveritySettings
 from lossworks.transforms.severity.study import Study
 from lossworks.transforms.severity.tables import chain_limited_losses
@@ -74,9 +76,10 @@ def _fit(
     loss_layers: pl.DataFrame | None,
     limited_losses: pl.DataFrame | None,
     claim_sizes: pl.DataFrame | None,
+    matured_sizes: pl.DataFrame | None,
     chosen: SeveritySettings,
 ) -> Severities:
-    sample, chained = prepare.no_sample(), None
+    sample, chained, notes = prepare.no_sample(), None, list[Note]()
     if size_bands is not None:
         sample = prepare.sample_bands(size_bands, chosen)
     elif loss_layers is not None:
@@ -84,7 +87,9 @@ def _fit(
     elif limited_losses is not None:
         chained = chain_limited_losses(limited_losses, chosen)
     elif claim_sizes is not None:
-        sample = prepare.sample_claims(claim_sizes, chosen)
+        sizes = prepare.sizes_to_fit(claim_sizes, matured_sizes, chosen)
+        sample = prepare.sample_claims(sizes, chosen)
+        notes += doubt_sizes(sizes, chosen)
     elif chosen.curve is None:
         known = f" with rows known by {chosen.as_of}" if chosen.as_of else ""
         raise DataError(
@@ -100,7 +105,7 @@ def _fit(
         LIMITED_LOSSES: limited_losses,
         CLAIM_SIZES: claim_sizes,
     }
-    notes = list(_unused([table for table, rows in given.items() if rows is not None], chosen))
+    notes += _unused([table for table, rows in given.items() if rows is not None], chosen)
     notes += unmatched(sample.keys, chosen.segments, "severity.segments")
     return Severities(study, chained, notes=notes)
 
@@ -112,6 +117,12 @@ def _unused(given: list[Table], chosen: SeveritySettings) -> Iterator[Note]:
     used, *displaced = given
     for table in displaced:
         yield Note("warning", f"{table.name} is not used, since {used.name} is given.")
+    if used is CLAIM_SIZES and chosen.lag_weights:
+        message = (
+            "severity.lag_weights fits closed claims alone, which are too small in recent years "
+            "wherever large claims settle later within a lag. Remove it to fit matured claims."
+        )
+        yield Note("warning", message)
     if used is not CLAIM_SIZES and (
         chosen.trend or chosen.lag_weights or chosen.open_claim_factors
     ):
@@ -134,6 +145,7 @@ FIT_SEVERITY = Step(
             )
         ),
     ),
+    uses=(MATURED_SIZES,),
     writes=tuple(table for table in contracts.RESULTS if table is not contracts.ILF_CONSISTENCY),
     segments_from=(SIZE_BANDS, LOSS_LAYERS, LIMITED_LOSSES, CLAIM_SIZES),
     takes_entries=True,

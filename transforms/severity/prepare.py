@@ -55,6 +55,24 @@ class _Losses:
     is_open: Array
 
 
+def sizes_to_fit(
+    sizes: pl.DataFrame, matured: pl.DataFrame | None, chosen: SeveritySettings
+) -> pl.DataFrame:
+    """Matured claims, but in the segments that the settings develop in another way."""
+    if matured is None or chosen.lag_weights:
+        return sizes
+
+    def is_typed(rows: pl.DataFrame) -> Array:
+        keys, segment = index_segments(rows, segment_columns(chosen.segment_by, rows.columns))
+        typed = resolve(chosen, chosen.segments, keys).where(lambda s: bool(s.open_claim_factors))
+        return np.asarray(typed[segment])
+
+    if not any(layer.open_claim_factors for layer in (chosen, *chosen.segments)):
+        return matured
+    parts = sizes.filter(is_typed(sizes)), matured.filter(~is_typed(matured))
+    return pl.concat(parts, how="diagonal_relaxed")
+
+
 def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     """Each claim as a ground-up loss, truncated at its deductible and censored at its limit."""
     if not sizes.height:

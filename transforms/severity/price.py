@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
-from lossworks.models.arrays import Array, known_or, ratio
+from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.severity import pricing
 from lossworks.models.severity.curves import Curve
 from lossworks.transforms.severity.evidence import by_point
 from lossworks.transforms.severity.settings import SeverityAssumptions
-from lossworks.transforms.severity.study import Candidate, Study
+from lossworks.transforms.severity.study import AGREES, Candidate, Study
 
 
 def loads_for(study: Study) -> pricing.Loads:
@@ -62,7 +62,7 @@ def _priced(
         flags = {flag: mask[:, None] for flag, mask in candidate.flags.items()}
         if name != "supplied":
             flags["beyond_data"] = highest > largest[:, None]
-        doubtful = flags.get("beyond_data", False) | flags.get("below_deductibles", np.array(False))
+        doubtful = flags.get("beyond_data", False) | study.unfit[:, None]
         yield name, candidate, selected[:, None] & ~doubtful, flags
 
 
@@ -102,6 +102,7 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
             values["layer_trend"] = ratio(np.diff(later, prepend=0), reached) - 1
         if candidate.fit is not None:
             error = candidate.fit.standard_error(lambda own: np.log(factors(own)))
+            error = np.hypot(error, _error_of_choice(study, name, factors))
             margin = pricing.confidence_margin(error, chosen.confidence)
             values |= {"ilf_low": values["ilf"] / margin, "ilf_high": values["ilf"] * margin}
         flags["no_finite_mean"] = np.isinf(mean)
@@ -119,6 +120,26 @@ def tabulate_limits(study: Study) -> Iterator[pl.DataFrame]:
             selected=selected,
             **_usable(candidate, values),
         )
+
+
+def _error_of_choice(study: Study, name: str, factors: Callable[[Curve], Array]) -> Array | float:
+    """For a curve that was selected by rule, how far the others that agree with the claims lie."""
+    if not (is_chosen := study.chosen[name] & ~study.is_named).any():
+        return 0.0
+    own = np.log(factors(study.fits[name].curve))
+    gaps = [
+        np.where(
+            (fit.converged & (study.gaps[other] <= 2 * AGREES))[:, None],
+            np.log(factors(fit.curve)) - own,
+            np.nan,
+        )
+        for other, fit in study.fits.items()
+    ]
+    squares = np.stack(gaps) ** 2
+    return (
+        np.sqrt(known_or(ratio(total(squares, 0), (squares >= 0).sum(axis=0)), 0))
+        * is_chosen[:, None]
+    )
 
 
 def tabulate_deductibles(study: Study) -> Iterator[pl.DataFrame]:

@@ -10,6 +10,7 @@ from lossworks.data_contracts.names import LINE_SEGMENT
 from lossworks.models.arrays import Array, fit_line, known_or, ratio, unknown_like
 from lossworks.models.credibility.weighting import square_root_rule
 from lossworks.models.severity import fitting, mixed_exponential
+from lossworks.models.severity.agreement import Evidence
 from lossworks.models.severity.curves import FAMILIES, Curve, MixedExponential, Mixture, Parametric
 from lossworks.models.severity.empirical import Spliced, Survival, product_limit
 from lossworks.models.severity.fitting import Fit
@@ -25,6 +26,14 @@ from lossworks.transforms.severity.settings import (
     SuppliedCurve,
     parameter_names,
 )
+
+# In standard errors: a curve within the first agrees with the claims, and they refute one beyond
+# the second, which allows for several limits being tested.
+AGREES, _CONTRADICTS = 1.0, 3.0
+# With fewer claims, a standard error is itself too rough to judge a curve by.
+_LEAST_TESTED = 50
+# Beside the basic limit, losses under this share of it are too small to move an ILF.
+_SMALL_DEDUCTIBLE = 0.025
 
 
 @dataclass(frozen=True)
@@ -78,8 +87,12 @@ class Study:
         return self.sample.flags | {
             "no_usable_claims": count == 0,
             "thin_data": count < self.settings.minimum_claims,
-            "below_deductibles": self.sample.floor > 0,
+            "below_deductibles": self.is_large(self.sample.floor),
+            "small_deductibles": (self.sample.floor > 0) & ~self.is_large(self.sample.floor),
         }
+
+    def is_large(self, deductible: Array) -> Array:
+        return np.asarray(deductible > _SMALL_DEDUCTIBLE * self.settings.basic_limit)
 
     @cached_property
     def survival(self) -> Survival | None:
@@ -158,15 +171,55 @@ class Study:
         return found
 
     @cached_property
+    def evidence(self) -> Evidence | None:
+        """At the basic limit, and each other one that the claims reach."""
+        if self.survival is None:
+            return None
+        basic, largest = self.settings.basic_limit, self.sample.largest[:, None]
+        limits = np.array([[basic, *sorted(set(self.settings.limits) - {basic})]])
+        reach = np.fmin(largest, self.survival.reach[:, None])
+        return Evidence.of(self.survival, np.minimum(limits, reach), self.sample.count)
+
+    @cached_property
+    def gaps(self) -> dict[str, Array]:
+        """Each candidate's gap from the claims, in standard errors. 0 where they cannot say."""
+        floor = self.sample.floor
+        is_credible = self.sample.count >= _LEAST_TESTED
+        return {
+            name: np.zeros(self.size)
+            if self.evidence is None or name == "supplied"
+            else known_or(self.evidence.gaps(own.curve, floor, ~self.is_large(floor)), 0)
+            * is_credible
+            for name, own in self.candidates.items()
+        }
+
+    @cached_property
+    def is_named(self) -> Array:
+        """The segments whose curve the user chose, by naming it or fitting no other."""
+        return self.assumptions.where(lambda s: s.model is not None) | (len(self.wanted) == 1)
+
+    @cached_property
     def chosen(self) -> dict[str, Array]:
-        """For each candidate, the segments whose own curve it is."""
-        best = np.full(self.size, np.inf)
+        """For each candidate, the segments whose own curve it is.
+
+        Of the curves that agree with the claims, the likeliest. If none does, the nearest.
+        """
+        best_gap, best = np.full((2, self.size), np.inf)
         winner = np.full(self.size, "", dtype=object)
         # The simpler curve comes first, and keeps a tie.
-        for name, fit in sorted(self.fits.items(), key=lambda item: item[0] != "exponential"):
-            score = self.criterion(fit, self.settings.select_by)
-            better = fit.converged & (score < best - 1e-6)
-            best[better] = score[better]
+        for name in sorted(
+            set(self.candidates) - {"supplied"},
+            key=lambda n: (n != "exponential", self.wanted.index(n)),
+        ):
+            own, gap = self.candidates[name], np.maximum(self.gaps[name], AGREES)
+            score = np.inf if own.fit is None else self.criterion(own.fit, self.settings.select_by)
+            better = own.converged & (
+                (gap < best_gap) | ((gap == best_gap) & (score < best - 1e-6))
+            )
+            if own.fit is None:
+                # It has no likelihood, so it only stands in where every fit is contradicted.
+                better &= (best_gap > _CONTRADICTS) & (winner != "")
+            best_gap, best = np.where(better, gap, best_gap), np.where(better, score, best)
             winner[better] = name
         for named, segments in self.assumptions.choices(lambda s: s.model):
             if named in self.candidates:
@@ -174,6 +227,15 @@ class Study:
         if "supplied" in self.candidates:
             winner[self.candidates["supplied"].shown] = "supplied"
         return {name: winner == name for name in self.candidates}
+
+    @cached_property
+    def unfit(self) -> Array:
+        """The segments whose selected curve must price nothing."""
+        found = np.zeros(self.size, dtype=bool)
+        for own, selected in self.models.values():
+            is_refuted = own.flags.get("contradicts_claims", False) & ~self.is_named
+            found |= selected & (own.flags.get("below_deductibles", False) | is_refuted)
+        return found
 
     @cached_property
     def own_curve(self) -> Mixture:
@@ -220,14 +282,19 @@ class Study:
         ]
         thin &= np.logical_or.reduce([weight > 0 for _, weight in theirs])
         flags = {name: mask for name, mask in self.flags.items() if name != "all_censored"}
-        flags["below_deductibles"] = (merged.floor[pool] > 0) | ((z > 0) & (claims.floor > 0))
+        flags["below_deductibles"] = self.is_large(
+            np.fmax(merged.floor[pool], claims.floor * (z > 0))
+        )
         mixture = Mixture([(self.own_curve, z), *theirs])
         return Candidate(mixture, thin, flags, {"credibility": z}), merged.largest[pool]
 
     @cached_property
     def models(self) -> dict[str, tuple[Candidate, Array]]:
         """Every curve that is fitted, supplied or weighted, and where it is the selected one."""
-        found = {name: (own, self.chosen[name]) for name, own in self.candidates.items()}
+        found = {}
+        for name, own in self.candidates.items():
+            flags = own.flags | {"contradicts_claims": self.gaps[name] > _CONTRADICTS}
+            found[name] = replace(own, flags=flags), self.chosen[name]
         if self.pooled:
             weighted = self.pooled[0]
             found = {name: (own, mask & ~weighted.shown) for name, (own, mask) in found.items()}

@@ -225,3 +225,118 @@ def test_lapsed_risks_on_one_loss_run_do_not_move_the_others_mods():
     plan = {"name": "ours", "kind": "no_split", "primary": {"k": 1e4}}
     mods = lw.rate_own_plans(terms, listed, plans=[plan]).experience_mods
     assert mods["mod"].to_list() == [1, 1, 1]
+
+
+THREE_YEARS = (
+    policies("workers comp")
+    .head(1)
+    .with_columns(expiration_date=date(2025, 1, 1), written_premium=3e5)
+)
+
+
+@pytest.mark.parametrize("rate", [ncci, own_plan])
+@pytest.mark.parametrize("rating_date", [date(2025, 1, 1), RATED])
+def test_a_long_term_is_rated_as_its_years_would_be(rate, rating_date):
+    listed = claims({"paid": 9e4}, {"paid": 3e4, "accident_date": date(2022, 5, 1)})
+    found, yearly = (
+        rate(terms, listed, rating_date=rating_date)
+        for terms in (THREE_YEARS, policies("workers comp"))
+    )
+    assert found["mod"] == yearly["mod"]
+    assert found["expected_losses"] == approx(yearly["expected_losses"], rel=0.002)
+
+
+def test_a_setting_keeps_it_whole():
+    whole = ncci(
+        THREE_YEARS, claims({"paid": 9e4}), rating_date=date(2025, 1, 1), split_long_terms=False
+    )
+    assert whole["expected_losses"] == approx(3 * 2e4)
+
+
+def test_a_term_of_a_year_and_sixteen_days_is_one_unit():
+    term = THREE_YEARS.with_columns(expiration_date=date(2023, 1, 17))
+    listed = claims({"paid": 9e4, "accident_date": date(2023, 1, 10)})
+    assert own_plan(term, listed, rating_date=date(2024, 1, 1))["actual_primary"] == 9e4
+
+
+def bureau(*states):
+    named = frame({"state": states})
+    limits = {"split_point": 2e4, "per_claim_limit": 2e5, "multiple_claim_limit": 4e5, "g": 10}
+    return {
+        "wc_class_values": named.with_columns(class_code=1, expected_loss_rate=2, d_ratio=0.4),
+        "wc_state_values": named.with_columns(**limits),
+        "wc_weights": named.with_columns(
+            expected_losses_from=0, value=0.2 + 0.01 * pl.int_range(pl.len())
+        ),
+        "wc_ballasts": named.with_columns(expected_losses_from=0, value=4e4),
+    }
+
+
+def test_payroll_for_a_whole_long_term_is_shared_among_its_years():
+    payroll = frame([{"policy_id": "P", "state": "A", "class_code": 1, "payroll": 1096e3}])
+    results = lw.rate_experience(
+        THREE_YEARS, payroll, claims({"paid": 1}), **bureau("A"), rating_date=date(2025, 1, 1)
+    )
+    assert results.mod_payroll_lines["payroll"].to_list() == approx([365e3, 365e3])
+
+
+@pytest.mark.parametrize(("is_rounded", "weight"), [(False, 0.2075), (True, 0.21)])
+def test_an_interstate_weight_may_be_rounded(is_rounded, weight):
+    payroll = frame({"policy_id": "P", "state": ["A", "B"], "class_code": 1, "payroll": [1e6, 3e6]})
+    results = lw.rate_experience(
+        policies("workers comp").tail(1),
+        payroll,
+        claims({"paid": 1}),
+        **bureau("A", "B"),
+        rating_date=RATED,
+        round_interstate_weight=is_rounded,
+    )
+    assert results.experience_mods["weight"].item() == approx(weight)
+
+
+def developing_book(loss_ratio):
+    """Each term's claim comes to 60% of premium, and stands at 30%, 50%, 80% and 100% of that."""
+    terms = frame(
+        {"policy_id": f"P{risk}", "written_premium": 1e5}
+        | {"effective_date": date(year, 1, 1), "expiration_date": date(year + 1, 1, 1)}
+        for risk in range(6)
+        for year in range(2016, 2026)
+    )
+    listed = terms.with_row_index("claim_id").join(
+        frame({"valued": range(2016, 2026)}), how="cross"
+    )
+    age = pl.col("valued") - pl.col("effective_date").dt.year()
+    listed = listed.filter(age >= 0).select(
+        "claim_id",
+        "policy_id",
+        accident_date="effective_date",
+        valuation_date=pl.date("valued", 12, 31),
+        paid=0,
+        case_reserve=6e4 * age.replace_strict({0: 0.3, 1: 0.5, 2: 0.8}, default=1),
+    )
+    plan = {"name": "ours", "kind": "no_split", "primary": {"k": 1e4}}
+    return lw.rate_own_plans(terms, listed, plans=[plan | {"expected_loss_ratio": loss_ratio}])
+
+
+def test_a_plans_loss_ratio_is_ultimate():
+    results = developing_book(0.6)
+    assert results.experience_mods["mod"].to_list() == [1] * 6
+    assert not results.findings.filter(severity="warning").height
+
+
+def test_a_plan_that_is_off_balance_is_a_warning():
+    assert "off balance" in developing_book(0.5).findings["message"][0]
+
+
+def test_issued_mods_are_listed_where_ours_differ():
+    ours = frame({"risk_id": [*"AB"], "plan": "ncci", "rating_date": RATED, "mod": [0.9, 1.1]})
+    causes = frame({"risk_id": ["A"], "previous_mod": 0.8})
+    issued = frame(
+        {
+            "risk_id": [*"AABC"],
+            "rating_date": [None, date(2025, 1, 1), RATED, None],
+            "mod": [0.9, 0.85, 1.12, 1.0],
+        }
+    )
+    found = lw.compare_mods(issued, ours, causes).mod_differences
+    assert found["risk_id", "difference"].rows() == [("A", -0.05), ("B", -0.02), ("C", None)]

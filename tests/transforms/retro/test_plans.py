@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 from lossworks.transforms import (
     build_table_m,
@@ -12,6 +13,7 @@ from lossworks.transforms import (
     model_charges,
     price_plans,
 )
+from support import flags_of
 
 PLAN = {
     "plan_id": "A", "standard_premium": 500_000.0, "expected_loss_ratio": 0.8, "expense_ratio": 0.1, "loss_conversion_factor": 1.05,
@@ -108,11 +110,23 @@ def test_every_demo_plan_balances_over_its_size_group(demo):
         demo.sql("from risk_losses where loss_limit = 250000 and expected_losses > 0"),
         demo.sql("from size_groups"),
     )
-    plans = demo.sql(
-        "select p.*, q.* exclude (plan_id, line, standard_premium, expense_ratio, tax_multiplier, flags) from retro_plans p join retro_quotes q using (plan_id)"
+    bases = dict(demo.sql("select plan_id, charge_basis from retro_quotes").rows())
+    assert bases.pop("RETRO-PROSPECT") == "modelled"
+    assert set(bases.values()) == {"by_size"}
+
+    asked = demo.sql("select * exclude (source_file, source_row) from retro_plans").with_columns(
+        charge_basis=pl.when(pl.col("loss_limit") > 0)
+        .then(pl.lit("table_l"))
+        .otherwise(pl.lit("table_m"))
     )
-    assert plans.filter(plan_id="RETRO-PROSPECT")["charge_basis"].item() == "modelled"
-    for plan in plans.filter(pl.col("charge_basis") != "modelled").to_dicts():
+    tables = {
+        name: demo.sql(f"select * exclude (run_id) from {name}")
+        for name in ("size_groups", "table_m", "table_l")
+    }
+    quotes = price_plans(asked.drop_nulls("policy_id"), **tables).retro_quotes
+    plans = asked.join(quotes.drop(set(asked.columns) - {"plan_id"}, strict=False), on="plan_id")
+    assert plans.height == len(bases)
+    for plan in plans.to_dicts():
         low, high = groups.filter(line=plan["line"], size_group=plan["size_group"])[
             "size_from", "size_to"
         ].row(0)
@@ -551,3 +565,38 @@ def test_excess_and_ex_medical_discounts(option, column, expected):
         pl.DataFrame([option | {"option_id": "A", "loss_conversion_factor": 1.15}])
     ).coverage_discounts
     assert table[column].item() == approx(expected)
+
+
+def simulated_losses(rng, expected):
+    """Poisson counts of gamma claims with a mean of 5,000."""
+    counts = rng.poisson(expected / 5000)
+    return rng.gamma(0.3 * counts, 5000 / 0.3)
+
+
+def sized_book():
+    rng = np.random.default_rng(0)
+    size = np.exp(rng.uniform(np.log(1e4), np.log(2e6), 8000))
+    risks = {"risk_id": range(len(size)), "expected_losses": size, "developed": True}
+    return build_table_m(pl.DataFrame(risks | {"loss": simulated_losses(rng, size)})).tables()
+
+
+def sized_plan(premium):
+    terms = {"loss_conversion_factor": 1.1, "expense_ratio": 0.25, "tax_multiplier": 1.0}
+    bounds = {"minimum_premium_factor": 0.6, "maximum_premium_factor": 1.3}
+    plan = {"plan_id": "A", "standard_premium": premium, "expected_loss_ratio": 0.65}
+    return pl.DataFrame([plan | terms | bounds])
+
+
+@pytest.mark.parametrize("premium", [8e4, 3e5, 2.5e6])
+def test_a_plan_is_priced_at_its_own_size(premium):
+    ratios = simulated_losses(np.random.default_rng(1), np.full(200_000, 0.65 * premium)) / premium
+    true = brentq(lambda basic: np.clip(basic + 1.1 * ratios, 0.6, 1.3).mean() - 0.9, -1, 1)
+    quote = price_plans(sized_plan(premium), **sized_book()).retro_quotes
+    assert quote["basic_premium_factor"].item() == approx(true, abs=0.015)
+
+
+@pytest.mark.parametrize("premium", [5e3, 1e7])
+def test_beyond_the_books_sizes_there_is_no_quote(premium):
+    quote = price_plans(sized_plan(premium), **sized_book()).retro_quotes
+    assert quote["basic_premium_factor"].item() is None
+    assert "no_charge_table" in flags_of(quote)

@@ -237,7 +237,7 @@ def test_thousands_of_ties_equal_one_weighted_row_each():
 
 def test_a_loss_at_its_deductible_is_left_out_and_one_at_its_limit_is_censored():
     claims = pl.DataFrame({"loss": [10, 30, 110, 0, -4], "deductible": 10, "policy_limit": 100})
-    results = fit_severity(claims, ground_up=True, models=["exponential"])
+    results = fit_severity(claims, ground_up=True, models=["exponential"], basic_limit=50)
     assert parameters(results, "exponential")["scale"] == approx(20 + 100)
     assert {"claims_left_out", "below_deductibles"} <= flags_of(results.severity_fits)
     assert not results.increased_limit_factors["selected"].any()

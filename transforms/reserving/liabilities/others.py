@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from lossworks.models.arrays import ratio
+from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.reserving import expected
 from lossworks.transforms.flags import merge_flags
+from lossworks.transforms.reserving.blend.patterns import pattern_of
+from lossworks.transforms.reserving.blend.weights import tail_of
 from lossworks.transforms.reserving.methods.estimates import estimate_rows
 from lossworks.transforms.reserving.methods.standard import develop
 from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review
@@ -51,3 +53,39 @@ def tabulate_others(review: Review) -> Iterator[pl.DataFrame]:
                     ratio(own.ultimate, loss) if setting else np.array(np.nan)
                 ),
             )
+
+
+def selected_alae(review: Review) -> Array:
+    """Bornhuetter-Ferguson, on `alae_ratio` or else the book's own ratio to the selected loss.
+
+    Reported ALAE is used where there is any, and otherwise paid.
+    """
+    loss, typed = select(review).ultimate, review.by_origin(lambda s: s.alae_ratio)
+    found = typed * loss
+    for measure in (m for m in ("alae_paid", "alae_reported") if m in review.book.triangles):
+        latest, factor = review.book.latest_value(measure), _alae_factor(review, measure)
+        used_up = ratio(loss, factor)
+        known = ~np.isnan(used_up + latest)
+        own = ratio(total(latest, 0, known), total(used_up, 0, known))
+        prior = known_or(typed, own) * loss
+        both = expected.bornhuetter_ferguson(latest, factor, prior)
+        found = known_or(known_or(both, prior), found)
+    return np.asarray(found)
+
+
+def _alae_factor(review: Review, measure: str) -> Array:
+    """ALAE's own factor, moved as the selection moves its loss's.
+
+    A change in claims handling distorts both chain ladders alike. A typed factor or tail stands.
+    """
+    pattern, of = review.pattern(measure), measure.removeprefix("alae_")
+    run = review.share_run if review.settings.partial_origin == "to_date" else 1
+    own = review.projection(measure).factor * run
+    if of not in review.book.triangles:
+        return np.asarray(own)
+    plain, blended = review.unjudged.ordinary, review.ordinary
+    selected = blended.factor(of, pattern_of(blended, of)) * tail_of(blended, of) * run
+    by_chain_ladder = plain.projection(of).factor * run
+    is_typed = pattern.judged | (known_or(pattern.tail, 1) != 1)
+    moved = np.where(is_typed, own, own * ratio(selected, by_chain_ladder))
+    return known_or(known_or(moved, own), selected)

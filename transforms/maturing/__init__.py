@@ -1,0 +1,1 @@
+"""Claims as they will be when they have all been reported and have settled."""

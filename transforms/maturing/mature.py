@@ -1,0 +1,134 @@
+"""The step that matures the claims, for ILFs, excess ratios and Tables M and L."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from lossworks.data_contracts.frames import with_defaults
+from lossworks.data_contracts.names import own_columns
+from lossworks.data_contracts.records import (
+    CLAIM_EXTRACT,
+    CLAIM_MATURITY,
+    LATEST_CLAIMS,
+    MATURED_CLAIMS,
+)
+from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES
+from lossworks.data_contracts.reserving.review import LARGE_LOSSES, OTHER_ESTIMATES
+from lossworks.data_contracts.sources import CLAIMS
+from lossworks.transforms.calendar import first_day, month_number
+from lossworks.transforms.flags import flag_rows
+from lossworks.transforms.maturing.moves import (
+    headroom,
+    move_open,
+    read_positions,
+    yearly_moves,
+)
+from lossworks.transforms.maturing.tie import CELL, for_these_claims, read_targets, tie
+from lossworks.transforms.maturing.unreported import add_unreported
+from lossworks.transforms.results import Results
+from lossworks.transforms.segments import index_segments, join_on, segment_columns
+from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.history import FEATURE
+from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.steps import Step
+
+_KEPT = (
+    *(*FEATURE, "occurrence_id", "policy_id", "policy_effective_date", "cover_line", "cover_state"),
+    *("line", "policy_limit", "deductible", "accident_date", "close_date", "origin", "is_open"),
+    *("loss", "paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries"),
+)
+_MATURED, _LOSS, _MOVES = pl.col("matured"), pl.col("loss"), pl.col("may_move")
+# Beyond this share of an origin, scaling is no longer a correction but the development itself.
+_MUCH_SCALED = 0.2
+# An origin within this share of its selected ultimate is tied.
+_TIED = 0.02
+
+
+@dataclass(frozen=True)
+class Matured(Results):
+    matured_claims: pl.DataFrame
+    claim_maturity: pl.DataFrame
+
+
+def mature_claims(
+    claims: pl.LazyFrame | None,
+    claim_transactions: pl.LazyFrame | None,
+    latest_claims: pl.LazyFrame,
+    claim_extract: pl.DataFrame,
+    selected_reserves: pl.DataFrame | None,
+    other_estimates: pl.DataFrame | None,
+    large_losses: pl.DataFrame | None,
+    chosen: ClaimSettings,
+) -> Matured:
+    extract, columns = Extract(claim_extract), latest_claims.collect_schema().names()
+    now, basis = month_number(extract.last_valuation), extract.basis()
+    by = segment_columns(chosen.segment_by, columns)
+    reserved_by = by if selected_reserves is None else own_columns(selected_reserves.columns)
+    by = reserved_by if set(reserved_by) <= set(columns) else by
+    read = pl.selectors.by_name(*_KEPT, *own_columns(columns), require_all=False)
+    features = with_defaults(latest_claims.select(read).collect(), CLAIMS, "case_reserve")
+    keys, segment = index_segments(features, by)
+
+    positions = read_positions(claims, claim_transactions)
+    features = _with_history(features.with_columns(segment=segment.astype(np.int64)), positions)
+    features = features.with_columns(most=headroom(features, basis.recorded_net is not False))
+    moved = move_open(features, yearly_moves(positions, now, claims is not None), now)
+    targets = read_targets(keys, selected_reserves, other_estimates, large_losses)
+    targets = for_these_claims(targets, features, basis.include_alae)
+    every = pl.concat([moved, add_unreported(moved, targets, now)])
+    matured = tie(every, targets, basis)
+    maturity = _tabulate(matured, targets)
+    rows = keys[maturity["segment"]].hstack(maturity) if by else maturity
+    developed = targets.select(*CELL, developed=pl.col("selected").is_not_null())
+    matured = join_on(matured, developed, CELL).with_columns(pl.col("developed").fill_null(False))
+    return Matured(
+        matured.select(read, "to_date", "is_unreported", "developed"),
+        CLAIM_MATURITY.shape(rows, by),
+    )
+
+
+def _with_history(features: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
+    ends = positions.filter("is_latest").select(*FEATURE, "may_move")
+    ends = ends.with_columns(first_seen=positions.filter("is_first")["month"])
+    return join_on(features, ends, FEATURE).with_columns(to_date="loss", is_unreported=False)
+
+
+def _tabulate(matured: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
+    is_added, moved = pl.col("is_unreported"), pl.col("moved")
+    cells = matured.group_by(CELL).agg(
+        open_count=(_MOVES & ~is_added).sum(),
+        added_count=is_added.sum(),
+        to_date=pl.col("to_date").filter(~is_added).sum().round(4),
+        development=(moved - pl.col("to_date")).filter(~is_added).sum().round(4),
+        added=moved.filter(is_added).sum().round(4),
+        scaling=(_LOSS - moved).sum().round(4),
+        matured=_LOSS.sum().round(4),
+    )
+    rows = join_on(cells, targets, CELL).sort(CELL)
+    selected = pl.col("selected")
+    # A small origin's gap may be large beside it, and still move no price.
+    size = pl.max_horizontal(selected.abs(), selected.mean().over("segment"))
+    flags = {
+        "not_matured": selected.is_null()
+        & (pl.col("open_count") > 0)
+        & (pl.col("development") == 0),
+        "mostly_scaled": pl.col("scaling").abs() > _MUCH_SCALED * size,
+        "not_tied": (_MATURED - selected).abs() > _TIED * size,
+    }
+    return flag_rows(rows, flags).with_columns(
+        origin=first_day(pl.col("origin")), selected_ultimate=selected
+    )
+
+
+MATURE_CLAIMS = Step(
+    name="mature_claims",
+    title="matured claims",
+    work=mature_claims,
+    settings=ClaimSettings,
+    needs=(ANY_CLAIMS, LATEST_CLAIMS, CLAIM_EXTRACT),
+    uses=(SELECTED_RESERVES, OTHER_ESTIMATES, LARGE_LOSSES),
+    writes=(MATURED_CLAIMS, CLAIM_MATURITY),
+    segments_from=(LATEST_CLAIMS,),
+)
