@@ -147,6 +147,21 @@ POLICIES = Table(
         ),
         _before("cancelled_before_effective", "cancellation_date", "effective_date"),
         Rule(
+            "row_repeated",
+            "policy_id",
+            pl.col("__row_repeated"),
+            "repeats an earlier row exactly, and both count. Remove it, or add a column that "
+            "tells the two apart",
+            "warn",
+        ),
+        Rule(
+            "return_positive",
+            "written_premium",
+            pl.col("__return_positive"),
+            "is typed as a return, but is positive, so it is added. Give returns a minus sign",
+            "warn",
+        ),
+        Rule(
             "risk_blank",
             "policy_id",
             pl.col("__risk_blank"),
@@ -249,6 +264,14 @@ _CLAIM_RULES = (
         pl.col("__reserve_overdrawn"),
         "has a claimant or line with a case reserve below zero, so another's is counted too high. "
         "If a name was corrected, give the claim's rows one name",
+        "warn",
+    ),
+    Rule(
+        "claimant_replaced",
+        "claim_id",
+        pl.col("__claimant_replaced"),
+        "has a new claimant who is paid less than the one before, and replaces them. If they are "
+        "two people, keep the first on the later loss runs",
         "warn",
     ),
     Rule(

@@ -94,6 +94,8 @@ class Watch:
     rows: pl.Expr | None = None
     # In a table with no segments, the column that stands for one.
     apart: str | None = None
+    # The flags that it speaks for, where another table speaks for the rest. Default: all.
+    only: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

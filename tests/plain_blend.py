@@ -92,7 +92,8 @@ def blend(paid, reported, premium):
     for i in origins:
         prior = (cape_cod("paid", i) + paid_out * cape_cod("reported", i)) / 2
         on_paid = chain_ladder["paid"][i], latest["paid"][i] + (1 - developed["paid"][i]) * prior
-        floor = min(latest["reported"][i], chain_ladder["reported"][i])
+        falls = prod(min(factor, 1) for factor in factors_of(reported)[ages[i] :])
+        floor = min(latest["reported"][i] * falls**30, chain_ladder["reported"][i])
         by_case = latest["paid"][i] + (latest["reported"][i] - latest["paid"][i]) * sum(runs[i])
         values.append(
             [

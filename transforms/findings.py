@@ -99,7 +99,7 @@ def _raised(rows: pl.LazyFrame, watch: Watch, by: list[str]) -> pl.LazyFrame:
             flag=names,
         )
         .explode("flag")
-        .filter(flag.is_in(sorted(WARNINGS | ERRORS)))
+        .filter(flag.is_in(sorted(watch.only or WARNINGS | ERRORS)))
         .filter((flag != _UNEXPLAINED) | (pl.col("__errors") == 1))
     )
 

@@ -238,7 +238,7 @@ SELECTED_TOTALS = result(
     watch=Watch(
         "Selected reserves",
         amount=("unpaid", "ibnr"),
-        rows=pl.col("flags").str.contains("lowered_by_reference"),
+        only=("lowered_by_reference", "not_in_range"),
     ),
 )
 _AT_PROBABILITY = (

@@ -135,6 +135,10 @@ class LossRuns(_Claims):
         rows = self._with_doubts(
             rows, pl.col("case_reserve") if "case_reserve" in rows else pl.lit(0)
         )
+        if "claimant" in rows.columns:
+            name, paid = pl.col("claimant"), pl.col("paid")
+            is_replaced = same_feature() & (name != name.shift()) & (paid < paid.shift() - NIL)
+            rows = rows.with_columns(__claimant_replaced=is_replaced)
         last_run = known["last_loss_run"].collect().item()
         return rows.with_columns(__vanished=_vanished(rows.columns, last_run)) if last_run else rows
 

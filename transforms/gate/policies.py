@@ -3,6 +3,7 @@
 import polars as pl
 
 from lossworks.data_contracts.names import own, plain
+from lossworks.data_contracts.table import SOURCE_COLUMNS
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.casts import as_text
 from lossworks.transforms.gate.intake import Gate, Intake, Known
@@ -17,11 +18,12 @@ from lossworks.transforms.sources.cover.rows import (
 )
 
 _TERM = (*TERM, "risk_id")
+_MAY_CHARGE = "reinst|rewrit|resci|revers|audit|fee|charge|penalt|pending|notice|additional|ed$"
 
 
 class Policies(Intake):
     def prepare(self, rows: pl.DataFrame, gate: Gate, known: Known) -> pl.DataFrame:
-        rows = without_placeholders(rows, self.table)
+        rows = _with_doubts(without_placeholders(rows, self.table))
         if "risk_id" not in rows.columns:
             return rows.with_columns(risk_id="policy_id")
         rows = rows.with_columns(__risk_twin=in_one_case(rows["risk_id"]) != rows["risk_id"])
@@ -80,6 +82,20 @@ class Policies(Intake):
                 pl.when(had_ceased | ~known["has_begun"]).then("cancellation_date")
             )
         return Cut(policies.filter(known["kept"]).lazy())
+
+
+def _with_doubts(rows: pl.DataFrame) -> pl.DataFrame:
+    content = [c for c in rows.columns if c not in SOURCE_COLUMNS and not c.startswith("__")]
+    # A cancellation, its reinstatement and a second cancellation rightly repeat a row.
+    is_reversed = (pl.col("written_premium") < 0).any().over("policy_id", "expiration_date")
+    is_repeat = ~rows.select(content).hash_rows().is_first_distinct()
+    if is_repeat.any():
+        rows = rows.with_columns(__row_repeated=pl.lit(is_repeat) & ~is_reversed)
+    if "transaction_type" not in rows.columns:
+        return rows
+    word = pl.col("transaction_type").str.to_lowercase()
+    is_return = word.str.contains("return|refund|cancel") & ~word.str.contains(_MAY_CHARGE)
+    return rows.with_columns(__return_positive=is_return & (pl.col("written_premium") > 0))
 
 
 def _unit_hints(ledger: pl.DataFrame) -> dict[str, pl.Expr]:

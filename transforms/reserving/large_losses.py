@@ -19,6 +19,9 @@ from lossworks.transforms.reserving.review import Review, once
 _LEAST_EVENTS, _LEAST_CREDIBILITY = 3, 0.25
 # With so many times the share unpaid, an event has further to go than the earlier ones had.
 _FAR_YOUNGER = 3
+# More development than this should not rest on one or two origins.
+_LONE_FACTOR = 1.25
+_THIN = {"catastrophe": "few_catastrophes", "above_cap": "few_large_losses"}
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,15 @@ def above_cap(review: Review, capped: Array) -> Layer | None:
     known = ~np.isnan(used_up + to_date.latest)
     load = ratio(total(to_date.latest, 0, known), total(used_up, 0, known))
     ultimate = bornhuetter_ferguson(to_date.latest, factor, load * capped)
-    return _layer(review, "above_cap", measure, ultimate, ~np.isnan(to_date.latest))
+    layer = _layer(review, "above_cap", measure, ultimate, ~np.isnan(to_date.latest))
+    # One late claim can set a factor that reaches every younger origin.
+    pattern, cells = review.pattern(measure), review.book.triangles[measure]
+    is_lone = (pattern.used & (cells[:, :-1] > 0)).sum(axis=0) < _LEAST_EVENTS
+    by_few = np.where(is_lone & (pattern.factors == pattern.averages), pattern.factors, 1)
+    is_ahead = review.book.ages[1:, None, None] > review.book.latest[measure][1]
+    return replace(
+        layer, is_thin=np.where(is_ahead, by_few[:, None], 1).prod(axis=0) > _LONE_FACTOR
+    )
 
 
 def tabulate_large_losses(review: Review, selected: Array) -> Iterator[pl.DataFrame]:
@@ -151,7 +162,7 @@ def tabulate_large_losses(review: Review, selected: Array) -> Iterator[pl.DataFr
             ibnr=layer.ultimate - layer.reported,
             unpaid=layer.ultimate - layer.paid,
             flags=flag_column(
-                {"no_large_loss_ibnr": layer.lacks_ibnr, "few_catastrophes": layer.is_thin},
+                {"no_large_loss_ibnr": layer.lacks_ibnr, _THIN[kind]: layer.is_thin},
                 book.shape,
                 book.rows,
             ),

@@ -104,7 +104,9 @@ class Reserves(Results):
 
     @cached_property
     def selected_totals(self) -> pl.DataFrame:
-        return self._gather(contracts.SELECTED_TOTALS, selected.tabulate_totals)
+        return selected.mark_unranged(
+            self._gather(contracts.SELECTED_TOTALS, selected.tabulate_totals)
+        )
 
     @cached_property
     def selected_quantiles(self) -> pl.DataFrame:

@@ -3,6 +3,8 @@
 Rows come in order of claim and date. They leave with `feature_index`, in order of feature.
 """
 
+import re
+
 import polars as pl
 
 from lossworks.data_contracts.table import NIL
@@ -12,10 +14,12 @@ _CLAIM, _VALUED = pl.col("claim_id"), pl.col("valuation_date")
 _INDEX = "feature_index"
 # Marks a new row that seems to hold several features that have gone.
 _MERGED = "__merged"
+_NAMES_A_COVERAGE = re.compile(r"coverage([ _]?(code|type|name))?", re.I)
 
 
 def _labels(rows: pl.DataFrame) -> list[str]:
-    return [name for name in ("claimant", "line") if name in rows.columns]
+    theirs = [name for name in rows.columns if _NAMES_A_COVERAGE.fullmatch(name)]
+    return [name for name in ("claimant", "line", *theirs) if name in rows.columns]
 
 
 def _of_split_claims(rows: pl.DataFrame, together: pl.Expr) -> pl.Series:

@@ -245,7 +245,10 @@ def test_a_batch_equals_its_segments_run_alone(seed):
         if rows["paid"].count():
             for name, alone in reserve(rows, **SETTINGS).tables().items():
                 if "line" in alone.columns:
-                    assert_frame_equal(batch[name].filter(line=line), alone, rel_tol=1e-6)
+                    # A segment's total also says whether the whole book's range has it.
+                    of_book = ["flags"] * (name == "selected_totals")
+                    together = batch[name].filter(line=line)
+                    assert_frame_equal(together.drop(of_book), alone.drop(of_book), rel_tol=1e-6)
 
 
 @settings(max_examples=12)

@@ -571,3 +571,33 @@ def test_nothing_is_ceded_between_amounts_of_different_dates():
     net = (pl.when(is_earlier).then(pl.col("paid", "reported")) * 0.6).name.prefix("net_")
     ceded = reserve(steady().with_columns(net)).reinsurance_reserves.filter(basis="ceded")
     assert ceded["unpaid"].count() == 0
+
+
+def test_a_year_that_is_wholly_ceded_has_no_net_reserve():
+    is_kept = pl.col("origin").dt.year() < 2005
+    rows = steady().with_columns((pl.col("paid", "reported") * is_kept).name.prefix("net_"))
+    net = reserve(rows).reinsurance_reserves.filter(basis="net")
+    assert net["unpaid"].to_list() == approx([0, 0, 100, 300, 0, 0], abs=1)
+
+
+def test_ceded_unpaid_is_never_below_nothing():
+    rows = added(
+        steady().with_columns(pl.col("paid", "reported").name.prefix("net_")),
+        2005,
+        paid=500,
+        reported=500,
+    )
+    rows = added(rows, 2005, net_reported=450)
+    ceded = reserve(rows).reinsurance_reserves.filter(basis="ceded")
+    assert ceded["unpaid"].min() >= -1e-9
+
+
+def test_open_catastrophes_widen_the_range():
+    results = reserve(with_events(steady(), 2001, 2002, 2004, 2006, size=1e5))
+    assert results.selected_totals["standard_error"].item() >= 0.3 * 0.4 * 1e5
+
+
+def test_redundant_case_reserves_put_no_floor_under_the_paid_estimates():
+    rows = added(steady(reported=(1200, 1300, 1150, 1050, 1000, 1000)), 2005, reported=300)
+    weights = reserve(rows).blend_weights.filter(measure="reported", component="paid_development")
+    assert weights["ultimate"].to_list()[-2] == approx(1000)

@@ -500,3 +500,7 @@ def test_case_reserves_are_not_developed_on_a_paid_triangle(project):
     project.write("data/triangles.csv", long(2017, paid=[pattern[:n] for n in (4, 3, 2, 1)]))
     project.run()
     assert project.sql("select loss from risk_losses")["loss"].to_list() == approx([100] * 4)
+
+
+def test_a_new_claimant_who_is_paid_less_than_the_last_is_a_warning():
+    assert "two people" in warnings(build_records(claims=loss_runs([("Al", 9, 0)], [("Bo", 5, 2)])))

@@ -407,7 +407,7 @@ def test_records_that_may_not_mean_what_they_say_are_warned_of(rows, claims, sai
         ([row(36600, cancelled=APRIL, exposure=366.0), row(-27500, APRIL, exposure=-366.0)], 91),
         ([row(36600, exposure=366.0), row(-500, APRIL, exposure=366.0)], 366),
         ([row(36600, exposure=366.0), row(500, APRIL, exposure=366.0)], 366),
-        ([row(36600, exposure=1.0), row(27500, APRIL, exposure=1.0)], 2),
+        ([row(36600, exposure=1.0), row(27500, APRIL, exposure=1.0)], 1 + 275 / 366),
     ],
 )
 def test_a_row_that_repeats_the_whole_exposure_does_not_change_it(rows, exposure):
@@ -421,7 +421,7 @@ def test_a_blank_claimant_on_another_coverage_is_the_claims_only_one():
 
 
 JULY, AUDITED = "2024-07-01", "2025-03-01"
-WRITTEN = row(36600, exposure=100.0, vin="A")
+WRITTEN = row(36600, exposure=100.0, vin="A", transaction_id="1")
 # Each history, with its exposure and whether that is a guess.
 RESTATED = {
     "offset and onset": ([row(-18400, JULY, exposure=-100.0), row(20000, JULY, exposure=100.0)], 100, False),
@@ -432,6 +432,10 @@ RESTATED = {
     "an audit that rebooks": ([row(-1000, APRIL), row(-35600, AUDITED, exposure=-100.0), row(44000, AUDITED, exposure=120.0)], 120, False),
     "an audit that repeats": ([row(900, AUDITED, exposure=100.0)], 100, True),
     "an audited total": ([row(3660, AUDITED, exposure=110.0)], 110, True),
+    "a fee with its own number": ([row(50, exposure=100.0, vin="A", transaction_id="2")], 100, True),
+    "a revised total": ([row(3680, JULY, exposure=120.0)], 100 + 20 * 184 / 366, True),
+    "a dear new limit": ([row(11000, JULY, exposure=100.0)], 100, True),
+    "a second like it": ([row(18400, JULY, exposure=100.0)], 100 + 100 * 184 / 366, True),
     "a fee": ([row(50, exposure=100.0, vin="A", transaction_type="Policy Fee")], 100, True),
 }  # fmt: skip
 
@@ -442,3 +446,36 @@ def test_exposure_that_each_row_restates(name):
     results = records([WRITTEN, *rows])
     assert results.cover["exposure"].sum() == approx(exposure)
     assert warnings(results)["flag"].to_list() == ["exposure_repeated"] * is_guess
+
+
+@pytest.mark.parametrize("other", ["commission", "transaction_id", "territory", "policy_limit"])
+def test_another_column_does_not_hide_the_unit_that_a_row_names(other):
+    rows = [row(366, vin="A", **{other: 1.0}), row(3660, vin="B", **{other: 2.0})]
+    returned = row(-1840, JULY, vin="B", transaction_type="Cancellation", **{other: 3.0})
+    cover = records([*rows, returned]).cover
+    assert cover["premium"].sort().to_list() == approx([366, 1820])
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ([row(366), row(366)], "repeats an earlier row"),
+        ([row(366), row(184, JULY, transaction_type="Return Premium")], "minus sign"),
+        (
+            [TERM | {"written_premium": 1, "Termination Date": JULY}],
+            "not read as cancellation_date",
+        ),
+        ([TERM | {"written_premium": 1, "change_date": JULY}], "not read as endorsement_date"),
+    ],
+)
+def test_rows_that_may_not_mean_what_they_are_taken_to(rows, said):
+    assert said in " ".join(warnings(records(rows))["message"])
+
+
+def test_transactions_on_two_coverages_each_take_their_own_limit():
+    limits = {"BI": 1e5, "PD": 25e3}
+    rows = [row(100, coverage=name, policy_limit=limit) for name, limit in limits.items()]
+    paid = {"transaction_date": [JULY, "2024-09-01"], "coverage": list(limits), "paid": [6e4, 5e3]}
+    moves = pl.DataFrame({"claim_id": "A", "policy_id": "P7", "accident_date": APRIL} | paid)
+    features = build_records(pl.DataFrame(rows), claim_transactions=moves).claim_features
+    assert features["paid", "policy_limit"].rows() == [(6e4, 1e5), (5e3, 25e3)]

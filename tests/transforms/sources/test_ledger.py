@@ -102,7 +102,8 @@ def test_a_plan_takes_its_lines_earned_premium_and_claims(seed):
     plan = {"name": "ours", "kind": "no_split", "line": "liability", "primary": {"k": 1}}
     mods = rate_own_plans(
         book.policies(),
-        book.loss_runs(),
+        # One loss run shows no development, so expected losses are the premium.
+        book.loss_runs().filter(valuation_date=YEAR_ENDS[-1]),
         plans=[plan | {"expected_loss_ratio": 1}],
         rating_date=date(2027, 1, 1),
         **WHOLE | {"oldest_months": 120, "maximum_months": 120, "valuation_lead_months": 0},

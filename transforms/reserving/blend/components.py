@@ -26,6 +26,9 @@ COMPONENTS = (
 )
 # Less than this paid by the last age is likelier a stale reserve than the pattern.
 _LEAST_PAID_OUT = 0.3
+# Where case reserves prove redundant, a floor near them would bias the blend upward. So it gives
+# way so many times as fast as reported losses are seen to fall.
+_GIVE = 30
 
 
 @dataclass(frozen=True)
@@ -150,5 +153,12 @@ def _at_least_known(review: Review, estimates: Array, to_date: bool) -> Array:
         own = _own_pair(review, "paid").estimates(to_date) * paid_tail / tail
         estimates = np.where(paid_tail > tail, np.maximum(estimates, own), estimates)
     developed = _own_pair(review, "reported").estimates(to_date)[0]
-    floor = np.fmin(review.book.latest_value("reported"), developed)
+    floor = np.fmin(review.book.latest_value("reported") * _fall_ahead(review) ** _GIVE, developed)
     return np.where(estimates < floor, floor, estimates)
+
+
+def _fall_ahead(review: Review) -> Array:
+    """The product of the reported factors below 1 that each origin has still to pass."""
+    falls = np.minimum(known_or(pattern_of(review, "reported").factors, 1), 1)
+    is_ahead = review.book.ages[1:, None, None] > review.book.latest["reported"][1]
+    return np.asarray(np.where(is_ahead, falls[:, None], 1).prod(axis=0))

@@ -104,7 +104,7 @@ def _proportion_kept(book: Book) -> Array:
         np.fmax.reduce(ratio(book.triangles[f"net_{m}"], book.triangles[m]), axis=1) for m in netted
     ]
     highest = np.fmax.reduce(shares)
-    return np.minimum(known_or(carried(np.where(highest > 0, highest, np.nan)), 1), 1)
+    return np.minimum(known_or(carried(np.where(highest >= 0, highest, np.nan)), 1), 1)
 
 
 def _net_of_excess(
@@ -122,7 +122,9 @@ def _net_of_excess(
 
     is_above = ultimate > gross["ultimate"] + _CRUMB * np.abs(gross["ultimate"])
     ceded_to_date = np.maximum(gross[measure] - net[measure], 0)
-    most = gross["ultimate"] - ceded_to_date * is_above
+    # What the reinsurer has paid is not given back.
+    ceded_paid = known_or(np.maximum(gross["paid"] - net["paid"], 0), 0)
+    most = gross["ultimate"] - np.where(is_above, ceded_to_date, ceded_paid)
     net["ultimate"] = np.minimum(np.maximum(np.minimum(ultimate, most), 0), gross["ultimate"])
     blank = np.isnan(net["ultimate"])
     flags = {n: mask & blank if n in ERRORS else mask for n, mask in selected.flags.items()}
@@ -132,5 +134,6 @@ def _net_of_excess(
     return net, flags | {
         "net_above_gross": is_above,
         "retention_changed": has_changed,
+        "override_shared": is_overridden & ~np.isnan(gross["ultimate"]),
         "net_catastrophes_guessed": np.any(np.abs(guessed) > 0, axis=0),
     }

@@ -156,16 +156,19 @@ def typed_effect(review: Review, measure: str) -> Array:
     return total(judged - known_or(plain, untailed(review, measure, True)), 0)
 
 
-def error_scale(review: Review, measure: str, judged: Array | float = 0.0) -> tuple[Array, Array]:
+def error_scale(
+    review: Review, measure: str, judged: Array | float = 0.0, events: Array | float = 0.0
+) -> tuple[Array, Array]:
     """The scale of the error with its tail, and the volume that it is of.
 
-    `judged` is what the selection adds to each origin's blend.
+    `judged` is what the selection adds to each origin's blend, and `events` the case reserves of
+    its catastrophes.
     """
     tail, added = tail_of(review, measure), known_or(np.zeros(review.book.shape) + judged, 0)
     blended = untailed(review, measure, True)
     in_tail = np.abs(total(blended, 0) * (tail - 1))
     # What is taken off a reserve is out by no more than is left of it.
-    left = np.abs(blended * tail + added - review.book.latest_value("paid"))
+    left = np.abs(blended * tail + added + events - review.book.latest_value("paid"))
     doubted = np.where(added < 0, np.fmin(-added, left), added)
     still_open = np.maximum(_large_open_claims(review) + np.minimum(added, 0), 0)
     # A large claim that an override settles takes its part of the blend's error with it.
@@ -173,8 +176,11 @@ def error_scale(review: Review, measure: str, judged: Array | float = 0.0) -> tu
     size = tail * (1 - np.minimum(known_or(settled, 0), 1))
     variance = library.calibration().multipliers @ error_terms(review, measure) * size**2
     variance += JUDGMENT_ERROR**2 * (typed_effect(review, measure) ** 2 + total(doubted**2, 0))
-    variance += CASE_ERROR**2 * total(still_open**2, 0)
-    return np.sqrt(variance), np.maximum(volume_of(review, measure) + in_tail + total(added, 0), 0)
+    open_events = np.maximum(events + np.minimum(added, 0), 0)
+    variance += CASE_ERROR**2 * total(still_open**2 + open_events**2, 0)
+    return np.sqrt(variance), np.maximum(
+        volume_of(review, measure) + in_tail + total(added + events, 0), 0
+    )
 
 
 def calibrated_range(review: Review, measure: str) -> Range:

@@ -8,7 +8,7 @@ import polars as pl
 
 from lossworks.models.arrays import Array, any_along, known_or, total
 from lossworks.models.reserving.errors import add_offsets
-from lossworks.transforms.flags import Flags, flag_column, warnings_of
+from lossworks.transforms.flags import Flags, flag_column, joined_flags, warnings_of
 from lossworks.transforms.reserving import library
 from lossworks.transforms.reserving.blend.weights import tail_of, untailed, weights_of
 from lossworks.transforms.reserving.book import LOSSES
@@ -22,6 +22,8 @@ from lossworks.transforms.segments import keyed
 _CRUMB = 1e-5
 # The reference seldom lowers a reserve by so much, unless the line is slower than its patterns.
 _LOWERED = 0.15
+# A smaller share of the book's reserve would hardly widen its range.
+_MUCH_OF_BOOK = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ def _totals(review: Review) -> dict[str, Array]:
     }
 
 
+def _open_catastrophes(review: Review) -> Array:
+    paid, reported = (review.book.latest_value(f"catastrophe_{measure}") for measure in LOSSES)
+    return known_or(np.maximum(reported - paid, 0), 0) * (review.ordinary is not review)
+
+
 @once
 def selected_range(review: Review) -> Selected:
     """The blend's error, with that of whatever the selection adds to the blend."""
@@ -60,13 +67,12 @@ def selected_range(review: Review) -> Selected:
     scale, volume, judged = np.full((3, review.book.shape[1]), np.nan)
     for measure in (own for own in LOSSES if own in review.book.triangles):
         blended = untailed(plain, measure, True) * tail_of(plain, measure)
-        # Catastrophes that are known already are not in doubt.
         known = review.book.latest_value(measure) - plain.book.latest_value(measure)
         expected = np.where(np.isnan(weights_of(plain, measure)[0]), np.nan, blended + known)
         added = selection.ultimate - known_or(expected, review.book.latest_value(measure))
         has_measure = any_along(review.book.latest[measure][1] > 0, 0)
         found = (
-            *error_scale(plain, measure, added),
+            *error_scale(plain, measure, added, _open_catastrophes(review)),
             total(np.abs(added), 0) + np.abs(typed_effect(plain, measure)),
         )
         scale, volume, judged = np.where(has_measure, found, (scale, volume, judged))
@@ -91,6 +97,14 @@ def tabulate_totals(review: Review) -> Iterator[pl.DataFrame]:
         standard_error=error,
         flags=flag_column(found.flags | {"lowered_by_reference": is_lowered}, error.shape),
     )
+
+
+def mark_unranged(totals: pl.DataFrame) -> pl.DataFrame:
+    """The segments that the book's range takes as certain, where that is much of the book."""
+    reserve, lacks = pl.coalesce("unpaid", "ibnr").abs(), pl.col("standard_error").is_null()
+    matters = ~lacks.all() & ((reserve * lacks).sum() > _MUCH_OF_BOOK * reserve.sum())
+    mark = pl.when(matters, lacks, reserve > 0).then(pl.lit("not_in_range"))
+    return totals.with_columns(flags=joined_flags("flags", mark))
 
 
 def tabulate_quantiles(review: Review) -> Iterator[pl.DataFrame]:

@@ -28,6 +28,11 @@ _AT_INCEPTION = pl.col("policy_effective_date") == START
 _NAMES_A_UNIT = re.compile(r"(coverage|peril|section|subline|class|location|vehicle|vin|unit)\b")
 # Of those, the ones that name the thing itself. The rest, such as its class or use, can change.
 _IS_ITS_NAME = re.compile(r"(?!class)\w+( (id|no|num|number|code|name))?")
+# A column with such a name is about the booking, and says nothing of what is insured.
+_OF_THE_ROW = re.compile(
+    r"^(trans(action)?|txn|row|record|seq(uence)?|batch|invoice|entry) ?(id|no|num|number|key)?$"
+    r"|\b(commission|premium|tax(es)?|fees?|surcharges?|date|user|created|entered|description)\b"
+)
 
 _BUYS_COVER = (
     ((PREMIUM > 0) | ((PREMIUM == 0) & _AT_INCEPTION & _CANCELLED.is_null()))
@@ -137,7 +142,8 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
     )
     theirs = users_columns(rows.columns)
     named = [c for c in theirs if _NAMES_A_UNIT.match(_in_words(c))]
-    others = [*(c for c in theirs if c not in named), *_LIMITS]
+    others = [c for c in theirs if c not in named and not _OF_THE_ROW.search(_in_words(c))]
+    others += _LIMITS
 
     def differs(values: pl.Expr) -> pl.Expr:
         return values.n_unique().over(_PLACE) > 1
@@ -152,8 +158,12 @@ def _with_units(rows: pl.DataFrame) -> pl.DataFrame:
     changes = {column: doubt & is_measured for column, doubt in doubts.items()}
     marks = {f"mark {c}": pl.when(~changes.get(c, pl.lit(False))).then(c) for c in named}
     rows = rows.with_columns(unit_unclear=_BUYS_COVER & pl.any_horizontal(False, *doubts.values()))
+    # Where a vehicle or the like tells the units apart, their other columns are free to change.
+    names = pl.struct(named).hash().filter(pl.col("begins")) if named else None
+    is_told = pl.lit(False) if names is None else (names.n_unique() == names.len()).over(_PLACE)
     fleets = rows.filter("several").with_columns(
-        **{f"mark {c}": pl.when(differs(at_first(c).drop_nulls().hash())).then(c) for c in others}
+        pl.when(~is_told, differs(at_first(c).drop_nulls().hash())).then(c).alias(f"mark {c}")
+        for c in others
     )
     is_unmarked = pl.all_horizontal(pl.selectors.starts_with("mark ").is_null())
     fleets = fleets.with_columns(**marks).with_columns(

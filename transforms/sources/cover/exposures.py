@@ -6,11 +6,14 @@ from lossworks.transforms.sources.cover.rows import END, PREMIUM, START, TERM, d
 
 # A second unit is seldom under half the price of the first, and never under a tenth.
 _LEAST_LIKE, _LEAST_UNIT = 0.5, 0.1
+# A higher limit may cost over half of the first premium, but seldom this much.
+_LIKE = 0.8
 
 _EXPOSURE, _OPENS = pl.col("exposure"), pl.col("opens")
 _RATE = PREMIUM / days(START, END).clip(lower_bound=1)
 _IS_AUDIT = (START >= END) | is_typed("audit")
 _IS_MID_TERM = (pl.col("policy_effective_date") < START) & ~_IS_AUDIT
+_SHARE_OF_TERM = days(START, END) / days(pl.col("policy_effective_date"), END)
 
 
 def as_changes(rows: pl.DataFrame) -> pl.DataFrame:
@@ -23,7 +26,7 @@ def as_changes(rows: pl.DataFrame) -> pl.DataFrame:
         pl.when(_OPENS).then(value).sum().over("coverage").alias(f"__first_{name}")
         for name, value in {"exposure": _EXPOSURE, "premium": PREMIUM, "rate": _RATE}.items()
     )
-    rows = _audits_as_changes(_without_repeats(_for_days_left(rows)))
+    rows = _totals_as_changes(_without_repeats(_for_days_left(rows)))
     return rows.drop(pl.selectors.starts_with("__first_"))
 
 
@@ -62,27 +65,33 @@ def _for_days_left(rows: pl.DataFrame) -> pl.DataFrame:
         & (_LEAST_LIKE * _first("rate") <= -_RATE)
         & (_first("premium") > -PREMIUM)
     )
-    share = days(START, END) / days(pl.col("policy_effective_date"), END)
     restated = is_offset.any().over(TERM) & _IS_MID_TERM
-    return _restate(rows, restated, _EXPOSURE * share, pl.lit(False))
+    return _restate(rows, restated, _EXPOSURE * _SHARE_OF_TERM, pl.lit(False))
 
 
 def _without_repeats(rows: pl.DataFrame) -> pl.DataFrame:
     is_whole = ~_OPENS & (_EXPOSURE != 0) & (_EXPOSURE.abs() == _first("exposure"))
     # A further unit like the first would cost about as much a day.
     price = pl.when(_IS_AUDIT).then(PREMIUM / _first("premium")).otherwise(_RATE / _first("rate"))
-    is_small = price.abs() < _LEAST_LIKE
+    is_small = price.abs() < pl.when(_IS_MID_TERM & (PREMIUM > 0)).then(_LIKE).otherwise(
+        _LEAST_LIKE
+    )
     is_against = (_EXPOSURE > 0) & (PREMIUM < 0)
     is_return = (_EXPOSURE < 0) & (pl.col("cancellation_date") > START)
     is_repeat = is_whole & (is_small | is_against | is_return)
-    return _restate(rows, is_repeat, pl.lit(0), PREMIUM > 0)
+    # One that costs as much is a further unit, which has only the days that are left.
+    is_further = is_whole & _IS_MID_TERM & (_EXPOSURE > 0) & (_LIKE * _first("premium") > PREMIUM)
+    change = pl.when(is_repeat).then(0).otherwise(_EXPOSURE * _SHARE_OF_TERM)
+    return _restate(rows, is_repeat | is_further, change, PREMIUM > 0)
 
 
-def _audits_as_changes(rows: pl.DataFrame) -> pl.DataFrame:
-    """An audit with far more exposure than its premium would buy states the audited total."""
+def _totals_as_changes(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row with far more exposure than its premium would buy states the revised total."""
     share = _EXPOSURE / _first("exposure")
     is_total = (
-        _IS_AUDIT
+        (_IS_AUDIT | _IS_MID_TERM)
+        & ~_OPENS
+        & ~pl.col("exposure_repeated")
         & (_first("exposure") > 0)
         & (share >= _LEAST_LIKE)
         & (_LEAST_LIKE * share * _first("premium") > PREMIUM)

@@ -1,5 +1,7 @@
 """The step that makes the premium ledger, and publishes it as `cover`."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,6 +11,7 @@ from lossworks.data_contracts.records import COVER, PREMIUM_LEDGER, RECONCILIATI
 from lossworks.data_contracts.sources import POLICIES
 from lossworks.data_contracts.table import NIL
 from lossworks.transforms.flags import joined_flags
+from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.results import Results
 from lossworks.transforms.sources.cover.earning import earned
@@ -21,6 +24,10 @@ from lossworks.transforms.steps import Step
 _LEAST_EXPOSURE = 1e-9
 # A line in which fewer have exposure is not measured by it.
 _USUAL_SHARE = 0.05
+_LIKE_OURS = {
+    "cancellation_date": r"(cancel|cxl|terminat|lapse).*(date|dt)|date.*(cancel|terminat)",
+    "endorsement_date": r"(change|endors|endt|amend|(trans|txn).*eff).*(date|dt)",
+}
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,24 @@ def record_cover(policies: pl.DataFrame, chosen: ClaimSettings) -> CoverRecord:
         "returned pro rata, where no row books it": total_of(ledger, "unbooked"),
     }
     return CoverRecord(
-        ledger.drop("flags", "unbooked"), cover, reconcile(COVER, cover, "premium", items)
+        ledger.drop("flags", "unbooked"),
+        cover,
+        reconcile(COVER, cover, "premium", items),
+        notes=[*_unread_dates(policies)],
     )
+
+
+def _unread_dates(policies: pl.DataFrame) -> Iterator[Note]:
+    """A column of the user's own that looks like one which would change the cover."""
+    for name, pattern in _LIKE_OURS.items():
+        for column in own_columns(policies.columns) if name not in policies.columns else ():
+            if re.search(pattern, plain(column), re.I) and policies[column].count():
+                message = (
+                    f"policies has '{plain(column)}', which is not read as {name}, so it changes "
+                    f"no cover. If it should, map it under sources.policies.columns; if not, list "
+                    "it under ignore."
+                )
+                yield Note("warning", message)
 
 
 def _tabulate(ledger: pl.DataFrame, by: list[str], chosen: ClaimSettings) -> pl.DataFrame:
