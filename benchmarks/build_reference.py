@@ -21,8 +21,10 @@ from schedule_p import KEY, alone, load, outcomes, patterns
 
 # The likelihood is Student's, so that a few wild errors do not set the scale.
 FREEDOM = 5
-# The other terms are measured in the segment's own data, and are taken at face value.
 IS_FITTED = np.array(TERMS) == "disagreement"
+# Process and factor errors are taken at face value. The backtest's weight lies between what
+# Schedule P favours, a quarter, and what simulated books do, the whole.
+UNFITTED = np.where(np.array(TERMS) == "backtest", 0.5, 1)
 
 
 @np.errstate(all="ignore")
@@ -57,7 +59,7 @@ def standardised(cases, multipliers):
 
 def fit_multipliers(cases):
     def multipliers(free):
-        return np.where(IS_FITTED, np.exp(free), 1)
+        return np.where(IS_FITTED, np.exp(free), UNFITTED)
 
     def misfit(free):
         shape, stretch = standardised(cases, multipliers(free))

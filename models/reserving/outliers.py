@@ -197,4 +197,4 @@ def large_open_claims(case: Array, latest: Array, link: Array, volume: Array) ->
     own = latest / size
     beyond_all = own - np.where(np.isclose(own, first), second, first)
     # It comes in by degrees, so that an origin which is only just the highest has none.
-    return known_or(np.clip(2 * beyond_all, 0, own - usual), 0) * size
+    return known_or(np.maximum(np.minimum(2 * beyond_all, own - usual), 0), 0) * size

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from lossworks.data_contracts.errors import SettingsError
+from lossworks.models.reserving.outliers import large_open_claims
 from lossworks.transforms import reserve
 from lossworks.transforms.reserving import library
 from support import flags_of, long, sample, sample_path
@@ -341,3 +342,11 @@ def test_the_books_quantiles_add_up_at_a_correlation_of_one_and_are_never_below_
         by_line.sum()["unpaid"].to_numpy()
     )
     assert (reserve(rows).book_quantiles["unpaid"] > by_line.max()["unpaid"]).all()
+
+
+def test_case_reserves_below_the_usual_are_no_large_claim():
+    case = np.full((6, 1, 1), 100.0)
+    latest = np.array([[100.0], [100], [100], [100], [100], [20]])
+    case[:, 0] = latest
+    found = large_open_claims(case, latest, np.zeros((6, 1), dtype=int), np.ones((6, 1)))
+    assert not found.any()
