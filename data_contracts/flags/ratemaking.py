@@ -10,6 +10,19 @@ FLAGS = (
         "Set the trend by judgment, or add origins.",
     ),
     Flag(
+        "unsteady_trend",
+        "warning",
+        "The fitted loss trend has a standard error of over three points a year.",
+        "Set ratemaking.loss_trend by judgment. See trend_fits.",
+    ),
+    Flag(
+        "premium_drift",
+        "warning",
+        "Premium for a unit of exposure, at current rates, moves by over 2% a year, and the loss "
+        "ratios do not allow for it.",
+        "Give every change in rate_changes, or set ratemaking.premium_trend.",
+    ),
+    Flag(
         "no_rate_changes",
         "note",
         "The segment has no rate changes, so its premium is taken as on level.",

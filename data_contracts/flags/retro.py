@@ -68,6 +68,19 @@ FLAGS = (
         'Give the plan charge_basis "modelled", or supply a table for its size.',
     ),
     Flag(
+        "capped_by_policy_limits",
+        "warning",
+        "Over a tenth of the segment's premium has a policy limit at or below the plan's loss "
+        "limit, so its claims give too low an excess ratio for an account with higher limits.",
+        'Give the plan an excess_ratio, or charge_basis "modelled".',
+    ),
+    Flag(
+        "other_alae_basis",
+        "warning",
+        "The plan and the claims that price it differ on whether loss includes ALAE.",
+        "Price it in a project whose claims.include_alae matches the plan's includes_alae.",
+    ),
+    Flag(
         "small_claims_unseen",
         "warning",
         "Claims are net of a deductible, so ground-up loss lacks those that lie wholly within it.",

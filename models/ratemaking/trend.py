@@ -2,25 +2,30 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, fit_line, known_or, log, ratio, total
+from lossworks.models.arrays import Array, log, ratio, total
 
 
-def fit_trend(time: Array, values: Array, exponential: bool) -> dict[str, Array]:
-    """A linear trend is given as a share of its latest fitted value."""
+def fit_trend(
+    time: Array, values: Array, exponential: bool, weight: Array | float = 1.0
+) -> dict[str, Array]:
+    """By weighted least squares. A linear trend is given as a share of its latest fitted value."""
     y = log(values) if exponential else values
     known = ~np.isnan(y + time)
     x, points = np.where(known, time, np.nan), known.sum(axis=0)
-    intercept, slope = fit_line(known_or(x, 0), np.where(known, y, np.nan))
-    left = total((y - intercept - slope * x) ** 2, 0)
-    error = np.sqrt(ratio(ratio(left, points - 2), total((x - ratio(total(x, 0), points)) ** 2, 0)))
-    scale = np.exp(slope) if exponential else ratio(1, intercept + slope * np.fmax.reduce(x))
+    weight = np.where(known, weight, np.nan)
+    mean_x, mean_y = (ratio(total(weight * own, 0), total(weight, 0)) for own in (x, y))
+    spread = np.where(points > 1, total(weight * (x - mean_x) ** 2, 0), np.nan)
+    slope = ratio(total(weight * (x - mean_x) * y, 0), spread)
+    left = total(weight * (y - mean_y - slope * (x - mean_x)) ** 2, 0)
+    error = np.sqrt(ratio(ratio(left, points - 2), spread))
+    latest = mean_y + slope * (np.fmax.reduce(x) - mean_x)
+    scale = np.exp(slope) if exponential else ratio(1, latest)
+    explained = 1 - ratio(left, total(weight * (y - mean_y) ** 2, 0))
     return {
         "points": points,
         "trend": np.expm1(slope) if exponential else slope * scale,
         "standard_error": error * scale,
-        "r_squared": np.where(
-            points > 2, 1 - ratio(left, total((y - ratio(total(y, 0), points)) ** 2, 0)), np.nan
-        ),
+        "r_squared": np.where(points > 2, explained, np.nan),
     }
 
 

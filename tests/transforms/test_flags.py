@@ -160,6 +160,14 @@ def retro(tables=TABLE_M, **terms):
     return lw.price_plans(frame([RETRO | terms]), **tables)
 
 
+def own_retro(limit=None, **terms):
+    """On the book's own table, with policies that have this limit."""
+    tables = charges(loss_limit=500.0, limited_loss=np.arange(600) / 2).tables()
+    policies = TERMS.with_columns(policy_limit=pl.lit(limit, pl.Float64))
+    plan = {"loss_limit": 500.0, "size_group": "1", "charge_basis": "limited_table_m"} | terms
+    return retro(tables | {"claims": frame([CLAIM]), "policies": policies}, **plan)
+
+
 def ncci(claim=None, state=None, rating_date=date(2026, 1, 1), **tables):
     usual = {
         "policies": TERMS,
@@ -494,6 +502,10 @@ CASES = {
     "negative_basic": ("retro_quotes", lambda: retro(minimum_premium_factor=0.81, maximum_premium_factor=3)),
     "smaller_than_table": ("retro_quotes", lambda: retro(charges(expected_losses=1e6).tables())),
     "term_unknown": ("retro_adjustments", lambda: retro(TABLE_M | {"claims": frame([CLAIM]), "policies": TERMS}, policy_id="P")),
+    "capped_by_policy_limits": ("retro_quotes", lambda: own_retro(500)),
+    "other_alae_basis": ("retro_quotes", lambda: own_retro(includes_alae=True)),
+    "unsteady_trend": ("rate_indications", lambda: indication({"loss_trend": "fitted"}, ultimate=[60, 90, 40, 70])),
+    "premium_drift": ("rate_indications", lambda: indication(earned_premium=[100.0, 107, 115, 123])),
     "small_claims_unseen": ("deductible_shares", lambda: shares(net_of_deductible=True)),
     "line_unclear": ("cover", lambda: cover({}, {"line": "b"}, {"line": None, "endorsement_date": JULY})),
     "cancellation_unclear": ("cover", lambda: cover({}, ENDED)),
@@ -578,3 +590,18 @@ def test_the_flag_is_not_raised_without_cause(flag):
 def test_the_same_input_made_sound_needs_no_attention(name):
     findings = sound(name).findings
     assert findings.filter(pl.col("severity") != "note")["message"].to_list() == []
+
+
+def test_limits_above_a_plans_own_leave_its_quote_in_no_doubt():
+    assert "capped_by_policy_limits" not in flags_of(own_retro(501).retro_quotes)
+    assert "capped_by_policy_limits" not in flags_of(own_retro(500, excess_ratio=0.5).retro_quotes)
+
+
+def test_a_quarter_counts_for_a_quarter_of_a_year_in_a_trend():
+    fits = indication(
+        {"as_of": date(2024, 3, 31)}, ultimate=[60, 60, 60, 30], exposure=[10.0, 10, 10, 2.5]
+    ).trend_fits
+    time, weight = np.array([0.5, 1.5, 2.5, 3.125]), np.array([1, 1, 1, 0.25])
+    slope = np.polyfit(time, np.log([6, 6, 6, 12]), 1, w=np.sqrt(weight))[0]
+    found = fits.filter(measure="pure_premium", curve="exponential")["trend"].item()
+    assert found == pytest.approx(np.expm1(slope))

@@ -121,3 +121,13 @@ def test_the_largest_claims_move_as_those_just_below_them():
     moves = Moves(np.zeros(200, int), sizes, 2 * sizes, np.zeros(200, bool))
     found, _ = mature(moves, np.zeros(1, int), np.array([1e7]), np.zeros(1), np.array([np.inf]), 2)
     assert found == approx([2e7], rel=0.01)
+
+
+def test_a_loss_limit_on_untrended_claims_is_warned_of(tmp_path):
+    terms, claims, _ = moving_book()
+    growth = 1.1 ** (pl.col("accident_date").dt.year() - 2020)
+    claims = claims.with_columns(pl.col("paid", "case_reserve") * growth)
+    warned = "select count(*) from findings where message like '%Set aggregate.trend%'"
+    limited = "[aggregate]\nloss_limits = [100_000]\n"
+    assert run(tmp_path, terms, claims, limited).one(warned) == 1
+    assert run(tmp_path, terms, claims, limited + "trend = 0.1").one(warned) == 0

@@ -1,5 +1,6 @@
 """Each risk's developed losses by policy term."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -22,6 +23,7 @@ from lossworks.transforms.reconcile import reconcile, total_of
 from lossworks.transforms.resolver import resolve
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import index_segments, join_on, segment_columns, sum_repeats
+from lossworks.transforms.severity.doubts import size_trends
 from lossworks.transforms.sources.cover.rows import END, PREMIUM, START, TERM, days, is_statutory
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.losses import occurrence_key
@@ -81,8 +83,9 @@ def derive_risk_losses(
         reconcile(RISK_LOSSES, risks, "loss", items),
     ]
     risks = risks.with_columns(loss_basis=pl.lit(extract.basis().describe()))
+    notes = [*terms.notes, *_unset_trends(developed, by, chosen)]
     rows = _at_each_limit(inherit(risks, selected_reserves), limits)
-    return RiskLosses(RISK_LOSSES.published(rows), pl.concat(stated), notes=terms.notes)
+    return RiskLosses(RISK_LOSSES.published(rows), pl.concat(stated), notes=notes)
 
 
 def _on_cover(
@@ -140,6 +143,19 @@ def _trend(
         return claims
     years = (pl.lit(valued) - pl.col("accident_date")).dt.total_days() / DAYS_IN_YEAR
     return claims.with_columns(pl.col("loss") * pl.lit(pl.Series(1 + trend[segment])) ** years)
+
+
+def _unset_trends(claims: pl.DataFrame, by: list[str], chosen: AggregateSettings) -> Iterator[Note]:
+    """Entry ratios are within a year, so only a loss limit feels the trend."""
+    if not chosen.loss_limits or not claims.height:
+        return
+    keys, segment = index_segments(claims, by)
+    assumed = resolve(chosen, chosen.segments, keys)
+    is_unset = assumed.where(lambda s: "trend" not in s.model_fields_set)
+    years = pl.col("accident_date").cast(pl.Int32) / DAYS_IN_YEAR
+    sizes = claims.select("loss", segment=segment, years=years).filter(is_unset[segment])
+    consequence = "excess ratios and quotes are of an average past year. Set aggregate.trend."
+    yield from size_trends(sizes.filter(pl.col("loss") > 0), keys, consequence)
 
 
 def _by_occurrence(claims: pl.DataFrame, by: list[str]) -> pl.DataFrame:

@@ -122,8 +122,10 @@ def fit_trends(experience: OriginExperience, chosen: RatemakingSettings) -> Tren
         "pure_premium": ratio(losses, exposure),
         "premium": ratio(experience.on_level_premium, exposure),
     }
+    # A period under way counts for the part of it that has run.
+    weight = experience.end - experience.start
     return {
-        (measure, curve): fit_trend(time - np.nanmax(time), values, curve == "exponential")
+        (measure, curve): fit_trend(time - np.nanmax(time), values, curve == "exponential", weight)
         for measure, values in series.items()
         for curve in ("exponential", "linear")
     }

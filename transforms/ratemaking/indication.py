@@ -19,7 +19,7 @@ from lossworks.data_contracts.ratemaking.indication import (
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
 from lossworks.models.credibility.weighting import square_root_rule
 from lossworks.models.ratemaking.indication import Indication, credibility_weighted, long_run_load
-from lossworks.transforms.flags import flag_column, inherit
+from lossworks.transforms.flags import Flags, flag_column, inherit
 from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.experience import (
     OriginExperience,
@@ -37,6 +37,10 @@ from lossworks.transforms.steps import Step
 
 # A line through fewer points leaves too little with which to judge its error.
 _LEAST_TREND_POINTS = 4
+# Three points of error in a yearly trend move an indication by about ten.
+_UNSTEADY_TREND = 0.03
+# A drift in premium is reported at three standard errors and two points a year.
+_DRIFT_SCORE, _LEAST_DRIFT = 3, 0.02
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,8 @@ def _indicate(
         counted = _origin_weights(experience, chosen)
         methods = list(_methods(experience, projected, counted, typed=bool(chosen.origin_weights)))
         for method in methods:
-            rows = _by_method(method, experience, projected, counted, assumed)
+            doubts = _doubt_trends(method, fits, assumed)
+            rows = _by_method(method, experience, projected, counted, assumed, doubts)
             indications.append(inherit(rows, on_level_factors))
         # The exhibit shows the loss ratio method's weights, where there is premium.
         lines.append(
@@ -119,6 +124,20 @@ def _tabulate_trends(keys: pl.DataFrame, fits: TrendFits) -> Iterator[pl.DataFra
         )
         rows = keyed(keys, every, measure=measure, curve=curve, **fit, flags=flags)
         yield rows.filter(pl.col("points") > 0)
+
+
+def _doubt_trends(
+    method: _Method, fits: TrendFits, assumed: BySegment[RatemakingAssumptions]
+) -> Flags:
+    loss, premium = fits["pure_premium", "exponential"], fits["premium", "exponential"]
+    is_fitted = assumed.where(lambda s: s.loss_trend == "fitted")
+    is_unset = assumed.where(lambda s: "premium_trend" not in s.model_fields_set)
+    least = np.maximum(_DRIFT_SCORE * premium["standard_error"], _LEAST_DRIFT)
+    drifts = (np.abs(premium["trend"]) > least) & (premium["points"] >= _LEAST_TREND_POINTS)
+    return {
+        "unsteady_trend": is_fitted & (loss["standard_error"] > _UNSTEADY_TREND),
+        "premium_drift": is_unset & drifts & (method.name == "loss_ratio"),
+    }
 
 
 def _origin_weights(experience: OriginExperience, chosen: RatemakingSettings) -> Array:
@@ -205,6 +224,7 @@ def _by_method(
     projected: Projected,
     counted: Array,
     assumed: BySegment[RatemakingAssumptions],
+    doubts: Flags,
 ) -> pl.DataFrame:
     indication = _equation(method, experience, projected, assumed)
     needed = indication.premium_needed
@@ -216,7 +236,7 @@ def _by_method(
     weighted = credibility_weighted(needed, (1 + complement_change) * method.of_premium, z)
 
     has_experience = any_along(method.usable, 0)
-    flags = {
+    flags = doubts | {
         "no_assumption": np.isnan(weighted) & has_experience,
         "not_computable": ~has_experience,
         "missing_experience": any_along(~method.usable & (counted > 0), 0),

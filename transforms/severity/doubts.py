@@ -41,7 +41,8 @@ def doubt_sizes(sizes: pl.DataFrame, chosen: SeveritySettings) -> Iterator[Note]
     yield from _thresholds(_of(claims, is_fitted), keys, chosen)
     if "years" in claims.columns:
         is_unset = assumed.where(lambda s: "trend" not in s.model_fields_set)
-        yield from _trends(_of(claims, is_fitted & is_unset), keys)
+        consequence = "the ILFs are of an average past year. Set severity.trend."
+        yield from size_trends(_of(claims, is_fitted & is_unset), keys, consequence)
 
 
 def _of(claims: pl.DataFrame, segments: np.ndarray) -> pl.DataFrame:
@@ -80,8 +81,8 @@ def _thresholds(
         yield Note("warning", message, segment)
 
 
-def _trends(claims: pl.DataFrame, keys: pl.DataFrame) -> Iterator[Note]:
-    """By least squares on the logarithm of size."""
+def size_trends(claims: pl.DataFrame, keys: pl.DataFrame, consequence: str) -> Iterator[Note]:
+    """By least squares on the logarithm of size. `claims` has segment, loss and years."""
     size, years = pl.col("loss").log(), pl.col("years")
     fits = (
         claims.drop_nulls("years")
@@ -97,7 +98,6 @@ def _trends(claims: pl.DataFrame, keys: pl.DataFrame) -> Iterator[Note]:
     for segment, rate in _named(found, keys, "slope"):
         message = (
             f"Claim sizes{f' for {segment}' if segment else ''} change by {np.expm1(rate):+.1%} a "
-            "year, but no trend is set, so the ILFs are of an average past year. "
-            "Set severity.trend."
+            f"year, but no trend is set, so {consequence}"
         )
         yield Note("warning", message, segment)
