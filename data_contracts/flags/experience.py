@@ -34,6 +34,18 @@ FLAGS = (
         "Give payrolls an effective_date.",
     ),
     Flag(
+        "provisional",
+        "note",
+        "The plan values a term after the last loss run, so its claims may grow before then.",
+    ),
+    Flag(
+        "valued_early",
+        "warning",
+        "The plan values a term after the last loss run, and no earlier runs show how much is "
+        "still to come by then, so the mod is likely to be low.",
+        "Add the loss run of a year before, or rate it nearer its renewal.",
+    ),
+    Flag(
         "after_last_loss_run",
         "error",
         "A term of the experience period ends after the last loss run, so its claims are unknown.",

@@ -16,6 +16,13 @@ FLAGS = (
         "Set ratemaking.loss_trend by judgment. See trend_fits.",
     ),
     Flag(
+        "methods_disagree",
+        "warning",
+        "The loss ratio and pure premium methods differ by over five points, as they do when "
+        "limits or the mix of business have moved.",
+        "Rely on the loss ratio method, or bring losses to today's mix with loss_adjustment.",
+    ),
+    Flag(
         "premium_drift",
         "warning",
         "Premium for a unit of exposure, at current rates, moves by over 2% a year, and the loss "

@@ -70,8 +70,15 @@ FLAGS = (
     Flag(
         "capped_by_policy_limits",
         "warning",
-        "Over a tenth of the segment's premium has a policy limit at or below the plan's loss "
+        "Over a tenth of the segment's premium has a policy limit near or below the plan's loss "
         "limit, so its claims give too low an excess ratio for an account with higher limits.",
+        'Give the plan an excess_ratio, or charge_basis "modelled".',
+    ),
+    Flag(
+        "net_of_other_deductibles",
+        "warning",
+        "The claims that price it are net of their own policies' deductibles, which take over a "
+        "twentieth of their loss, so its excess ratio is too high for ground-up loss.",
         'Give the plan an excess_ratio, or charge_basis "modelled".',
     ),
     Flag(

@@ -73,6 +73,13 @@ FLAGS = (
         "Add earlier loss runs, or set reserving.benchmark or severity.open_claim_factors.",
     ),
     Flag(
+        "one_claim_developed",
+        "warning",
+        "One claim, far larger than other origins' largest, is developed with the rest. So the "
+        "selected ultimate, and the prices built on it, may be too high.",
+        "Set claims.claim_cap, so that large claims are reserved apart.",
+    ),
+    Flag(
         "mostly_scaled",
         "warning",
         "The claims' own history does not explain the selected ultimate, so open claims are scaled "

@@ -13,8 +13,10 @@ from lossworks.models.arrays import Array, known_or, ratio, search_groups
 LEAST_MOVES = 10
 # Successive multiples of this fill the unit interval more evenly than any others.
 _GOLDEN = (np.sqrt(5) - 1) / 2
-# Sizes are set beside each other with this share of the usual one added, so that nil is a size.
-_SMALL = 0.01
+# Sizes are set beside each other with this share of the mean added, so that nil is a size.
+_SMALL = 0.003
+# Under this share of the mean, a reserve only holds a place, and what follows is no multiple of it.
+_PLACEHOLDER = 0.03
 # Neighbours are at least this share of an age's moves, or their own noise would set the tail.
 _NEAR_SHARE = 0.1
 # The slope of a move on size is learnt from the largest claims, where it is needed.
@@ -33,18 +35,23 @@ class Moves:
     size: Array
     later: Array
     stays_open: Array
+    # Where the later size was at its limit, and so may have been any larger.
+    is_capped: Array | bool = False
 
     def bounds(self, group: Array) -> tuple[Array, Array]:
         return np.searchsorted(self.group, group), np.searchsorted(self.group, group, "right")
 
-    def _elasticity(self, groups: int) -> tuple[Array, Array]:
-        """By group, how the later size rises with the size, and the small amount that is added.
+    def _mean_size(self, groups: int) -> Array:
+        sums = np.bincount(self.group, np.maximum(self.size, self.later), groups)
+        return np.maximum(known_or(ratio(sums, np.bincount(self.group, minlength=groups)), 0), 1e-6)
+
+    def _elasticity(self, small: Array) -> Array:
+        """By group, how the later size rises with the size, once `small` is added to both.
 
         Large reserves are more often too high than small ones, so it is a little under 1.
         """
+        groups = len(small)
         first, end = self.bounds(np.arange(groups))
-        middle = self.size[np.minimum((first + end) // 2, len(self.size) - 1)]
-        small = np.maximum(_SMALL * middle, 1e-9)
         place = np.arange(len(self.size))
         is_large = (place >= (end - _LARGEST_SHARE * (end - first))[self.group]) & (self.later > 0)
         group = self.group[is_large]
@@ -52,7 +59,7 @@ class Moves:
         count = np.bincount(group, minlength=groups)
         x = x - ratio(np.bincount(group, x, groups), count)[group]
         slope = ratio(np.bincount(group, x * y, groups), np.bincount(group, x * x, groups))
-        return np.where(count >= LEAST_MOVES, np.clip(known_or(slope, 1), 0.5, 1), 1), small
+        return np.where(count >= LEAST_MOVES, np.clip(known_or(slope, 1), 0.5, 1), 1)
 
     def follow(self, group: Array, size: Array, draws: Array) -> tuple[Array, Array]:
         """Each claim's size a year on, and whether it is still open."""
@@ -65,11 +72,20 @@ class Moves:
         width = np.maximum(width, high - low)
         start = np.clip((low + high - width) // 2, first, end - width)
         like = start + (draws * width).astype(np.intp)
-        slope, small = (
-            own[group] for own in self._elasticity(max(group.max(), self.group[-1]) + 1)
-        )
-        scale = ((size + small) / (self.size[like] + small)) ** slope
-        return self.later[like] * scale, self.stays_open[like]
+        return self._scaled(like, size), self.stays_open[like]
+
+    def _scaled(self, like: Array, size: Array) -> Array:
+        """Each neighbour's later size, had it started at this size."""
+        mean, group = self._mean_size(self.group[-1] + 1), self.group[like]
+        small, slope = _SMALL * mean[group], self._elasticity(_SMALL * mean)[group]
+        theirs, later = self.size[like], self.later[like]
+        scaled = later * ((size + small) / (theirs + small)) ** slope
+        is_placeholder = (theirs < _PLACEHOLDER * mean[group]) & (size > theirs) & (later > 0)
+        scaled = np.where(is_placeholder, np.minimum(scaled, later + size - theirs), scaled)
+        # A claim at its limit is known only to be at least that large, and must stay known so.
+        is_capped = np.broadcast_to(self.is_capped, self.later.shape)[like]
+        scaled = np.where(is_capped, np.maximum(scaled, later), scaled)
+        return np.where(later == theirs, size, scaled)
 
 
 def mature(

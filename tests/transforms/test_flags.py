@@ -168,6 +168,20 @@ def own_retro(limit=None, **terms):
     return retro(tables | {"claims": frame([CLAIM]), "policies": policies}, **plan)
 
 
+def own_deductible(of_policies):
+    tables = charges(loss_limit=500.0, limited_loss=np.arange(600) / 2).tables()
+    plan = {
+        "plan_id": "D",
+        "standard_premium": 1e3,
+        "expected_loss_ratio": 0.6,
+        "deductible": 500.0,
+    }
+    plan |= {"size_group": "1", "charge_basis": "limited_table_m"}
+    plan |= dict.fromkeys(["ulae_ratio", "expense_ratio", "tax_rate"], 0.0)
+    policies = TERMS.with_columns(deductible=of_policies)
+    return lw.price_plans(None, frame([plan]), **tables, claims=frame([CLAIM]), policies=policies)
+
+
 def ncci(claim=None, state=None, rating_date=date(2026, 1, 1), **tables):
     usual = {
         "policies": TERMS,
@@ -199,9 +213,9 @@ def ncci(claim=None, state=None, rating_date=date(2026, 1, 1), **tables):
     return lw.rate_experience(**usual | changed, rating_date=rating_date)
 
 
-def own_plan(loss_ratio=None, **curve):
+def own_plan(loss_ratio=None, rating_date=date(2026, 1, 1), **curve):
     plan = {"name": "ours", "kind": "no_split", "primary": curve, "expected_loss_ratio": loss_ratio}
-    return lw.rate_own_plans(TERMS, frame([CLAIM]), plans=[plan], rating_date=date(2026, 1, 1))
+    return lw.rate_own_plans(TERMS, frame([CLAIM]), plans=[plan], rating_date=rating_date)
 
 
 def iso(claim=None, years=(1, 2, 3), credit=-0.05, terms=TERMS):
@@ -315,10 +329,14 @@ def shares(**settings):
     return lw.price_plans(None, frame([plan]), **TABLE_M, claims=frame([CLAIM]), **settings)
 
 
-def matured(ultimate=None, case_reserve=50.0):
+def matured(ultimate=None, case_reserve=50.0, earlier=()):
     """One loss run, with perhaps a selection of another amount."""
     chosen = ClaimSettings()
-    claims = frame([CLAIM | {"case_reserve": case_reserve}])
+    small = [
+        CLAIM | {"claim_id": str(y), "accident_date": date(y, 3, 1), "paid": 1, "case_reserve": 0}
+        for y in earlier
+    ]
+    claims = frame([CLAIM | {"case_reserve": case_reserve}, *small])
     book = CallersBook.of([SUMMARISE_CLAIMS], {"claims": claims}, chosen, chosen)
     for step in (SUMMARISE_CLAIMS, DATE_EXTRACT):
         book.record(step, chosen)
@@ -455,6 +473,8 @@ CASES = {
     "lowered_by_reference": ("selected_totals", lambda: lw.reserve(long(paid=[[1, 9, 12, 40, 90], [5, 6, 30, 50], [2, 15, 16], [8, 9], [3]]), draws=50)),
     "net_catastrophes_guessed": ("reinsurance_reserves", lambda: reserved(net_paid=PAID, catastrophe_paid=[[9] * 4], catastrophe_reported=[[9] * 4])),
     "not_matured": ("claim_maturity", matured),
+    "one_claim_developed": ("claim_maturity", lambda: matured(400, earlier=[2022, 2023])),
+    "methods_disagree": ("rate_indications", lambda: indication(earned_premium=[100.0, 100, 100, 150])),
     "mostly_scaled": ("claim_maturity", lambda: matured(400)),
     "not_tied": ("claim_maturity", lambda: matured(400, case_reserve=0.0)),
     "contradicts_claims": ("severity_fits", lambda: severity({"models": ["exponential"], "basic_limit": 2000})),
@@ -503,6 +523,8 @@ CASES = {
     "smaller_than_table": ("retro_quotes", lambda: retro(charges(expected_losses=1e6).tables())),
     "term_unknown": ("retro_adjustments", lambda: retro(TABLE_M | {"claims": frame([CLAIM]), "policies": TERMS}, policy_id="P")),
     "capped_by_policy_limits": ("retro_quotes", lambda: own_retro(500)),
+    "net_of_other_deductibles": ("deductible_quotes", lambda: own_deductible(1000.0)),
+    "valued_early": ("experience_mods", lambda: own_plan(rating_date=date(2027, 1, 1), k=1e5)),
     "other_alae_basis": ("retro_quotes", lambda: own_retro(includes_alae=True)),
     "unsteady_trend": ("rate_indications", lambda: indication({"loss_trend": "fitted"}, ultimate=[60, 90, 40, 70])),
     "premium_drift": ("rate_indications", lambda: indication(earned_premium=[100.0, 107, 115, 123])),
@@ -592,8 +614,13 @@ def test_the_same_input_made_sound_needs_no_attention(name):
     assert findings.filter(pl.col("severity") != "note")["message"].to_list() == []
 
 
-def test_limits_above_a_plans_own_leave_its_quote_in_no_doubt():
-    assert "capped_by_policy_limits" not in flags_of(own_retro(501).retro_quotes)
+def test_a_slight_deductible_leaves_a_quote_in_no_doubt():
+    assert "net_of_other_deductibles" not in flags_of(own_deductible(1.0).deductible_quotes)
+
+
+def test_only_limits_well_above_a_plans_own_leave_its_quote_in_no_doubt():
+    assert "capped_by_policy_limits" in flags_of(own_retro(600).retro_quotes)
+    assert "capped_by_policy_limits" not in flags_of(own_retro(1000).retro_quotes)
     assert "capped_by_policy_limits" not in flags_of(own_retro(500, excess_ratio=0.5).retro_quotes)
 
 

@@ -115,6 +115,25 @@ def test_no_claim_passes_its_limit(tmp_path):
     assert project.one("select max(loss - limited_loss) from risk_losses") == approx(0, abs=0.01)
 
 
+def test_claims_on_low_limits_do_not_hold_back_those_on_high_ones(tmp_path):
+    """Limits are drawn apart from sizes, so the final claims with no limit give the true ILF."""
+    terms, claims, final = moving_book(late_share=0.3, seed=1)
+    is_low = pl.col("policy_id").str.slice(1).cast(int) % 4 > 0
+    limit = pl.when(is_low).then(50_000.0).otherwise(5e6)
+    capped = claims.with_columns(pl.col("paid", "case_reserve").clip(upper_bound=limit))
+    project = run(tmp_path, terms.with_columns(policy_limit=limit), capped)
+    assert project.one(ILF) == approx(ilf_of(final), rel=0.03)
+
+
+@pytest.mark.parametrize("placeholder", [0.0, 1.0])
+def test_a_reserve_that_only_holds_a_place_lends_no_factor(placeholder):
+    """Claims that stood at nil came to 5,000. One at 4,000 cannot come to millions by them."""
+    moves = Moves(np.zeros(50, int), np.full(50, placeholder), np.full(50, 5e3), np.zeros(50, bool))
+    sizes = np.array([placeholder, 4e3])
+    found, _ = mature(moves, np.zeros(2, int), sizes, np.zeros(2), np.full(2, np.inf), 2)
+    assert found == approx([5e3, 9e3], rel=0.001)
+
+
 def test_the_largest_claims_move_as_those_just_below_them():
     """Every claim doubles, so one far larger than any seen must too."""
     sizes = np.geomspace(1e3, 1e5, 200)

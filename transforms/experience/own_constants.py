@@ -11,6 +11,8 @@ from lossworks.transforms.experience.settings import CredibilityCurve, OwnPlan
 _LEAST_RISKS = 50
 # The constants tried, as multiples of the median risk: from Z near 1 for all, to Z near 0.
 _CONSTANTS = np.geomspace(0.02, 2000, 21)
+# Half the root of a chi-square's 95th percentile, with a degree of freedom for each constant.
+_BEYOND_CHANCE = 1.22
 # The split points tried, as quantiles of the claims.
 _SPLITS = (0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)
 
@@ -31,19 +33,37 @@ def estimate_constants(plan: OwnPlan, history: list[Experience]) -> OwnPlan:
     z_excess = np.array([credibility_at(curve, expected) for curve in excess_curves])
     splits = _split_points(plan, np.concatenate([year.loss for year, _ in years]))
 
-    errors = []
-    for split_point in splits:
-        primary, excess = np.hstack(
-            [_surprises(year, tested, plan, split_point) for year, tested in years]
-        )
-        errors.append(prediction_errors(primary, excess, z_primary, z_excess, outcome, weight))
-    split, primary_curve, excess_curve = np.unravel_index(np.argmin(errors), np.shape(errors))
+    surprises = [
+        np.hstack([_surprises(y, tested, plan, at) for y, tested in years]) for at in splits
+    ]
+    errors = [
+        prediction_errors(primary, excess, z_primary, z_excess, outcome, weight)
+        for primary, excess in surprises
+    ]
+    is_typed = plan.primary is not None and plan.excess is not None
+    # Excess losses are the noisier part, so they never deserve the greater credibility.
+    is_sensible = (z_primary.mean(axis=1)[:, None] >= z_excess.mean(axis=1)) | is_typed
+    allowed = np.where(is_sensible | ~is_sensible.any(), errors, np.inf)
+    split, primary_curve, excess_curve = map(
+        int, np.unravel_index(np.argmin(allowed), allowed.shape)
+    )
+    primary, excess = surprises[split]
+    swing = z_primary[primary_curve] * primary + z_excess[excess_curve] * excess
+    if _is_chance(swing, outcome, weight):
+        # The last curves give no credibility.
+        primary_curve = excess_curve = -1
     best = {
         "split_point": splits[split],
         "primary": primary_curves[primary_curve],
         "excess": excess_curves[excess_curve],
     }
     return plan.model_copy(update=best)
+
+
+def _is_chance(swing: Array, outcome: Array, weight: Array) -> bool:
+    """By the gains' own spread, so that one pair of large claims proves nothing."""
+    gains = weight * (outcome**2 - (outcome - swing) ** 2)
+    return bool(gains.sum() < _BEYOND_CHANCE * np.sqrt(np.sum(gains**2)))
 
 
 def _two_figures(amount: float) -> float:

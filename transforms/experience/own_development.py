@@ -30,6 +30,10 @@ def age_at(day: pl.Expr) -> pl.Expr:
     return (day - _START).dt.total_days() // _YEAR
 
 
+def _factors(losses: Array, used: Array) -> Array:
+    return ratio(*(np.sum(own, axis=1, where=used) for own in (losses[1:], losses[:-1])))
+
+
 @dataclass(frozen=True)
 class Development:
     # The share of ultimate at each age from 0, by the chain ladder on the book's own terms.
@@ -46,6 +50,7 @@ class Development:
         usual_gap = None if book.from_transactions else days.diff().median()
         stands_to = pl.col("valued_to") + (usual_gap or timedelta(days=1))
         losses = np.full((_OLDEST + 1, terms.rows.height), np.nan)
+        is_due = np.zeros(losses.shape, dtype=bool)
         for age in range(1, _OLDEST + 1):
             seen = terms.rows.with_columns(plan_valuation=valued_at(age)).filter(
                 ~pl.any_horizontal("is_early", "is_late"),
@@ -56,8 +61,12 @@ class Development:
                 claims, term = book.at(seen, terms), seen["term"].to_numpy()
                 by_term = np.bincount(claims["term"], limited(claims, plan), terms.rows.height)
                 losses[age, term] = by_term[term]
+                is_due[age, term] = seen.select(
+                    pl.col("valued_to") + timedelta(days=1) >= _VALUED
+                ).to_series()
         both = ~np.isnan(losses[:-1] + losses[1:])
-        factors = ratio(*(np.sum(own, axis=1, where=both) for own in (losses[1:], losses[:-1])))
+        # A valuation that is still to come has not all its claims, so it is the last resort.
+        factors = known_or(_factors(losses, both & is_due[1:]), _factors(losses, both))
         to_ultimate = np.cumprod(known_or(factors, 1)[::-1])[::-1]
         return cls(np.append(1 / to_ultimate, 1), first, not np.isnan(factors).all())
 

@@ -7,11 +7,12 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.flags import ERRORS
-from lossworks.models.arrays import Array, ratio
+from lossworks.models.arrays import Array, known_or, ratio
 from lossworks.models.credibility.weighting import credibility
 from lossworks.models.experience.plans import primary_loss
 from lossworks.transforms.experience.book import Claims, Terms
 from lossworks.transforms.experience.own_development import Development, age_at, limited, valued_at
+from lossworks.transforms.experience.own_shortfall import shares_seen
 from lossworks.transforms.experience.period import date_risks, experience_terms, following_terms
 from lossworks.transforms.experience.settings import CredibilityCurve, ExperienceSettings, OwnPlan
 from lossworks.transforms.flags import Flags, any_raised
@@ -62,6 +63,10 @@ def experience_at(
     period, flags = experience_terms(terms, book, dates, chosen)
     # A risk whose claims are not all known has no mod, and must not lower the book's loss ratio.
     period = period.filter(~any_raised(flags, ERRORS)[period["risk"].to_numpy()])
+    if not years_ago:
+        shares = shares_seen(period, terms, book, plan, chosen)
+        flags["valued_early"] = terms.any_of(period["risk"].filter(np.isnan(shares)))
+        period = period.with_columns(pl.col("written_premium") * pl.Series(known_or(shares, 1)))
     later = following_terms(terms, book, dates)
     claims, later_claims = book.at(period, terms), book.latest(later)
     if development is None or plan.expected_loss_ratio is None:

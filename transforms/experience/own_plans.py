@@ -38,6 +38,8 @@ from lossworks.transforms.steps import Setting, Step
 _FITTING_YEARS = 3
 # An average mod says something of the plan from so many risks, and matters from this far off 1.
 _LEAST_RISKS, _OFF_BALANCE = 5, 0.05
+# A test of past mods needs so many, and fails them by so many standard errors.
+_LEAST_TRIED, _SCORE = 50, 1.645
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,9 @@ def _rate_plans(
         constants.append(_constants(plan, estimated=_unset(given)))
         mods.append(_todays_mods(plan, own, quarantine, chosen))
         notes += _off_balance(plan, mods[-1])
-        trials += [_trial(plan, own, chosen, years_ago) for years_ago in chosen.trial_years]
+        tried = [_trial(plan, own, chosen, years_ago) for years_ago in chosen.trial_years]
+        notes += _worse_than_none(plan, tried)
+        trials += tried
     unsegmented = pl.DataFrame()
     return OwnMods(
         gather(EXPERIENCE_MODS, unsegmented, mods),
@@ -151,6 +155,22 @@ def _off_balance(plan: OwnPlan, mods: pl.DataFrame) -> list[Note]:
         f"Plan '{plan.name}' is off balance: its mods average {average:.2f}, weighted by expected "
         f"losses, so it moves the book's premium by {average - 1:+.0%}. Check its "
         "expected_loss_ratio and d_ratio, or allow for that in the manual rates."
+    )
+    return [Note("warning", message, plan.name)]
+
+
+def _worse_than_none(plan: OwnPlan, trials: list[pl.DataFrame]) -> list[Note]:
+    """Whether past mods took expected losses further from what followed, beyond chance."""
+    expected, losses = pl.col("expected_losses"), pl.col("losses")
+    outcome = losses / expected / (losses.sum() / expected.sum())
+    mod = pl.col("mod") / ((pl.col("mod") * expected).sum() / expected.sum())
+    harm = (expected * ((outcome - mod) ** 2 - (outcome - 1) ** 2)).fill_nan(0)
+    harms = np.concatenate([[], *(rows.select(harm).to_series().to_numpy() for rows in trials)])
+    if len(harms) < _LEAST_TRIED or harms.sum() <= _SCORE * harms.std() * np.sqrt(len(harms)):
+        return []
+    message = (
+        f"Plan '{plan.name}' has done worse than no mod at all: its past mods moved expected "
+        "losses away from those that followed. Give it less credibility, or a loss_limit."
     )
     return [Note("warning", message, plan.name)]
 

@@ -1,5 +1,7 @@
 """Which policy terms make up each risk's experience period."""
 
+from datetime import timedelta
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +12,7 @@ from lossworks.transforms.experience.settings import ExperienceSettings
 from lossworks.transforms.flags import Flags
 
 _START = pl.col("policy_effective_date")
+_A_DAY = timedelta(days=1)
 
 
 def add_months(days: pl.Series, months: int) -> pl.Series:
@@ -40,6 +43,7 @@ def experience_terms(
     doubtful = {
         "before_claims_begin": period.filter("is_early"),
         "after_last_loss_run": period.filter("is_late"),
+        "provisional": period.filter(pl.col("plan_valuation") > pl.col("valued_to") + _A_DAY),
         "plan_line_unknown": period.filter("plan_line_unknown"),
         "claim_line_unknown": period.filter(is_unclear),
         "small_claims_unseen": period.filter(pl.col("has_deductible") & claims.basis.is_grossed_up),
@@ -68,7 +72,7 @@ def _in_period(terms: Terms, dates: pl.Series, chosen: ExperienceSettings) -> pl
         _START,
         "term_end",
         "written_premium",
-        *("is_early", "is_late", "plan_line_unknown", "has_deductible"),
+        *("valued_to", "is_early", "is_late", "plan_line_unknown", "has_deductible"),
         rating_date=dates.gather(terms.rows["risk"]),
     )
     pairs = rows.select(_START, rating).unique().filter(window)

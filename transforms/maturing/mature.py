@@ -28,7 +28,7 @@ from lossworks.transforms.maturing.tie import CELL, for_these_claims, read_targe
 from lossworks.transforms.maturing.unreported import add_unreported
 from lossworks.transforms.results import Results
 from lossworks.transforms.segments import index_segments, join_on, segment_columns
-from lossworks.transforms.sources.claims import ANY_CLAIMS
+from lossworks.transforms.sources.claims import ANY_CLAIMS, IS_CATASTROPHE
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.history import FEATURE
 from lossworks.transforms.sources.settings import ClaimSettings
@@ -44,6 +44,10 @@ _MATURED, _LOSS, _MOVES = pl.col("matured"), pl.col("loss"), pl.col("may_move")
 _MUCH_SCALED = 0.2
 # An origin within this share of its selected ultimate is tied.
 _TIED = 0.02
+# A claim so many times the usual largest is no part of the pattern that develops its origin.
+_OUTSIZED = 2.5
+# It matters once the IBNR that it brings is this share of the origin.
+_MUCH_LENT = 0.05
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def mature_claims(
     targets = for_these_claims(targets, features, basis.include_alae)
     every = pl.concat([moved, add_unreported(moved, targets, now)])
     matured = tie(every, targets, basis)
-    maturity = _tabulate(matured, targets)
+    maturity = _tabulate(matured, targets, _outsized(features, latest_claims, chosen))
     rows = keys[maturity["segment"]].hstack(maturity) if by else maturity
     developed = targets.select(*CELL, developed=pl.col("selected").is_not_null())
     matured = join_on(matured, developed, CELL).with_columns(pl.col("developed").fill_null(False))
@@ -95,7 +99,19 @@ def _with_history(features: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFra
     return join_on(features, ends, FEATURE).with_columns(to_date="loss", is_unreported=False)
 
 
-def _tabulate(matured: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
+def _outsized(features: pl.DataFrame, claims: pl.LazyFrame, chosen: ClaimSettings) -> pl.DataFrame:
+    """Each origin's largest claim, where that is far larger than the other origins' largest.
+
+    Claims that are capped, or coded as catastrophes, are reserved apart already.
+    """
+    if "catastrophe_code" in claims.collect_schema():
+        coded = claims.filter(IS_CATASTROPHE).select(FEATURE).collect()
+        features = features.join(coded, on=FEATURE, how="anti")
+    largest = features.group_by(CELL).agg(largest=_LOSS.max().clip(upper_bound=chosen.claim_cap))
+    return largest.filter(pl.col("largest") > _OUTSIZED * pl.median("largest").over("segment"))
+
+
+def _tabulate(matured: pl.DataFrame, targets: pl.DataFrame, outsized: pl.DataFrame) -> pl.DataFrame:
     is_added, moved = pl.col("is_unreported"), pl.col("moved")
     cells = matured.group_by(CELL).agg(
         open_count=(_MOVES & ~is_added).sum(),
@@ -106,7 +122,7 @@ def _tabulate(matured: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
         scaling=(_LOSS - moved).sum().round(4),
         matured=_LOSS.sum().round(4),
     )
-    rows = join_on(cells, targets, CELL).sort(CELL)
+    rows = join_on(join_on(cells, targets, CELL), outsized, CELL).sort(CELL)
     selected = pl.col("selected")
     # A small origin's gap may be large beside it, and still move no price.
     size = pl.max_horizontal(selected.abs(), selected.mean().over("segment"))
@@ -115,6 +131,8 @@ def _tabulate(matured: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
         & (pl.col("open_count") > 0)
         & (pl.col("development") == 0),
         "mostly_scaled": pl.col("scaling").abs() > _MUCH_SCALED * size,
+        "one_claim_developed": pl.col("largest") * (selected / pl.col("to_date") - 1)
+        > _MUCH_LENT * size,
         "not_tied": (_MATURED - selected).abs() > _TIED * size,
     }
     return flag_rows(rows, flags).with_columns(

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.table import NIL
-from lossworks.models.arrays import ragged_range
-from lossworks.models.severity.maturing import Moves, mature
+from lossworks.models.arrays import Array, ragged_range
+from lossworks.models.severity.maturing import LEAST_MOVES, Moves, mature
 from lossworks.transforms.calendar import month_of, valuation_month
 from lossworks.transforms.results import floats
 from lossworks.transforms.segments import may_repeat
@@ -14,6 +14,9 @@ from lossworks.transforms.sources.losses import occurrence_key
 
 SIZE = pl.col("paid") + pl.col("case_reserve").fill_null(0)
 _READ = (*FEATURE, "valuation_date", "transaction_date", "report_date", "close_date", "status")
+# Few books have more limits in common use than this.
+_TIERS = 6
+_ENOUGH_MOVES = 3 * LEAST_MOVES
 _MONTH, _OPEN = pl.col("month"), pl.col("may_move")
 
 
@@ -90,20 +93,52 @@ def headroom(features: pl.DataFrame, is_capped: bool) -> pl.Series:
 
 def move_open(features: pl.DataFrame, past: pl.DataFrame, now: int) -> pl.DataFrame:
     """Sets `matured` and `is_open`. Features have their `segment`, and the `most` they can be."""
-    described = features.select(*FEATURE, "segment", "accident_date")
-    past = past.join(described, on=FEATURE).with_columns(age=age_in_years(_MONTH))
     features = features.with_columns(matured=SIZE)
-    if not past.height:
+    limit = pl.col("policy_limit") if "policy_limit" in features.columns else pl.lit(np.inf)
+    limit = pl.when(pl.col("most").is_finite()).then(limit).otherwise(np.inf)
+    described = features.select(*FEATURE, "segment", "accident_date", limit=limit)
+    past = past.join(described, on=FEATURE).with_columns(age=age_in_years(_MONTH))
+    moving = features.filter(_OPEN).sort(FEATURE).with_columns(limit=limit)
+    if not (past.height and moving.height):
         return features
     ages = int(past["age"].to_numpy().max()) + 2
-    past = past.select(
-        pl.col("size", "later").clip(lower_bound=0),
+    past = past.with_columns(group=pl.col("segment") * ages + pl.col("age"))
+    tiers = moving.with_columns(tier=_tier(floats(moving, "limit"))).sort(
+        "tier", maintain_order=True
+    )
+    moved = [
+        _moved(own, _moves_within(past, floats(own, "limit")), now, ages).drop("limit", "tier")
+        for own in tiers.partition_by("tier")
+    ]
+    return pl.concat([features.filter(~_OPEN), *moved])
+
+
+def _tier(limits: Array) -> Array:
+    """Each of the commonest limits starts a tier."""
+    distinct, counts = np.unique(limits, return_counts=True)
+    commonest = np.sort(distinct[np.argsort(-counts, kind="stable")[:_TIERS]])
+    return np.searchsorted(commonest, limits, "right")
+
+
+def _moves_within(past: pl.DataFrame, limits: Array) -> Moves:
+    """The moves of claims that had as much room to grow, as these limits would have cut them.
+
+    Where an age has too few of those, it takes others too, if they started well within theirs.
+    """
+    has_room = pl.col("limit") >= limits.min()
+    limit = pl.col("limit").clip(upper_bound=limits.max())
+    is_thin = has_room.sum().over("group") < _ENOUGH_MOVES
+    rows = past.filter(has_room | (is_thin & (2 * pl.col("size") <= pl.col("limit")))).select(
+        "group",
+        pl.col("size", "later").clip(0, limits.max()),
         "stays_open",
-        group=pl.col("segment") * ages + pl.col("age"),
-    ).sort("group", "size", "later", "stays_open")
-    moves = Moves(*(past[name].to_numpy() for name in ("group", "size", "later", "stays_open")))
+        is_capped=pl.col("later") >= limit - NIL,
+    )
+    return Moves(*(column.to_numpy() for column in rows.sort(rows.columns)))
+
+
+def _moved(moving: pl.DataFrame, moves: Moves, now: int, ages: int) -> pl.DataFrame:
     age = age_in_years(pl.lit(now)).clip(upper_bound=ages - 1)
-    moving = features.filter(_OPEN).sort(FEATURE)
     size, is_open = mature(
         moves,
         moving.select(pl.col("segment") * ages + age).to_series().to_numpy(),
@@ -112,5 +147,4 @@ def move_open(features: pl.DataFrame, past: pl.DataFrame, now: int) -> pl.DataFr
         floats(moving, "most"),
         ages,
     )
-    moved = moving.with_columns(matured=size, is_open=pl.col("is_open") & pl.Series(is_open))
-    return pl.concat([features.filter(~_OPEN), moved])
+    return moving.with_columns(matured=size, is_open=pl.col("is_open") & pl.Series(is_open))

@@ -3,6 +3,7 @@
 import polars as pl
 
 from lossworks.data_contracts.names import own_columns
+from lossworks.data_contracts.table import NIL
 from lossworks.transforms.calendar import month_of
 from lossworks.transforms.maturing.moves import SIZE
 from lossworks.transforms.segments import join_on
@@ -12,7 +13,9 @@ from lossworks.transforms.sources.losses import LossBasis
 CELL = ["segment", "origin"]
 _MATURED, _LOSS, _MOVES = pl.col("matured"), pl.col("loss"), pl.col("may_move")
 # Limits and deductibles make the tie a little less than proportional, so it is repeated.
-_TIES = 4
+_TIES = 6
+# The claims below their limits take all the scaling, unless it would more than halve them.
+_LEAST_SCALE = 0.5
 _TARGETS = {"segment": pl.Int64, "origin": pl.Int32} | dict.fromkeys(
     ("ultimate", "paid", "reported", "unreported"), pl.Float64
 )
@@ -74,13 +77,26 @@ def tie(features: pl.DataFrame, targets: pl.DataFrame, basis: LossBasis) -> pl.D
     measured = _measured(moving, basis)
     moving = moving.with_columns(moved=measured["loss"])
     least = pl.when("is_unreported").then(0).otherwise(pl.min_horizontal("paid", SIZE))
-    so_far = _LOSS.sum().over(CELL)
-    factor = pl.when(so_far > 0).then((pl.col("left") / so_far).round(10)).fill_null(1)
+    measured = measured.with_columns(stays=_stays_at_limit())
+    moving = moving.with_columns(measured["stays"])
+    stays = pl.col("stays")
+    staying, so_far = ((_LOSS * own).sum().over(CELL) for own in (stays, ~stays))
+    factor = pl.when(so_far > 0, ~stays).then(((pl.col("left") - staying) / so_far).round(10))
+    scaled = moving["matured"]
     for _ in range(_TIES):
-        scaled = _MATURED * measured.select(factor).to_series()
-        moving = moving.with_columns(matured=scaled.clip(least, "most"))
+        # From the moved size each time, so that a claim lifted to its limit is not then let down.
+        scaled = scaled * measured.select(factor.fill_null(1)).to_series()
+        moving = moving.with_columns(matured=pl.lit(scaled).clip(least, "most"))
         measured = _measured(moving, basis)
-    return pl.concat([settled, measured.drop("left")])
+    return pl.concat([settled, measured.drop("left", "stays")])
+
+
+def _stays_at_limit() -> pl.Expr:
+    """A claim at its limit would be there at a smaller scale too, unless far less is selected."""
+    is_at_limit = pl.col("most") - NIL <= _MATURED
+    at_limit, others = ((_LOSS * own).sum().over(CELL) for own in (is_at_limit, ~is_at_limit))
+    has_room = (pl.col("left") - at_limit >= _LEAST_SCALE * others) & (others > 0)
+    return is_at_limit & has_room.fill_null(False)
 
 
 def _measured(features: pl.DataFrame, basis: LossBasis) -> pl.DataFrame:

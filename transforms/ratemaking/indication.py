@@ -9,6 +9,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.frames import Frame
+from lossworks.data_contracts.names import own_columns
 from lossworks.data_contracts.ratemaking.indication import (
     INDICATION_LINES,
     ON_LEVEL_FACTORS,
@@ -19,7 +20,7 @@ from lossworks.data_contracts.ratemaking.indication import (
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
 from lossworks.models.credibility.weighting import square_root_rule
 from lossworks.models.ratemaking.indication import Indication, credibility_weighted, long_run_load
-from lossworks.transforms.flags import Flags, flag_column, inherit
+from lossworks.transforms.flags import Flags, flag_column, inherit, joined_flags
 from lossworks.transforms.notes import Note
 from lossworks.transforms.ratemaking.experience import (
     OriginExperience,
@@ -39,6 +40,8 @@ from lossworks.transforms.steps import Step
 _LEAST_TREND_POINTS = 4
 # Three points of error in a yearly trend move an indication by about ten.
 _UNSTEADY_TREND = 0.03
+# Few rate reviews would call two indications this far apart the same.
+_FAR_APART = 0.05
 # A drift in premium is reported at three standard errors and two points a year.
 _DRIFT_SCORE, _LEAST_DRIFT = 3, 0.02
 
@@ -89,6 +92,7 @@ def _indicate(
             doubts = _doubt_trends(method, fits, assumed)
             rows = _by_method(method, experience, projected, counted, assumed, doubts)
             indications.append(inherit(rows, on_level_factors))
+        indications = _with_disagreement(indications)
         # The exhibit shows the loss ratio method's weights, where there is premium.
         lines.append(
             _lines(experience, projected, methods[-1].weight if methods else np.array(np.nan))
@@ -104,6 +108,17 @@ def _indicate(
         ),
         notes=notes,
     )
+
+
+def _with_disagreement(methods: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """The two are one indication, unless the premium for a unit of exposure has been moving."""
+    if len(methods) < 2:
+        return methods
+    rows = pl.concat(methods, how="diagonal_relaxed")
+    change, by = pl.col("indicated_change").fill_nan(None), own_columns(rows.columns)
+    gap = (change.max() - change.min()).over(by or pl.lit(0))
+    flag = pl.when(gap > _FAR_APART).then(pl.lit("methods_disagree"))
+    return [rows.with_columns(flags=joined_flags("flags", flag))]
 
 
 def _idle_adjustments(experience: OriginExperience, chosen: RatemakingSettings) -> Iterator[Note]:

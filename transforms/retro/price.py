@@ -117,7 +117,8 @@ def _price(
             with_defaults(deductible_plans, DEDUCTIBLE_PLANS), "deductible", plan_exposures, by
         )
         quotes = quote_deductibles(plans, find_tables(plans, tables))
-        doubted = doubt_quotes(quotes, plans, premium_ledger, claim_extract, by)
+        listed = claim_transactions if claims is None else claims
+        doubted = doubt_quotes(quotes, plans, premium_ledger, claim_extract, by, listed)
         parts[DEDUCTIBLE_QUOTES].append(doubted)
         parts[DEDUCTIBLE_SHARES] += map(actuals.share_deductibles, valued(quotes, is_net=False))
         if plan_patterns is not None:

@@ -8,6 +8,7 @@ from pytest import approx
 from lossworks.models.experience.plans import primary_loss
 from lossworks.models.validation import efficiency
 from lossworks.transforms import rate_own_plans, score_plans
+from support import flags_of
 
 
 def own(losses, expected, **plan):
@@ -155,3 +156,71 @@ def test_a_plan_that_overcorrects_is_less_efficient():
     # The published 0.1436 divides variances that were rounded first: 0.0059 over 0.0411.
     manual, standard = [58.6, 65.7, 80.2, 91.6, 109.2], [94.5, 90, 85.3, 79.7, 75.3]
     assert efficiency(np.array(manual), np.array(standard)) == approx(59.378 / 411.028, abs=1e-4)
+
+
+@pytest.mark.parametrize("loss_ratio", [None, 0.6])
+def test_like_risks_have_one_mod_whatever_their_month_of_renewal(loss_ratio):
+    """Each term has 48 claims of 1,000 on 80,000, reported after 1, 7, 13 or 19 months."""
+
+    def day(month, number=1):
+        return date(2018 + month // 12, month % 12 + 1, number)
+
+    starts = range(96)
+    policies = pl.DataFrame(
+        {"policy_id": f"P{m}", "risk_id": f"R{m % 12}", "written_premium": 80_000}
+        | {"effective_date": day(m), "expiration_date": day(m + 12)}
+        for m in starts
+    )
+    claims = pl.DataFrame(
+        {"claim_id": f"{m}-{a}-{lag}", "policy_id": f"P{m}", "paid": 1000, "case_reserve": 0}
+        | {"accident_date": day(m + a, 15), "report_date": day(m + a + lag, 15)}
+        for m in starts
+        for a in range(12)
+        for lag in (1, 7, 13, 19)
+    )
+    runs = pl.DataFrame({"valuation_date": [date(year, 12, 31) for year in range(2018, 2026)]})
+    listed = claims.join(runs, how="cross").filter(
+        pl.col("report_date") <= pl.col("valuation_date")
+    )
+    plan = {"name": "ours", "kind": "no_split", "primary": {"k": 4e4}}
+    mods = rate_own_plans(policies, listed, plans=[plan | {"expected_loss_ratio": loss_ratio}])
+    assert mods.experience_mods["unrounded_mod"].to_list() == approx([1] * 12, abs=0.002)
+    assert flags_of(mods.experience_mods) == {"provisional"}
+
+
+def like_risks(seed):
+    """Ten years of 300 risks with one true loss ratio, so that every right mod is 1."""
+    rng = np.random.default_rng(seed)
+    terms = pl.DataFrame(
+        {"policy_id": f"P{risk}", "written_premium": 5e4}
+        | {"effective_date": date(year, 1, 1), "expiration_date": date(year + 1, 1, 1)}
+        for year in range(2016, 2026)
+        for risk in range(300)
+    )
+    claims = terms[np.repeat(np.arange(terms.height), rng.poisson(2, terms.height))]
+    return terms, claims.select(
+        "policy_id",
+        claim_id=pl.int_range(pl.len()),
+        accident_date="effective_date",
+        transaction_date="effective_date",
+        paid=rng.lognormal(8.5, 1.6, claims.height),
+    )
+
+
+def test_estimated_constants_do_not_fit_noise():
+    spreads = []
+    for seed in range(6):
+        terms, claims = like_risks(seed)
+        found = rate_own_plans(
+            terms, None, claims, plans=[{"name": "ours"}], as_of=date(2025, 12, 31)
+        )
+        spreads.append(found.experience_mods["mod"].std())
+    assert np.median(spreads) < 0.005
+    assert max(spreads) < 0.05
+
+
+def test_a_plan_that_does_worse_than_no_mod_is_warned_of():
+    terms, claims = like_risks(0)
+    plan = {"name": "ours", "kind": "no_split", "primary": {"k": 1e5}}
+    found = rate_own_plans(terms, None, claims, plans=[plan], as_of=date(2025, 12, 31))
+    assert "worse than no mod" in " ".join(found.findings["message"])

@@ -50,9 +50,10 @@ def test_each_dollar_is_counted_once(project, settings):
     assert change_for(project, EVERY_KIND, settings) == approx(0, abs=1e-9)
 
 
-def test_a_typed_catastrophe_load_replaces_the_coded_claims(project):
+@pytest.mark.parametrize("settings", ["", "claim_cap = 1000", "claim_cap = 200"])
+def test_a_typed_catastrophe_load_replaces_the_coded_claims(project, settings):
     listed = [{"paid": 600, "catastrophe_code": None}, {"paid": 5000, "catastrophe_code": "41"}]
-    assert change_for(project, listed, more="catastrophe_load = 0.1") == approx(0, abs=1e-9)
+    assert change_for(project, listed, settings, "catastrophe_load = 0.1") == approx(0, abs=1e-9)
 
 
 def test_a_large_loss_load_on_uncapped_claims_is_a_warning(project):
@@ -152,3 +153,12 @@ def test_segments_are_levelled_together_as_they_are_alone():
             for own in (together, alone)
         )
         assert found.to_numpy() == approx(expected.to_numpy())
+
+
+@pytest.mark.parametrize(("more", "count"), [("", 1), ("term_months = 12", 0)])
+def test_policies_of_another_term_are_a_warning_until_the_term_is_set(project, more, count):
+    change_for(project, [{"paid": 700}], more=more)
+    terms = pl.read_csv(project.folder / "data/policies.csv", try_parse_dates=True)
+    halves = terms.with_columns(expiration_date=pl.col("effective_date").dt.offset_by("6mo"))
+    project.write("data/policies.csv", halves).run()
+    assert project.said().count("run for 6 months") == count
