@@ -17,6 +17,7 @@ POLICY_ID = Column(
     "text",
     "Policy number. Renewals may reuse it.",
     synonyms=("policy", "policy number", "policy no", "policy num"),
+    fallbacks=("policy ref", "policy nbr", "pol no", "pol num", "pol id"),
 )
 STATE = Column("state", "text", "State or jurisdiction.", synonyms=("state code", "jurisdiction"))
 LINE = Column("line", "text", "Line of business.", synonyms=("lob", "line of business"))
@@ -42,6 +43,11 @@ ACCIDENT_DATE = Column(
     "date",
     "Date of loss.",
     synonyms=("date of loss", "loss date", "dol", "date of accident", "date of injury"),
+    fallbacks=(
+        *("injury date", "doi", "occurrence date", "date of occurrence", "incident date"),
+        *("date of incident", "event date", "acc date", "accident dt", "loss dt", "date loss"),
+        *("date time of accident", "date occurred", "doa"),
+    ),
 )
 EFFECTIVE_DATE = Column(
     "effective_date",
@@ -56,6 +62,10 @@ VALUATION_DATE = Column(
     synonyms=(
         *("valuation", "evaluation date", "eval date", "as of", "as of date", "valued as of"),
         *("calendar year", "development year", "valuation year"),
+    ),
+    fallbacks=(
+        *("val date", "as at", "as at date", "valued at", "evaluation", "valuation period"),
+        *("evaluation year", "eval year", "snapshot date", "development date"),
     ),
 )
 PAID = Column(
@@ -195,6 +205,10 @@ _CLAIM = (
         "Claim number, unique in the book.",
         required=True,
         synonyms=("claim number", "claim no", "claim num", "claim ref"),
+        fallbacks=(
+            *("claim nbr", "claim nr", "claim reference", "clm no", "clm num", "clm nbr", "clm id"),
+            *("claim key", "file number", "file no", "claim"),
+        ),
     ),
     replace(ACCIDENT_DATE, required=True),
 )
@@ -204,8 +218,26 @@ _CLAIM_DETAILS = (
     POLICY_ID,
     Column("claimant", "text", "Tells claimants apart. Default: a column such as Claimant No."),
     Column("occurrence_id", "text", "Shared by the claims of one accident on one policy."),
-    Column("report_date", "date", "When it was reported.", synonyms=("date reported",)),
-    Column("close_date", "date", "When it closed.", synonyms=("date closed", "closed date")),
+    Column(
+        "report_date",
+        "date",
+        "When it was reported.",
+        synonyms=("date reported",),
+        fallbacks=(
+            "reported date",
+            "notification date",
+            "date notified",
+            "date of report",
+            "rpt date",
+        ),
+    ),
+    Column(
+        "close_date",
+        "date",
+        "When it closed.",
+        synonyms=("date closed", "closed date"),
+        fallbacks=("closure date", "closing date", "date of closure"),
+    ),
     Column("status", "text", "Open, reopened or closed.", synonyms=("claim status",)),
     Column("alae_paid", "money", "Paid ALAE.", synonyms=("paid alae",), blank_is_zero=True),
     Column("alae_reserve", "money", "ALAE reserves outstanding.", blank_is_zero=True),
@@ -219,6 +251,13 @@ _CLAIM_DETAILS = (
     Column("catastrophe_code", "text", "Catastrophe number.", synonyms=("cat code",)),
 )
 _CLAIM_RULES = (
+    Rule(
+        "parts_disagree",
+        "claim_id",
+        pl.col("__off_total").is_not_null(),
+        "has a total that its parts do not add up to. The parts are used. Correct the row",
+        "warn",
+    ),
     _before("reported_before_accident", "report_date", "accident_date"),
     _before("closed_before_accident", "close_date", "accident_date"),
     NO_POLICY,
@@ -352,6 +391,10 @@ CLAIM_TRANSACTIONS = Table(
             "When the amounts were booked.",
             required=True,
             synonyms=("payment date", "trans date"),
+            fallbacks=(
+                *("txn date", "tran date", "date of transaction", "date paid", "paid date"),
+                *("pay date", "date of payment", "check date", "booking date", "posting date"),
+            ),
         ),
         replace(PAID, doc="The payment.", required=True, blank_is_zero=True),
         *_CLAIM_DETAILS,

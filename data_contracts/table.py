@@ -51,6 +51,8 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     synonyms: tuple[str, ...] = ()
+    # Tried in this order, and only where neither the name nor a synonym is there.
+    fallbacks: tuple[str, ...] = ()
     blank_is_zero: bool = False
     # False for a limit, whose total means nothing.
     adds_up: bool = True

@@ -27,7 +27,7 @@ def input_table(table):
             f"**`{c.name}`**" if c.required else f"`{c.name}`",
             TYPES.get(c.kind, c.kind),
             c.doc + " Blank is 0." * c.blank_is_zero,
-            ", ".join(c.synonyms),
+            ", ".join((*c.synonyms, *c.fallbacks)),
         )
         for c in table.columns
     ]

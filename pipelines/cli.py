@@ -76,6 +76,40 @@ def _progress() -> Iterator[Callable[[str], None]]:
 
 
 @app.command()
+def add(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", exists=True, resolve_path=True)],
+    project: Annotated[
+        Path,
+        typer.Option(
+            "--project",
+            "-p",
+            help="The project folder, made if need be.",
+            file_okay=False,
+            resolve_path=True,
+            show_default="the current folder",
+        ),
+    ] = HERE,
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The input table that the files hold.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Answers a question, or gives a setting. 2.KEY is for the second part alone.",
+        ),
+    ] = None,
+) -> None:
+    """Work out what files hold, copy them into the project, and write how to read them."""
+    from lossworks.pipelines.adding.answers import Answers
+    from lossworks.pipelines.commands.add import add_files
+
+    with _reporting():
+        add_files(project, files, Answers.parse(assignments or [], table))
+
+
+@app.command()
 def run(
     project: Project = HERE,
     as_of: Annotated[

@@ -1,6 +1,7 @@
 """lossworks.toml: the project's own keys, and a section for each analysis."""
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
@@ -134,14 +135,31 @@ class Settings:
             transaction_amounts=claims.transaction_amounts,
         )
 
+    def typed(self) -> list[Any]:
+        """A default that is typed beats what the data suggests, and one that is not does not."""
+        sections = (
+            section.model_dump(mode="json", exclude_unset=True)
+            for section in self.sections.values()
+        )
+        return [
+            self.project.model_dump(mode="json", exclude_unset=True, include={"sources"}),
+            *sections,
+        ]
+
     def in_force(self) -> dict[str, Any]:
         """Every setting that can move a result, defaults included."""
         project = self.project.model_dump(mode="json", exclude={"schedule", "retention", "scale"})
         return project | {name: s.model_dump(mode="json") for name, s in self.sections.items()}
 
 
-def load_settings(folder: Path, as_of: date | None = None) -> Settings:
+def load_settings(
+    folder: Path, as_of: date | None = None, changes: Mapping[str, Any] | None = None
+) -> Settings:
+    """`changes` are keys that are not yet in the file."""
     given = _read_toml(folder / SETTINGS_FILE)
+    for key, value in (changes or {}).items():
+        home = given if key in ProjectSettings.model_fields else given.setdefault("claims", {})
+        home[key] = value
     if as_of:
         given["as_of"] = as_of
     for key in given:
@@ -162,15 +180,18 @@ def load_settings(folder: Path, as_of: date | None = None) -> Settings:
     return settings
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        return {}
-    content = path.read_bytes()
+def read_settings_text(path: Path) -> str:
+    content = path.read_bytes() if path.exists() else b""
     try:
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return content.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeError:
         raise SettingsError(f"{SETTINGS_FILE} is not UTF-8. Save it as UTF-8.") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_settings_text(path))
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{SETTINGS_FILE}: {error}. Text needs quotes, and paths use / rather than \\."
@@ -195,6 +216,6 @@ def _check_names(settings: Settings) -> None:
         for source in sources:
             require_known(source.control_totals, [*known, "rows"], "column in control_totals")
             # Any name may be given to a column, but one that nearly spells ours is a slip.
-            for name in {*source.columns, *source.computed, *source.constants} - set(known):
+            for name in source.settled - set(known):
                 if get_close_matches(name, known, n=1, cutoff=0.8):
                     require_known([name], known, f"column under sources.{table}")

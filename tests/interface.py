@@ -7,6 +7,7 @@ that release to those that test_interface.py guards.
 import inspect
 import sys
 import typing
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import duckdb
@@ -34,6 +35,8 @@ def functions():
             if parameter.default is not parameter.empty:
                 yield f"argument {name} {parameter.name} optional"
         returned = signature.return_annotation
+        if not is_dataclass(returned):
+            continue
         for attribute in {*dir(returned), *returned.__dataclass_fields__}:
             if not attribute.startswith("_"):
                 yield f"attribute {name} {attribute}"

@@ -1,6 +1,7 @@
 """Helpers that the tests share."""
 
 import sys
+import tomllib
 from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +16,7 @@ from typer.testing import CliRunner
 from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.runs import RESULTS as RECORDS
 from lossworks.pipelines.cli import app
+from workbooks import as_csv, write_workbook
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "lossworks.pipelines"]
@@ -67,6 +69,34 @@ class Project:
         result = self.cli(*(arguments or ["run"]))
         assert result.exit_code == status, result.output
         return " ".join(result.stderr.split())
+
+    def offer(self, name, content):
+        """A file that lies outside the project. Rows go as CSV, and sheets as a workbook."""
+        path = self.folder.parent / "inbox" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, dict):
+            return write_workbook(path, content)
+        path.write_text(content if isinstance(content, str) else as_csv(content), encoding="utf-8")
+        return path
+
+    def add(self, *files, answers=(), status=0):
+        """What `lossworks add` says, with its spacing evened."""
+        result = self.cli("add", *files, *(word for own in answers for word in ("--set", own)))
+        assert result.exit_code == status, result.output
+        return " ".join(result.output.split())
+
+    def entries(self, table):
+        return tomllib.loads((self.folder / "lossworks.toml").read_text())["sources"][table]
+
+    def cells(self, measure, where="true"):
+        query = f"select year(origin), age, {measure} from triangles where {measure} is not null"
+        return {
+            (year, age): amount for year, age, amount in self.sql(f"{query} and {where}").rows()
+        }
+
+    def said(self, severity="warning"):
+        query = f"select message from findings where severity = '{severity}'"
+        return " ".join(self.sql(query)["message"])
 
     def sql(self, query):
         with duckdb.connect(self.warehouse / "lossworks.duckdb", read_only=True) as db:

@@ -12,6 +12,7 @@ from lossworks.transforms.experience.issued import compare_mods
 from lossworks.transforms.experience.own_plans import rate_own_plans
 from lossworks.transforms.experience.rate import rate_experience
 from lossworks.transforms.experience.score import score_plans
+from lossworks.transforms.gate.reading import read_table
 from lossworks.transforms.ratemaking.catastrophes import summarise_catastrophes
 from lossworks.transforms.ratemaking.claims_made import price_claims_made
 from lossworks.transforms.ratemaking.glms import fit_models
@@ -45,6 +46,7 @@ __all__ = [
     "rate_experience",
     "rate_general_liability",
     "rate_own_plans",
+    "read_table",
     "relate_one_way",
     "reserve",
     "score_plans",

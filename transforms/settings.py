@@ -1,6 +1,7 @@
 """The base of every section of settings, and the types that they share."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from difflib import get_close_matches
@@ -47,6 +48,8 @@ Probabilities = Annotated[
 def _as_label(value: Any) -> Any:
     """As the value reads in a column of text."""
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
     return str(value).lower() if isinstance(value, bool) else value
 
 

@@ -63,37 +63,60 @@ _MEASURES = (
     Column("net_catastrophe_reported", "money", "Likewise, of net_reported."),
     Column("above_cap_paid", "money", "Paid above a cap on each claim. It is not in paid."),
     Column("above_cap_reported", "money", "Likewise, reported."),
+    Column("catastrophe_above_cap", "money", "The part of that which is from coded catastrophes."),
 )
 MEASURES = tuple(column.name for column in _MEASURES)
 # What stands at a date, and may fall to nothing.
 BALANCES = ("case_reserve", "open_count")
-_UNDEVELOPED = (*BALANCES, "closed_count", "net_catastrophe_paid", "net_catastrophe_reported")
+_UNDEVELOPED = (
+    *BALANCES,
+    "closed_count",
+    "net_catastrophe_paid",
+    "net_catastrophe_reported",
+    "catastrophe_above_cap",
+)
 DEVELOPED = tuple(m for m in MEASURES if m not in _UNDEVELOPED)
 EXPOSURES = ("earned_premium", "exposure")
+_BULK = (
+    Column("incurred_with_bulk", "money", "Incurred that includes bulk and IBNR reserves."),
+    Column("bulk_reserve", "money", "Those reserves. The difference stands in for reported."),
+)
+# What a triangle's cell may hold.
+AMOUNTS = (*MEASURES, *(column.name for column in _BULK))
+_ORIGIN = replace(
+    ORIGIN,
+    required=True,
+    synonyms=(
+        *("accident year", "ay", "origin year", "origin period", "policy year"),
+        *("report year", "underwriting year", "accident quarter", "accident month"),
+        *("accident half year", "accident period", "loss year"),
+    ),
+    fallbacks=(
+        *("period start", "uwy", "uy", "py", "year of account", "yoa", "report quarter", "aq"),
+        "year",
+    ),
+)
+_EARNED_PREMIUM = Column(
+    "earned_premium", "money", "The origin's earned premium.", synonyms=("premium",)
+)
 
 TRIANGLES = Table(
     "triangles",
     "Cumulative amounts: one row for each segment, origin and age.",
     (
-        replace(
-            ORIGIN,
-            required=True,
-            synonyms=(
-                *("accident year", "ay", "origin year", "origin period", "policy year"),
-                *("report year", "underwriting year", "accident quarter", "accident month"),
-                *("accident half year", "accident period", "loss year"),
-            ),
-        ),
+        _ORIGIN,
         Column(
             "age",
             "integer",
             "Months from the start of the origin period; 12 is the end of the first year.",
             synonyms=("age months", "development age", "development months", "maturity", "months"),
+            fallbacks=("age in months", "dev months", "dev age", "months of development"),
         ),
         VALUATION_DATE,
         LINE,
         *_MEASURES,
-        Column("earned_premium", "money", "The origin's earned premium.", synonyms=("premium",)),
+        *_BULK,
+        _EARNED_PREMIUM,
         EXPOSURE,
         Column(
             "earned_share",
@@ -102,10 +125,13 @@ TRIANGLES = Table(
             minimum=0,
             maximum=1,
         ),
+        Column(
+            "origin_basis", "text", "accident, policy or report. Default: as origin's header says."
+        ),
     ),
     key=("origin", "age"),
     added=(LOSS_BASIS,),
-    one_of=(("age", "valuation_date"), MEASURES + EXPOSURES),
+    one_of=(("age", "valuation_date"), AMOUNTS + EXPOSURES),
     rules=(
         Rule(
             "age_missing",
@@ -143,6 +169,13 @@ TRIANGLES = Table(
             fatal=True,
         ),
         Rule(
+            "basis_unknown",
+            "origin_basis",
+            ~pl.col("origin_basis").is_in(["accident", "policy", "report"]),
+            "is not accident, policy or report, so it is not used. Write one of those",
+            "warn",
+        ),
+        Rule(
             "closed_above_reported",
             "closed_count",
             pl.col("closed_count") > pl.col("reported_count"),
@@ -166,6 +199,23 @@ RESERVE = Column("reserve", "money", "Ultimate less the measure's own latest val
 STANDARD_ERROR = Column("standard_error", "money", "The standard error of the reserve.")
 _PROBABILITY = Column("probability", "ratio", "The chance that the outcome is at most reserve.")
 _CORRELATION = Column("correlation", "ratio", "The correlation taken between any two segments.")
+
+ORIGIN_PREMIUMS = Table(
+    "origin_premiums",
+    "Premium or exposure by origin, for triangles that have none of their own.",
+    (
+        replace(
+            _ORIGIN,
+            fallbacks=(*_ORIGIN.fallbacks, "calendar year", "earned month", "period", "month"),
+        ),
+        LINE,
+        _EARNED_PREMIUM,
+        EXPOSURE,
+    ),
+    one_of=(EXPOSURES,),
+    money=("earned_premium",),
+    known_from=pl.col("origin"),
+)
 
 PRIOR_RESERVES = Table(
     "prior_reserves",
@@ -312,7 +362,7 @@ PORTFOLIO_QUANTILES = result(
     key=("measure", "method", "correlation", "probability"),
 )
 
-INPUTS = (TRIANGLES, PRIOR_RESERVES)
+INPUTS = (TRIANGLES, ORIGIN_PREMIUMS, PRIOR_RESERVES)
 RESULTS = (
     DEVELOPMENT_FACTORS,
     RESERVE_ESTIMATES,

@@ -45,11 +45,17 @@ def print_result(result: Connection, style: str) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    print("\n".join(table_lines(columns, rows)))
+
+
+def table_lines(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], to_right: bool = False
+) -> list[str]:
     """Plain aligned columns: nothing is wrapped or cut, whatever the terminal's width."""
     lines: list[list[str]] = [[] for _ in range(len(rows) + 2)]
     for i, name in enumerate(columns):
         values = [row[i] for row in rows]
-        numeric = any(
+        numeric = to_right or any(
             isinstance(v, int | float | Decimal) and not isinstance(v, bool) for v in values
         )
         large = any(isinstance(v, float) and abs(v) >= 100 for v in values)
@@ -57,7 +63,7 @@ def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         width = max(map(len, texts))
         for line, text in zip(lines, [texts[0], "-" * width, *texts[1:]], strict=True):
             line.append(text.rjust(width) if numeric else text.ljust(width))
-    print("\n".join("  ".join(line).rstrip() for line in lines))
+    return ["  ".join(line).rstrip() for line in lines]
 
 
 def _show(value: Any, large: bool) -> str:

@@ -4,10 +4,13 @@ import glob
 from dataclasses import dataclass
 from pathlib import Path
 
+from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError
+from lossworks.pipelines.readers.excel import Workbook
 from lossworks.transforms.gate.source import Source
+from lossworks.transforms.gate.words import without_endings
 
-ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xlsm")
+ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xlsm", ".xls")
 
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
@@ -22,24 +25,48 @@ class InputFile:
     source: Source
     # Which of the table's [[sources]] entries named it.
     entry: int
+    # The files from which it takes the details of its claims.
+    details: tuple["InputFile", ...] = ()
+    # Its workbook, if that is open already.
+    book: Workbook | None = None
+
+    def with_details(self) -> tuple["InputFile", ...]:
+        return (self, *self.details)
 
 
 def find_files(project: Path, table: str, sources: list[Source]) -> list[InputFile]:
     found = []
     for entry, source in enumerate(sources or [Source()]):
         if source.files is None:
-            paths = [p for path in _named_for(project / "data", table) for p in _expand(path)]
+            paths = default_files(project, table)
         else:
-            paths = [p for pattern in source.files for p in _match(project, pattern, table)]
+            paths = [
+                p for pattern in source.files for p in _match(project, pattern, f"{table}.files")
+            ]
         if sources and not paths:
             raise DataError(
                 f"sources.{table} is set, but no file was found for it. "
                 f"Add data/{table}.csv, or name the files with sources.{table}.files."
             )
+        details = details_of(project, table, source)
         for path in dict.fromkeys(paths):
-            label = path.relative_to(project) if path.is_relative_to(project) else path
-            found.append(InputFile(table, path, label.as_posix(), source, entry))
+            found.append(InputFile(table, path, label_of(project, path), source, entry, details))
     return found
+
+
+def default_files(project: Path, table: str) -> list[Path]:
+    return [p for path in _named_for(project / "data", table) for p in files_under(path)]
+
+
+def details_of(project: Path, table: str, source: Source) -> tuple[InputFile, ...]:
+    patterns = source.details or []
+    paths = [p for pattern in patterns for p in _match(project, pattern, f"{table}.details")]
+    own = Source.model_validate({"files": patterns, "sheet": source.details_sheet})
+    return tuple(InputFile(table, path, label_of(project, path), own, 0) for path in paths)
+
+
+def label_of(project: Path, path: Path) -> str:
+    return (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
 
 
 def is_data(path: Path) -> bool:
@@ -56,7 +83,7 @@ def _named_for(data: Path, table: str) -> list[Path]:
     return sorted(p for p in data.glob("*") if is_data(p) and stem(p).replace(" ", "_") == table)
 
 
-def _match(project: Path, pattern: str, table: str) -> list[Path]:
+def _match(project: Path, pattern: str, setting: str) -> list[Path]:
     for base in (project, project / "data"):
         names = (
             [pattern]
@@ -66,16 +93,29 @@ def _match(project: Path, pattern: str, table: str) -> list[Path]:
         if paths := [
             p
             for name in sorted(names)
-            for p in _expand(base / name)
+            for p in files_under(base / name)
             if is_data(p) or name == pattern
         ]:
             return paths
     raise DataError(
-        f"sources.{table}.files: nothing matches '{pattern}' in {project}. Correct the path."
+        f"sources.{setting}: nothing matches '{pattern}' in {project}. Correct the path."
     )
 
 
-def _expand(path: Path) -> list[Path]:
+def files_under(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    return [file for child in sorted(path.iterdir()) if is_data(child) for file in _expand(child)]
+    return [
+        file for child in sorted(path.iterdir()) if is_data(child) for file in files_under(child)
+    ]
+
+
+def is_template(path: Path, table: str) -> bool:
+    """Whether it is a header that `lossworks init` wrote, with nothing filled in."""
+    if table not in INPUTS or path.stat().st_size > 4096:
+        return False
+    return path.read_bytes().strip() == ",".join(INPUTS[table].by_name).encode()
+
+
+def stem_of(path: Path) -> str:
+    return without_endings(path.name)

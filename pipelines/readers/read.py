@@ -1,26 +1,28 @@
 """Reads one file into typed rows. Nothing is judged here, and no data row is dropped."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.table import DATED, Table
-from lossworks.pipelines.readers import totals, wide
-from lossworks.pipelines.readers.computed import add_computed
-from lossworks.pipelines.readers.files import ENDINGS, InputFile
-from lossworks.pipelines.readers.sheets import HeaderScore, check_width
-from lossworks.pipelines.readers.text import open_text
-from lossworks.pipelines.readers.workbook import open_workbook
+from lossworks.pipelines.readers import totals
+from lossworks.pipelines.readers.details import with_details
+from lossworks.pipelines.readers.files import InputFile
+from lossworks.pipelines.readers.opening import open_grids
 from lossworks.transforms.gate.checks import intake_of
-from lossworks.transforms.gate.columns import settle_blanks, sort_columns, type_columns
+from lossworks.transforms.gate.columns import scaled, settle_blanks, sort_columns, type_columns
 from lossworks.transforms.gate.formats import Field, Survey
 from lossworks.transforms.gate.grid import Grid, cell
-from lossworks.transforms.gate.headers import map_headers, require_columns, simplify, spellings
 from lossworks.transforms.gate.intake import Gate
+from lossworks.transforms.gate.layouts.arrange import arrange
+from lossworks.transforms.gate.layouts.computed import OFF_TOTAL
+
+_CARRIED = ("source_row", "__header", "__cells", "__beyond", OFF_TOTAL)
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,16 @@ class Reading:
     headers: dict[str, str]
     guesses: list[str]
     totals: list[totals.ControlTotal]
+    warnings: list[str]
+    # The settings that would leave nothing to guess.
+    decided: dict[str, Any]
+    # Without the columns of any second file.
+    own_grid: Grid
 
 
 def read_file(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[Reading]:
-    scratch.mkdir(parents=True, exist_ok=True)
     readings = []
-    for number, grid in enumerate(_open(file, _header_score(file, table), scratch)):
-        if last_row := file.source.last_row:
-            grid = replace(grid, rows=grid.rows.filter(pl.col("source_row") <= last_row))
+    for number, grid in enumerate(open_grids(file, table, scratch)):
         try:
             readings.append(_read(file, grid, table, gate, scratch / f"{number}.arrow"))
         except pl.exceptions.PolarsError as error:
@@ -53,75 +57,33 @@ def read_file(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[
     return readings
 
 
-def _header_score(file: InputFile, table: Table) -> HeaderScore:
-    source = file.source
-    known = {*spellings(table), *map(simplify, source.columns.values())}
-    formulas = simplify(" ".join(source.computed.values()))
-
-    def score(row: Sequence[str]) -> int:
-        words = {word for word in map(simplify, row) if word}
-        hits = sum(word in known or (len(word) > 2 and word in formulas) for word in words)
-        return hits + (wide.header_score(row) if table.is_triangle else 0)
-
-    return score
-
-
-def _open(file: InputFile, score: HeaderScore, scratch: Path) -> list[Grid]:
-    with file.path.open("rb") as stream:
-        magic = stream.read(4)
-    ending = file.path.suffix.lower()
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise DataError(
-            f"{file.label} is an old or password-protected workbook. Save it as plain xlsx."
-        )
-    if magic == b"PK\x03\x04" or ending in (".xlsx", ".xlsm"):
-        return open_workbook(file, score)
-    if magic == b"PAR1" or ending == ".parquet":
-        return [_open_parquet(file)]
-    if ending not in ENDINGS and file.source.files is None:
-        raise DataError(
-            f"{file.label} is not CSV, TSV, xlsx or Parquet. Convert it, or move it away."
-        )
-    return [open_text(file, score, scratch)]
-
-
-def _open_parquet(file: InputFile) -> Grid:
-    rows = pl.scan_parquet(file.path, glob=False, hive_partitioning=False)
-    try:
-        schema = rows.collect_schema()
-    except pl.exceptions.PolarsError:
-        raise DataError(
-            f"{file.label} is damaged, unfinished or not Parquet. Write it again."
-        ) from None
-    check_width(file.label, len(schema))
-    return Grid.of_table(file.label, rows)
-
-
-def _read(file: InputFile, grid: Grid, table: Table, gate: Gate, target: Path) -> Reading:
+def _read(file: InputFile, own: Grid, table: Table, gate: Gate, target: Path) -> Reading:
     intake = intake_of(table)
-    mapping = map_headers(grid, table, file.source, gate.segment_by)
-    survey = Survey(table, file.source, grid, grid.rows, gate.fiscal_year_start, mapping.guesses)
-    rows, cells = add_computed(survey, table)
-    intake.name_columns(survey, mapping)
-    if table.is_triangle and (melted := wide.melt(file, grid, rows, mapping)):
-        rows, cells = melted.rows, cells | melted.cells
-    headers = mapping.headers(grid)
-    cells = mapping.cells() | cells
-    require_columns(grid, table, list(cells))
+    grid = with_details(own, file, table, target.with_suffix("")) if file.details else own
+    survey = Survey(table, file.source, grid, grid.rows, gate.fiscal_year_start)
+    arranged = arrange(survey, intake, gate.segment_by)
+    survey, schema = arranged.survey, arranged.survey.rows.collect_schema()
 
-    schema = rows.collect_schema()
-    fields, extras = sort_columns(table, cells, headers, schema, gate.segment_by)
+    fields, extras = sort_columns(table, arranged.cells, arranged.headers, schema, gate.segment_by)
     extras.append(_labelled_total(fields, schema, gate.segment_by).alias("__labelled"))
-    extras += [pl.col(c) for c in ("source_row", "__header", "__cells", "__beyond") if c in schema]
-    typed = type_columns(replace(survey, rows=rows), fields, extras, partial(_store, target))
+    extras += [pl.col(column) for column in _CARRIED if column in schema]
+    typed = type_columns(survey, fields, extras, partial(_store, target))
     typed, controls = _set_aside(grid, typed, fields, survey.guesses)
     typed = settle_blanks(typed, fields, survey, intake.keeps_blank(gate))
-    typed = _mark_ragged_rows(typed, len(grid.headers))
+    typed = scaled(_mark_ragged_rows(typed, len(grid.headers)), survey)
     typed = intake.settle(typed.with_columns(source_file=pl.lit(grid.label)), survey)
-
-    guesses = [*grid.guesses, *_header_guess(file, grid), *survey.guesses]
-    count = typed.select(pl.len()).collect().item()
-    return Reading(file, grid, typed, count, headers, list(dict.fromkeys(guesses)), controls)
+    return Reading(
+        file=file,
+        grid=grid,
+        own_grid=own,
+        rows=typed,
+        row_count=typed.select(pl.len()).collect().item(),
+        headers=arranged.headers,
+        guesses=list(dict.fromkeys([*grid.guesses, *_header_guess(file, grid), *survey.guesses])),
+        totals=controls,
+        warnings=[*grid.warnings, *survey.warnings],
+        decided={k: v for k, v in (grid.decided | survey.decided).items() if v is not None},
+    )
 
 
 def _store(target: Path, rows: pl.LazyFrame) -> pl.LazyFrame:
@@ -141,10 +103,14 @@ def _labelled_total(fields: list[Field], schema: pl.Schema, segment_by: Sequence
 
 
 def _header_guess(file: InputFile, grid: Grid) -> list[str]:
-    if grid.header_row <= 1 or file.source.header_row:
+    source = file.source
+    if grid.header_row <= 1 or source.header_row or source.range or grid.across:
         return []
     title = "; ".join(grid.titles)[:200]
-    return [f"The header is row {grid.header_row}, below: {title or 'blank rows'}"]
+    rows = f"row {grid.header_row}"
+    if grid.header_height == 2:
+        rows = f"rows {grid.header_row - 1} and {grid.header_row}"
+    return [f"The header is {rows}, below: {title or 'blank rows'}"]
 
 
 def _set_aside(

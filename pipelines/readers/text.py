@@ -6,26 +6,35 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.pipelines.readers.files import InputFile
-from lossworks.pipelines.readers.sheets import (
-    HEAD_ROWS,
+from lossworks.pipelines.readers.limits import (
     MAX_CELL_LENGTH,
     MAX_FILE_BYTES,
-    HeaderScore,
     check_size,
     check_width,
-    find_header,
+)
+from lossworks.transforms.gate.grid import Grid, cell
+from lossworks.transforms.gate.layouts.blocks import MOST_ROWS
+from lossworks.transforms.gate.layouts.regions import grid_in, refuse_several_blocks
+from lossworks.transforms.gate.layouts.sheet import (
+    HEAD_ROWS,
+    Header,
+    HeaderFinder,
+    Rows,
+    Sheet,
     from_rows,
     title_lines,
 )
-from lossworks.transforms.gate.grid import Grid, cell
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _NO_DELIMITER = "\x1f"
@@ -39,30 +48,62 @@ _MARKS = (
 )
 
 
-def open_text(file: InputFile, score: HeaderScore, scratch: Path) -> Grid:
+@dataclass(frozen=True)
+class Text:
+    """A text file as UTF-8, with its first rows."""
+
+    path: Path
+    delimiter: str
+    head: Sheet
+    header: Header
+    guesses: list[str]
+    decided: dict[str, Any]
+
+
+def look_at_text(file: InputFile, finder: HeaderFinder, scratch: Path) -> Text:
     guesses: list[str] = []
-    path = _as_utf8(file, _unzipped(file, scratch), scratch, guesses)
-    delimiter, head, index = _find_layout(file, path, score)
-    headers = list(head[index])
-    check_width(file.label, len(headers))
+    path, encoding = _as_utf8(file, _unzipped(file, scratch), scratch, guesses)
+    delimiter, head, header = _find_layout(file, path, finder)
+    check_width(file.label, max(map(len, head[:HEAD_ROWS])))
     if delimiter not in (",", _NO_DELIMITER, file.source.delimiter):
         guesses.append(f"Cells are separated by {_DELIMITERS[delimiter]}.")
-    one_line_each = not any("\n" in text for row in head[: index + 1] for text in row)
-    if one_line_each and _is_regular(path, delimiter, len(headers), index + 1):
+    decided = {"encoding": encoding, "delimiter": delimiter if delimiter != _NO_DELIMITER else None}
+    return Text(path, delimiter, Sheet(file.label, head), header, guesses, decided)
+
+
+def open_text(file: InputFile, finder: HeaderFinder, scratch: Path) -> Grid:
+    text, source = look_at_text(file, finder, scratch), file.source
+    if source.names_block or source.range or source.header_rows == 0:
+        with text.path.open(encoding="utf-8-sig", newline="") as stream:
+            rows = _parse(stream, text.delimiter, None)
+        grid = grid_in(Sheet(file.label, rows), finder)
+    else:
+        refuse_several_blocks(text.head, finder)
+        grid = _whole_file(file, text, scratch)
+    return replace(
+        grid, point_is_usual=text.delimiter == ",", guesses=text.guesses, decided=text.decided
+    )
+
+
+def _whole_file(file: InputFile, text: Text, scratch: Path) -> Grid:
+    path, delimiter, header = text.path, text.delimiter, text.header
+    width, skip = len(header.texts), header.index + 1
+    one_line_each = not any("\n" in text for row in text.head.rows[:skip] for text in row)
+    if one_line_each and _is_regular(path, delimiter, width, skip):
         rows = pl.scan_csv(
             path,
             has_header=False,
             separator=delimiter,
-            skip_lines=index + 1,
-            schema={cell(i): pl.String for i in range(len(headers))},
+            skip_lines=skip,
+            schema={cell(i): pl.String for i in range(width)},
             raise_if_empty=False,
             glob=False,
-        ).with_row_index("source_row", index + 2)
+        ).with_row_index("source_row", skip + 1)
         rows = rows.with_columns(pl.col("source_row").cast(pl.Int64))
     else:
-        rows = _read_irregular(file, path, delimiter, len(headers), index + 1, scratch)
-    titles = title_lines(head[:index])
-    return Grid(file.label, headers, rows, index + 1, titles, delimiter == ",", guesses)
+        rows = _read_irregular(file, path, delimiter, width, skip, scratch)
+    titles = title_lines(text.head.rows[: skip - header.height])
+    return Grid(file.label, header.texts, rows, skip, titles, header_height=header.height)
 
 
 def _blocks(stream: io.BufferedIOBase) -> Iterator[bytes]:
@@ -86,7 +127,8 @@ def _unzipped(file: InputFile, scratch: Path) -> Path:
     return target
 
 
-def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> Path:
+def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> tuple[Path, str]:
+    """The text as UTF-8, and the encoding that it had."""
     with path.open("rb") as stream:
         start = stream.read(1 << 16)
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), file.source.encoding)
@@ -97,7 +139,7 @@ def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> 
     if encoding in (None, "utf-8"):
         fault = _first_fault(path, "utf-8")
         if fault is None and (b"\n" in start or b"\r" not in start):
-            return path
+            return path, "utf-8"
         if fault is not None and encoding is None and _looks_western(path):
             encoding = "cp1252"
             guesses.append(
@@ -109,7 +151,7 @@ def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> 
             f"{file.label}, row {fault}: the text is not {encoding}. "
             f"Set sources.{file.table}.encoding, or save the file as UTF-8."
         )
-    if encoding.startswith(("utf-16", "utf-32")):
+    if encoding.startswith(("utf-16", "utf-32")) and not file.source.encoding:
         guesses.append(f"The text is {encoding}.")
     target = scratch / "utf8.txt"
     with (
@@ -118,7 +160,7 @@ def _as_utf8(file: InputFile, path: Path, scratch: Path, guesses: list[str]) -> 
     ):
         while block := text.read(_BLOCK):
             copy.write(block)
-    return target
+    return target, encoding
 
 
 def _looks_western(path: Path) -> bool:
@@ -145,28 +187,33 @@ def _first_fault(path: Path, encoding: str) -> int | None:
     return None
 
 
-def _find_layout(
-    file: InputFile, path: Path, score: HeaderScore
-) -> tuple[str, list[list[str]], int]:
+def _find_layout(file: InputFile, path: Path, finder: HeaderFinder) -> tuple[str, Rows, Header]:
+    """The delimiter that gives the best header, the first rows, and that header."""
     with path.open(encoding="utf-8-sig", newline="") as stream:
         start = stream.read(1 << 20)
     if not start.strip():
         raise DataError(f"{file.label} is empty. Add a header row and data, or remove the file.")
-    layouts = []
+    given, layouts = file.source.header_row, {}
+    searched = max(HEAD_ROWS, given or 0)
     for delimiter in file.source.delimiter or _DELIMITERS:
-        head: list[list[str]] = []
-        reader = csv.reader(
-            io.StringIO(start, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        try:
-            head.extend(islice(reader, max(HEAD_ROWS, file.source.header_row or 0)))
-        except csv.Error:
-            head = head or [[start[:40]]]
-        best, width, index = find_header(head, score, file.source.header_row)
-        layouts.append((best, width, len(head[index]), delimiter, head, index))
-    _, _, cells, delimiter, head, index = max(layouts, key=lambda layout: layout[:3])
+        head = _parse(io.StringIO(start, newline=""), delimiter, searched) or [[start[:40]]]
+        layouts[delimiter] = finder.find(head, given)
+    delimiter, header = max(
+        layouts.items(), key=lambda layout: (layout[1].score, layout[1].width, len(layout[1].texts))
+    )
+    rows = _parse(io.StringIO(start, newline=""), delimiter, max(searched, MOST_ROWS))
     # In a file of one column, a comma belongs to the number.
-    return _NO_DELIMITER if cells == 1 and not file.source.delimiter else delimiter, head, index
+    if len(header.texts) == 1 and not file.source.delimiter:
+        delimiter = _NO_DELIMITER
+    return delimiter, rows or [header.texts], header
+
+
+def _parse(lines: Iterable[str], delimiter: str, most: int | None) -> list[list[str]]:
+    """As many rows as can be read. Reading the table itself reports what stopped it."""
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), most))
+    return rows
 
 
 def _is_regular(path: Path, delimiter: str, width: int, skip: int) -> bool:

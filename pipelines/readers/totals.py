@@ -8,7 +8,7 @@ import polars as pl
 from lossworks.transforms.gate.grid import Grid, cell
 
 TOTAL = r"(?i)^\s*(grand |sub-? ?|report )?(totals?|sum)\s*:?\s*$"
-_LIKE_TOTAL = r"(?i)^\s*(grand |sub-? ?)?totals?\b|\btotals?\s*:?\s*$"
+LIKE_TOTAL = r"(?i)^\s*(grand |sub-? ?)?totals?\b|\btotals?\s*:?\s*$"
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def classify(grid: Grid, suspects: pl.DataFrame, last_good_row: int) -> pl.DataF
         text.fill_null("") == header.strip()
         for text, header in zip(texts, grid.headers, strict=True)
     )
-    like_total = pl.any_horizontal(text.str.contains(_LIKE_TOTAL) for text in texts)
+    like_total = pl.any_horizontal(text.str.contains(LIKE_TOTAL) for text in texts)
     # A lone cell with words in it, below all the data, is a footnote.
     wordy = pl.any_horizontal(text.str.contains(r"\pL{2,}:? +\S|^[-=*#_]{3,}") for text in texts)
     is_note = (

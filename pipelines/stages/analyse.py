@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import polars as pl
 
@@ -19,7 +19,7 @@ from lossworks.transforms.findings import findings_of_flags, in_order
 from lossworks.transforms.gate.as_of import AsOf
 from lossworks.transforms.notes import Note
 from lossworks.transforms.settings import StepSettings
-from lossworks.transforms.sources.settings import ClaimSettings
+from lossworks.transforms.sources.settings import Basis, ClaimSettings
 from lossworks.transforms.steps import Step
 
 
@@ -182,15 +182,25 @@ def _settings_for(
     shared: dict[str, object] = {
         "seed": project.seed,
         "fiscal_year_start": project.fiscal_year_start,
-        "origin_basis": claims.origin_basis,
         "segment_by": segment_by,
     }
+    if task.step.settings is not ClaimSettings and (basis := _origin_basis(run, claims)):
+        shared["origin_basis"] = basis
     unset = set(type(section).model_fields) - section.model_fields_set
     changes = {name: value for name, value in shared.items() if name in unset}
     changes["as_of"] = task.as_of.day if task.as_of else None
     if "segment_by" not in unset:
         notes = []
     return section.model_copy(update=changes), notes
+
+
+def _origin_basis(run: Run, claims: ClaimSettings) -> str | None:
+    """As it is typed, or else as supplied triangles state it. None if their segments differ."""
+    is_stated = run.has("triangles") and "origin_basis" in run.columns("triangles")
+    if "origin_basis" in claims.model_fields_set or not is_stated:
+        return claims.origin_basis
+    bases = run.scan("triangles").select(pl.col("origin_basis").unique()).collect().to_series()
+    return bases[0] if bases.len() == 1 and bases[0] in get_args(Basis) else None
 
 
 def _project_segments(

@@ -1,5 +1,6 @@
 """Stage: reads one table's files, and splits their rows into accepted and quarantined."""
 
+import shlex
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from pathlib import Path
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
-from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.errors import DataError, Unsettled
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.files import InputFile
 from lossworks.pipelines.readers.read import Reading, read_file
+from lossworks.pipelines.readers.restating import without_restated
 from lossworks.pipelines.readers.totals import ControlTotal
+from lossworks.pipelines.readers.trial import try_reading
 from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter, sink
 from lossworks.pipelines.stages.quarantine import (
     list_quarantine,
@@ -21,7 +24,7 @@ from lossworks.pipelines.stages.quarantine import (
     stop_on_broken_rules,
 )
 from lossworks.transforms.gate.checks import check_table, intake_of, review_segments, tidy_accepted
-from lossworks.transforms.gate.intake import Known
+from lossworks.transforms.gate.intake import Gate, Known
 
 _PLACES = {
     "source_file": pl.String(),
@@ -50,7 +53,9 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     scratch = run.scratch / f"read-{table.name}"
     shutil.rmtree(scratch, ignore_errors=True)
     calls = [(file, table, gate, scratch / str(number)) for number, file in enumerate(files)]
-    readings = [r for found in executor.map(read_file, calls) for r in found if r.row_count]
+    readings = [r for found in executor.map(_read_or_explain, calls) for r in found if r.row_count]
+    if table.is_triangle:
+        readings = without_restated(readings, gate)
     if not readings:
         return None
     _refuse_files_read_twice(table, readings)
@@ -60,6 +65,7 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     warnings = _keep(run, table, accepted)
 
     notes = [RunNote(r.grid.label, "guess", guess) for r in readings for guess in r.guesses]
+    notes += [RunNote(r.grid.label, "warning", doubt) for r in readings for doubt in r.warnings]
     notes += [RunNote(table.name, "warning", warning) for warning in warnings]
     ingested = Ingested(
         table=table.name,
@@ -71,6 +77,23 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     )
     shutil.rmtree(scratch, ignore_errors=True)
     return ingested
+
+
+def _read_or_explain(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[Reading]:
+    """A file that cannot be read has all its problems named at once."""
+    try:
+        return read_file(file, table, gate, scratch)
+    except DataError as error:
+        problems = [str(error)]
+        if isinstance(error, Unsettled):
+            problems = list(map(str, try_reading(file, gate, scratch / "trial").questions))
+        raise DataError("\n".join([*problems, *_way_out(file)])) from None
+
+
+def _way_out(file: InputFile) -> list[str]:
+    if file.source.model_fields_set:
+        return []
+    return [f"`lossworks add {shlex.quote(file.label)}` works out the settings that a file needs."]
 
 
 def _check(
@@ -96,7 +119,8 @@ def _keep(run: Run, table: Table, accepted: pl.LazyFrame) -> list[str]:
     intake, gate = intake_of(table), run.settings.gate()
     whole = intake.assemble(accepted, gate)
     if doubts := intake.doubts(accepted, gate, is_frame=False):
-        raise DataError(doubts[0])
+        # One answer may settle several.
+        raise Unsettled(*{doubt.key: doubt for doubt in reversed(doubts)}.values())
     if not count_rows(whole):
         return []
     run.write(table.name, whole)

@@ -3,14 +3,23 @@
 import hashlib
 import json
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, suggest
-from lossworks.pipelines.readers.files import ENDINGS, InputFile, find_files, is_data
-from lossworks.pipelines.readers.sheets import MAX_FILE_BYTES, check_size
+from lossworks.pipelines.readers.files import (
+    ENDINGS,
+    InputFile,
+    files_under,
+    find_files,
+    is_data,
+    is_template,
+    label_of,
+)
+from lossworks.pipelines.readers.limits import MAX_FILE_BYTES, check_size
 from lossworks.pipelines.run import RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.stages.judge import suite_files
@@ -43,15 +52,15 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
     files = {
         name: kept
         for name, found in listed.items()
-        if (kept := [f for f in found if not _is_template(f)])
+        if (kept := [f for f in found if not is_template(f.path, name)])
     }
-    every = [file for found in files.values() for file in found]
-    notes = _unused(project, {file.path for found in listed.values() for file in found})
+    every = [own for found in files.values() for file in found for own in file.with_details()]
+    notes = _unused(project, {file.path for file in every})
     if not every:
         raise DataError(
-            f"No data in {project / 'data'}. Add one named for its table, such as "
-            "triangles.csv or claims.xlsx, or start with `lossworks init` or `lossworks demo`."
-            + "".join(f"\n{note.step}: {note.message}" for note in notes)
+            f"No data in {project / 'data'}. Use `lossworks add FILE`, or put one there that is "
+            "named for its table, such as triangles.csv. `lossworks init` and `lossworks demo` "
+            "also start a project." + "".join(f"\n{note.step}: {note.message}" for note in notes)
         )
     for file in every:
         check_size(file.label, file.path.stat().st_size, MAX_FILE_BYTES)
@@ -63,17 +72,12 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
         path.relative_to(project).as_posix(): _hash(path)
         for path in (*user_views(project), *suite_files(project))
     }
-    whole = json.dumps([hashes, own, settings.in_force(), version("lossworks")], sort_keys=True)
+    whole = json.dumps(
+        [hashes, own, settings.in_force(), settings.typed(), version("lossworks")], sort_keys=True
+    )
     inputs = Inputs(files, stamps, hashes, hashlib.sha256(whole.encode()).hexdigest(), notes)
     inputs.check_unchanged()
     return inputs
-
-
-def _is_template(file: InputFile) -> bool:
-    """Whether it is a header that `lossworks init` wrote, with nothing filled in."""
-    if file.path.stat().st_size > 4096:
-        return False
-    return file.path.read_bytes().strip() == ",".join(INPUTS[file.table].by_name).encode()
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -89,13 +93,27 @@ def _hash(path: Path) -> str:
 def _unused(project: Path, used: set[Path]) -> list[RunNote]:
     folders = {parent for path in used for parent in path.parents}
     return [
-        RunNote(
-            f"data/{path.name}",
-            "warning",
-            f"Not read: it is named for no input table. {suggest(path.stem.lower(), INPUTS)}",
-        )
-        for path in sorted((project / "data").glob("*"))
-        if is_data(path)
-        and path not in used | folders
-        and (path.is_dir() or path.suffix.lower() in ENDINGS)
+        RunNote(label_of(project, path), "warning", _why_unused(path))
+        for path in _strays(project / "data", used, folders)
     ]
+
+
+def _strays(folder: Path, used: set[Path], used_folders: set[Path]) -> Iterator[Path]:
+    """A folder of which nothing is read is named once, and not each file in it."""
+    for path in sorted(p for p in folder.glob("*") if is_data(p) and p not in used):
+        if path in used_folders:
+            yield from _strays(path, used, used_folders)
+        elif path.is_dir():
+            yield from [path] * bool(files_under(path))
+        elif path.suffix.lower() in ENDINGS and not is_template(path, path.stem):
+            yield path
+
+
+def _why_unused(path: Path) -> str:
+    name = path.stem.lower()
+    if name in INPUTS or path.parent.name != "data":
+        return "Not read: no [[sources]] entry names it. `lossworks add` writes one."
+    return (
+        f"Not read: it is named for no input table. {suggest(name, INPUTS)} Or pass it to "
+        "`lossworks add`."
+    )

@@ -19,8 +19,9 @@ from lossworks.data_contracts.table import DATED
 from lossworks.pipelines.demo.commercial import simulate_book
 from lossworks.transforms.catalog import SECTIONS, STEPS, feeders_of, writers_of
 from lossworks.transforms.gate.checks import intake_of
-from lossworks.transforms.gate.headers import simplify, spellings
+from lossworks.transforms.gate.headers import spellings
 from lossworks.transforms.gate.intake import Intake
+from lossworks.transforms.gate.words import simplify
 from support import ROOT, Project
 
 AS_OF = date(2023, 12, 31)
@@ -314,7 +315,7 @@ def test_the_first_steps_give_the_same_from_frames(run_of, name):
 
 
 def test_every_public_function_is_among_the_steps_that_take_frames():
-    functions = {name for name in transforms.__all__ if name.islower()}
+    functions = {name for name in transforms.__all__ if name.islower()} - {"read_table"}
     assert functions <= {*FIRST_STEPS, *(step.name for step in CALLABLE)}
 
 

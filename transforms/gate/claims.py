@@ -8,15 +8,16 @@ from datetime import date
 
 import polars as pl
 
-from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.errors import Question, Unsettled
 from lossworks.data_contracts.table import LAST_YEAR, NIL
 from lossworks.transforms.calendar import SAME_RUN, stands_at
 from lossworks.transforms.gate.as_of import AsOf, Cut
 from lossworks.transforms.gate.formats import Survey
-from lossworks.transforms.gate.headers import simplify, spellings
+from lossworks.transforms.gate.headers import spellings
 from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
 from lossworks.transforms.gate.on_cover import on_cover
 from lossworks.transforms.gate.placeholders import in_one_case, without_placeholders
+from lossworks.transforms.gate.words import simplify
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources import balances, features
 from lossworks.transforms.sources.history import (
@@ -170,9 +171,13 @@ class Transactions(_Claims):
 
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
         """Keeps each header that names a position, for `doubts`."""
+        is_by_row = "recoveries" in survey.decided.get("measures", {}).values()
+        if is_by_row and rows.select(pl.sum("recoveries") < 0).collect().item():
+            survey.guesses.append("Recoveries are booked as negative amounts.")
+            rows = rows.with_columns(recoveries=0.0 - pl.col("recoveries"))
         known = spellings(self.table)
         headers = {known.get(simplify(text)): text for text in survey.grid.headers}
-        headers |= survey.source.columns.items()
+        headers |= survey.decided["columns"].items()
         return rows.with_columns(
             pl.lit(text.strip()).alias(SAID + name)
             for name in balances.POSITIONS["totals"]
@@ -193,14 +198,14 @@ class Transactions(_Claims):
     def finish(self, rows: pl.DataFrame, gate: Gate) -> pl.DataFrame:
         return with_case_reserve(balances.as_changes(rows, gate.transaction_amounts))
 
-    def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[str]:
+    def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[Question]:
         """A setting settles this, for a frame too, so it stops either."""
         if gate.transaction_amounts is not None:
             return []
         said = rows.select(pl.selectors.starts_with(SAID).max()).collect()
         headers = {column.name.removeprefix(SAID): column[0] for column in said if column[0]}
         if doubt := balances.doubt_changes(rows, headers):
-            raise DataError(doubt)
+            raise Unsettled(doubt)
         return []
 
     def assemble(self, rows: pl.LazyFrame, gate: Gate) -> pl.LazyFrame:

@@ -105,7 +105,9 @@ def settle_blanks(
         if found[name] == found["__rows"] > 0 and not f.column.required:
             typed = typed.drop(name, unread(name), strict=False)
         elif found[name] and f.column.blank_is_zero and name not in kept:
-            survey.guesses.append(f"{found[name]:,} blank cells of '{f.header}' are read as 0.")
+            # Where each row names its own measure, the others are blank by nature.
+            if not f.cell.startswith("__value"):
+                survey.guesses.append(f"{found[name]:,} blank cells of '{f.header}' are read as 0.")
             typed = typed.with_columns(pl.when(blanks[name]).then(0.0).otherwise(name).alias(name))
     if lacking := survey.table.lacks(typed.collect_schema().names()):
         raise DataError(
@@ -113,3 +115,11 @@ def settle_blanks(
             "Fill one in."
         )
     return typed
+
+
+def scaled(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
+    if survey.source.scale == 1:
+        return rows
+    present = rows.collect_schema()
+    money = [c.name for c in survey.table.columns if c.kind == "money" and c.name in present]
+    return rows.with_columns(pl.col(money) * survey.source.scale)

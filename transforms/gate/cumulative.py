@@ -6,7 +6,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.names import plain
-from lossworks.data_contracts.reserving.reserves import EXPOSURES, MEASURES
+from lossworks.data_contracts.reserving.reserves import AMOUNTS, EXPOSURES
 from lossworks.transforms.calendar import month_of
 from lossworks.transforms.segments import join_on
 
@@ -33,7 +33,7 @@ def merge_cells(rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
 
 def measures_in(rows: pl.DataFrame) -> list[str]:
-    return [name for name in MEASURES if name in rows.columns and rows[name].count()]
+    return [name for name in AMOUNTS if name in rows.columns and rows[name].count()]
 
 
 def _first_known(rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
@@ -60,7 +60,7 @@ def _describe_repeats(rows: pl.DataFrame, by: Sequence[str]) -> str:
     spare = [
         column
         for column in rows.columns
-        if column not in (*key, *MEASURES, *EXPOSURES, "source_file", "source_row")
+        if column not in (*key, *AMOUNTS, *EXPOSURES, "source_file", "source_row")
         and not column.startswith("__")
     ]
     cells = {c: repeated.select([*key, c]).n_unique() for c in spare}

@@ -1,5 +1,6 @@
 """Dates and periods as people write them."""
 
+import re
 from datetime import date
 
 import polars as pl
@@ -18,7 +19,7 @@ _GAP = r"[-/., ]*"
 _YEAR = r"(?<y>[0-9]{4}|[0-9]{2})"
 _DAY = r"(?<d>[0-9]{1,2})(?:st|nd|rd|th)?"
 _NAME = r"(?<m>[a-z]{3,9})"
-_LABEL = r"(?:(?:ay|fy|py|cy|uy|uw|ry) ?)?"
+_LABEL = r"(?:(?:ay|fy|py|cy|uy|uwy?|ry|x|(?:accident |policy )?year)[ _]?)?"
 _FIXED_ORDER = (
     r"(?<y>[0-9]{4})[-/.](?<m>[0-9]{1,2})[-/.](?<d>[0-9]{1,2})",
     r"(?<y>[0-9]{4})(?<m>[0-9]{2})(?<d>[0-9]{2})",
@@ -27,6 +28,9 @@ _FIXED_ORDER = (
     rf"(?<y>[0-9]{{4}}){_GAP}{_NAME}{_GAP}{_DAY}",
 )
 _PARTS = {"d": "(?<d>[0-9]{1,2})", "m": "(?<m>[0-9]{1,2})", "y": _YEAR}
+# The number may count months, quarters or half years.
+NUMBERED_PERIOD = r"(?<y>[0-9]{4})(?:[-/]0?|\.?0)(?<n>[1-4])"
+_SPLIT_YEAR = r"^(?:[a-z]{2} ?)?([0-9]{4}) ?[-/\u2013] ?(?:[0-9]{2})?([0-9]{2})$"
 _MONTH_LABELS = (
     r"(?<y>[0-9]{4})[-/m](?<m>[0-9]{1,2})",
     r"(?<y>[0-9]{4})\.?(?<m>[0-9]{2})",
@@ -42,7 +46,8 @@ def tidy(text: pl.Expr) -> pl.Expr:
     return (
         text.str.to_lowercase()
         .str.replace_all(r"\s+", " ")
-        .str.strip_chars(" '")
+        .str.strip_chars(" '*\u2020")
+        .str.replace(r"^([12])[, ]([0-9]{3})(?:\.0+)?$", "${1}${2}")
         .str.replace(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
         .str.replace(
             r"(?:t|,? |:)[0-9]{1,2}:[0-9]{2}[0-9:.]* ?(?:[ap]m)? ?(?:z|utc|[-+][0-9:]+)?$", ""
@@ -52,11 +57,17 @@ def tidy(text: pl.Expr) -> pl.Expr:
 
 
 def parse_dates(
-    texts: pl.Series, kind: Kind, order: DateOrder, pivot: int = 50, fiscal_start: int = 1
+    texts: pl.Series,
+    kind: Kind,
+    order: DateOrder,
+    pivot: int = 50,
+    fiscal_start: int = 1,
+    numbered_months: int = 1,
 ) -> pl.Series:
     """Tidied texts as dates, NULL where one is not a date in this order.
 
     An origin or a valuation may also be a period, which gives its first or its last day.
+    2023-02 is the second period of `numbered_months`.
     """
     text = pl.col("text")
 
@@ -90,6 +101,7 @@ def parse_dates(
                 rf"{_LABEL}{_YEAR}[- /]*{letter}(?<n>[1-4])",
                 rf"{letter}(?<n>[1-4])[- /']*{_LABEL}{_YEAR}",
                 rf"(?<n>[1-4]){letter}[- /']*{_YEAR}",
+                *[NUMBERED_PERIOD] * (length == numbered_months),
             ):
                 p = parts(pattern)
                 start = p["y"] * 12 + fiscal_start - 1 + (p["n"] - 1) * length
@@ -101,6 +113,45 @@ def parse_dates(
             for start, length in periods
         ]
     return pl.DataFrame({"text": texts}).select(pl.coalesce(options)).to_series()
+
+
+def any_period(texts: pl.Series, kind: Kind = "origin") -> pl.Series:
+    """Texts as they stand in a file, read in whichever order gives a date."""
+    tidied = pl.select(tidy(pl.lit(texts))).to_series()
+    return parse_dates(tidied, kind, "mdy").fill_null(parse_dates(tidied, kind, "dmy"))
+
+
+def are_months(texts: pl.Series) -> bool:
+    labels = "|".join(re.sub(r"\?<\w>", "?:", pattern) for pattern in _MONTH_LABELS)
+    return bool(texts.filter(texts.str.contains("[0-9]")).str.contains(f"^(?:{labels})$").all())
+
+
+def is_split_year(texts: pl.Series) -> pl.Series:
+    """As 2023-24 is."""
+    first, second = (texts.str.extract(_SPLIT_YEAR, n).cast(pl.Int32) for n in (1, 2))
+    return ((first + 1) % 100 == second).fill_null(False)
+
+
+def split_years_as_first(texts: pl.Series) -> pl.Series:
+    """Alone, 2010-11 is a month. Among others of its kind, it is the year that starts in 2010."""
+    is_split = is_split_year(texts)
+    is_month = texts.str.contains(r"^[0-9]{4}[-/][0-9]{2}$") & ~is_split
+    if is_split.sum() < 2 or is_month.sum() >= is_split.sum():
+        return texts
+    return texts.str.extract(_SPLIT_YEAR, 1).zip_with(is_split, texts)
+
+
+def numbered_months(texts: pl.Series, header: str) -> int:
+    """The months in a period such as 2023-02: years of only two or four are not of months."""
+    found = texts.str.extract_groups(f"^{NUMBERED_PERIOD}$").struct.unnest().drop_nulls()
+    if not found.height or found.height < texts.str.contains("[0-9]").sum():
+        return 1
+    numbers, years = set(found["n"]), found["y"].n_unique()
+    if numbers <= {"1", "2"} and ("half" in header.lower() or (years > 1 and len(numbers) == 2)):
+        return 6
+    # Januaries and Aprils alone may well be months.
+    is_quarters = "quarter" in header.lower() or (years > 1 and len(numbers) > 2)
+    return 3 if is_quarters and numbers & {"2", "3"} else 1
 
 
 def possible_orders(cells: pl.DataFrame, kind: Kind) -> dict[DateOrder, pl.Series]:

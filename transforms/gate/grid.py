@@ -1,8 +1,16 @@
 """A file or a frame as rows and columns, before any cell is interpreted."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
+
+from lossworks.data_contracts.table import Table
+from lossworks.transforms.gate.numbers import MARKS, is_blank, parse_number
+
+# This many rows show what a column holds.
+_SAMPLE_ROWS = 5_000
 
 
 @dataclass(frozen=True)
@@ -13,13 +21,24 @@ class Grid:
     headers: list[str]
     rows: pl.LazyFrame
     header_row: int
-    # The sheet's name and the rows above the header, which may say what a triangle holds.
+    # The rows above the header, which may say what it holds.
     titles: list[str] = field(default_factory=list)
     # True where the file's kind makes a point the natural decimal mark.
     point_is_usual: bool = True
     guesses: list[str] = field(default_factory=list)
     # A frame has no [sources] entry, so a message must not send its caller to one.
     is_frame: bool = False
+    file_name: str = ""
+    sheet: str | None = None
+    header_height: int = 1
+    # Words further up the sheet than its own titles, the nearest first.
+    headings: list[str] = field(default_factory=list)
+    # In a block, the column that labels the rows, and the columns of amounts.
+    side: int | None = None
+    across: range | None = None
+    warnings: list[str] = field(default_factory=list)
+    # How its text was written, as settings.
+    decided: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_table(cls, label: str, rows: pl.LazyFrame, is_frame: bool = False) -> "Grid":
@@ -39,6 +58,29 @@ class Grid:
     @property
     def header_place(self) -> str:
         return f"{self.label}, row {self.header_row}" if self.header_row else self.label
+
+    def fix(self, table: Table, setting: str, choices: str) -> str:
+        if self.is_frame:
+            return f"Pass it through read_table, with {setting} set to {choices}."
+        return f"Set sources.{table.name}.{setting} to {choices}."
+
+    def sample(self, positions: Iterable[int]) -> pl.DataFrame:
+        """The first rows of these columns as text, under their headers. A blank is NULL."""
+        texts = {self.headers[i].strip(): pl.col(cell(i)).cast(pl.String) for i in positions}
+        kept = (pl.when(~is_blank(text)).then(text).alias(name) for name, text in texts.items())
+        return self.rows.head(_SAMPLE_ROWS).select(kept).collect() if texts else pl.DataFrame()
+
+    def sample_amounts(self, positions: Iterable[int]) -> pl.DataFrame:
+        """Likewise as numbers, less the columns that hold something else."""
+        texts = self.sample(positions)
+        readings = [
+            texts.select(
+                parse_number(pl.nth(i), m).alias(name) for i, name in enumerate(texts.columns)
+            )
+            for m in MARKS
+        ]
+        amounts = max(readings, key=lambda read: sum(column.count() for column in read))
+        return pl.DataFrame([c for c in amounts if 2 * c.count() >= texts[c.name].count()])
 
     def fetch(self, source_rows: pl.Series) -> pl.DataFrame:
         """These rows as they were read. Only the stretch that holds them is parsed again."""

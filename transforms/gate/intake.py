@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.errors import Question
 from lossworks.data_contracts.table import Action, Table
 from lossworks.transforms.calendar import last_whole_month, months_of
 from lossworks.transforms.gate import headers
@@ -69,7 +70,7 @@ class Intake:
         """What can be worked out only once the bad rows are gone."""
         return rows
 
-    def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[str]:
+    def doubts(self, rows: pl.LazyFrame, gate: Gate, is_frame: bool) -> list[Question]:
         """Signs that the rows are not what they claim to be."""
         return []
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from lossworks.data_contracts.frames import Frame
 from lossworks.data_contracts.ratemaking.indication import ON_LEVEL_FACTORS
 from lossworks.data_contracts.reserving import reserves as contracts
 from lossworks.data_contracts.reserving import review as review_tables
-from lossworks.data_contracts.reserving.reserves import PRIOR_RESERVES, TRIANGLES
+from lossworks.data_contracts.reserving.reserves import ORIGIN_PREMIUMS, PRIOR_RESERVES, TRIANGLES
 from lossworks.data_contracts.sources import PREMIUMS
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import first_days, last_whole_month
@@ -38,6 +38,7 @@ from lossworks.transforms.reserving.methods.catalog import (
     runnable,
     skipped_methods,
 )
+from lossworks.transforms.reserving.origin_premiums import with_origin_premiums
 from lossworks.transforms.reserving.ranges import selected
 from lossworks.transforms.reserving.ranges import tables as risk_tables
 from lossworks.transforms.reserving.review import Review
@@ -50,6 +51,7 @@ from lossworks.transforms.reserving.selection import (
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import Results, gather
 from lossworks.transforms.segments import segment_columns
+from lossworks.transforms.sources.settings import Basis
 from lossworks.transforms.steps import Step
 
 
@@ -218,20 +220,23 @@ def _review(
     prior_reserves: pl.DataFrame | None,
     premiums: pl.DataFrame | None,
     on_level_factors: pl.DataFrame | None,
+    origin_premiums: pl.DataFrame | None,
     chosen: ReservingSettings,
 ) -> Reserves:
     by = segment_columns(chosen.segment_by, triangles.columns)
-    books = lay_out(triangles, by, chosen.origin_basis == "policy", chosen.pool_by)
-    segment_columns(chosen.pool_by, books[0].keys.columns)
+    triangles, unmatched = with_origin_premiums(triangles, origin_premiums, by)
     reviews = [
         Review(
             book,
-            chosen,
+            own,
             None if on_level_factors is None else book.align(on_level_factors, "reserving_factor"),
         )
-        for book in books
+        for rows, own in _on_each_basis(triangles, by, chosen)
+        for book in lay_out(rows, by, own.origin_basis == "policy", chosen.pool_by)
     ]
+    segment_columns(chosen.pool_by, reviews[0].book.keys.columns)
     notes = [
+        *unmatched,
         *risk_tables.check_draws(reviews),
         *skipped_methods(reviews),
         *check_judgments(reviews),
@@ -250,6 +255,20 @@ def _review(
     return Reserves(reviews, prior_reserves, premiums, basis, notes=notes)
 
 
+def _on_each_basis(
+    triangles: pl.DataFrame, by: list[str], chosen: ReservingSettings
+) -> list[tuple[pl.DataFrame, ReservingSettings]]:
+    """Unless the settings say what the origins are, each segment's own rows do."""
+    if "origin_basis" in chosen.model_fields_set or "origin_basis" not in triangles:
+        return [(triangles, chosen)]
+    stated = pl.col("origin_basis").filter(pl.col("origin_basis").is_in(get_args(Basis)))
+    basis = stated.max().over(by or pl.lit(0)).fill_null(chosen.origin_basis)
+    return [
+        (rows, chosen.model_copy(update={"origin_basis": name}))
+        for (name,), rows in triangles.group_by(basis, maintain_order=True)
+    ]
+
+
 def _earlier_diagonal(review: Review) -> list[Note]:
     as_of, valuation = review.settings.as_of, review.book.valuation
     if as_of is None or valuation >= last_whole_month(as_of):
@@ -265,7 +284,7 @@ RESERVE = Step(
     work=_review,
     settings=ReservingSettings,
     needs=(TRIANGLES,),
-    uses=(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS),
+    uses=(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS, ORIGIN_PREMIUMS),
     writes=(*contracts.RESULTS, *review_tables.RESULTS),
     segments_from=(TRIANGLES,),
     takes_entries=True,
@@ -277,6 +296,7 @@ def reserve(
     prior_reserves: Frame | None = None,
     premiums: Frame | None = None,
     on_level_factors: Frame | None = None,
+    origin_premiums: Frame | None = None,
     **settings: Any,
 ) -> Reserves:
     """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
@@ -286,4 +306,5 @@ def reserve(
         prior_reserves=prior_reserves,
         premiums=premiums,
         on_level_factors=on_level_factors,
+        origin_premiums=origin_premiums,
     )

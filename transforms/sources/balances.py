@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from lossworks.data_contracts.errors import Question
 from lossworks.data_contracts.table import NIL
 from lossworks.transforms.notes import Note
 from lossworks.transforms.sources.history import (
@@ -94,7 +95,7 @@ def _count_signs(rows: pl.LazyFrame) -> dict[str, int]:
     return by_feature.drop("feature").sum().collect().row(0, named=True)
 
 
-def doubt_changes(rows: pl.LazyFrame, headers: Mapping[str, str]) -> str | None:
+def doubt_changes(rows: pl.LazyFrame, headers: Mapping[str, str]) -> Question | None:
     """Why these cannot be changes. `headers` has, by column, any header that names a position."""
     signs = _count_signs(rows)
     never_falls = signs["takedowns"] <= _RARELY * signs["reserves"] and not signs["closed_at_nil"]
@@ -106,7 +107,8 @@ def doubt_changes(rows: pl.LazyFrame, headers: Mapping[str, str]) -> str | None:
         why = f"the header '{headers['paid']}' names a total to date, and it does not fall"
     else:
         return None
-    return f"claim_transactions look like balances, not changes: {why}. {_ADVICE}"
+    answers = tuple({"transaction_amounts": kind} for kind in ("balances", "totals", "changes"))
+    return Question(f"claim_transactions look like balances, not changes: {why}.", _ADVICE, answers)
 
 
 def _first(headers: Mapping[str, str], columns: tuple[str, ...]) -> str | None:

@@ -29,7 +29,7 @@ ORIGIN_DATES: dict[Basis, str] = {
     "report": "report_date",
 }
 # Systems fill the code of an ordinary claim with a blank, a zero or a no.
-_IS_CATASTROPHE = (
+IS_CATASTROPHE = (
     ~pl.col("catastrophe_code").str.contains(r"(?i)^(0*|-+|no?|n/?a|none|false|non.?cat.*)$")
 ).fill_null(False)
 _POSITION = (
@@ -132,7 +132,7 @@ def _positions(history: pl.DataFrame, latest: pl.DataFrame, chosen: ClaimSetting
     if chosen.claim_cap:
         measures |= {f"above_cap_{name}": pl.col(f"above_cap_{name}") for name in amounts}
     if "catastrophe_code" in columns:
-        is_coded = pl.lit(latest.select(_IS_CATASTROPHE).to_series().gather(rows["feature"]))
+        is_coded = pl.lit(latest.select(IS_CATASTROPHE).to_series().gather(rows["feature"]))
         for name in losses:
             measure = (
                 name.replace("net_", "net_catastrophe_")
@@ -140,6 +140,9 @@ def _positions(history: pl.DataFrame, latest: pl.DataFrame, chosen: ClaimSetting
                 else f"catastrophe_{name}"
             )
             measures[measure] = pl.when(is_coded).then(name).otherwise(0)
+        if chosen.claim_cap:
+            above = pl.coalesce(f"above_cap_{name}" for name in reversed(amounts))
+            measures["catastrophe_above_cap"] = pl.when(is_coded).then(above).otherwise(0)
     # One claim with an unknown amount makes its whole cell unknown.
     gaps = rows.select(value.has_nulls().alias(name) for name, value in measures.items())
     unknown = {f"unknown_{n}": value.is_null() for n, value in measures.items() if gaps[n][0]}

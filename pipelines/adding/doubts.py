@@ -1,0 +1,130 @@
+"""What a run takes on trust from a file in data/, and `add` asks about."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from lossworks.data_contracts.catalog import INPUTS
+from lossworks.data_contracts.errors import Question
+from lossworks.data_contracts.reserving.reserves import AMOUNTS
+from lossworks.pipelines.adding.part import Part
+from lossworks.pipelines.readers.read import Reading
+from lossworks.pipelines.readers.trial import Trial
+from lossworks.pipelines.settings import CheckSettings
+from lossworks.transforms.calendar import month_number, month_of
+from lossworks.transforms.gate.axes import valued_month
+from lossworks.transforms.gate.words import says, words_of
+
+# Paid to date falls only with a recovery or a correction, and in far fewer steps than this.
+_OFTEN = 0.2
+
+
+_KINDS = {"coverage", "cover", "cov", "feature", "suffix", "type", "peril", "head", "component"}
+
+
+def doubts_of(part: Part, trial: Trial, checks: CheckSettings) -> Iterator[Question]:
+    reading = trial.readings[0]
+    yield from _repeated_claims(part, trial, checks)
+    if part.table == "claims" and not part.is_typed:
+        yield from _paid_falls(part, reading)
+    if not INPUTS[part.table].is_triangle:
+        return
+    if not part.is_typed and part.headers:
+        yield from _has_no_diagonal(part, reading)
+    if "incremental" not in part.entry:
+        yield from _headed_as_increments(reading)
+    if "latest_diagonal" not in part.entry:
+        yield from _filled_below_diagonal(part, reading)
+
+
+def _paid_falls(part: Part, reading: Reading) -> Iterator[Question]:
+    named = [n for n in ("claim_id", "claimant", "line") if n in reading.rows.collect_schema()]
+    by_date = (
+        reading.rows.group_by(*named, "valuation_date").agg(pl.sum("paid")).sort("valuation_date")
+    )
+    steps = by_date.select(step=pl.col("paid").diff().over(named)).filter(pl.col("step") != 0)
+    if (steps.select((pl.col("step") < 0).mean()).collect().item() or 0) > _OFTEN:
+        dated = {"columns.transaction_date": reading.headers["valuation_date"]}
+        problem = (
+            f"{part.place}: paid often falls from one date to the next, as single payments would."
+        )
+        yield Question(problem, "", ({"table": "claim_transactions"} | dated, {"table": "claims"}))
+
+
+def _has_no_diagonal(part: Part, reading: Reading) -> Iterator[Question]:
+    """A list of claims may have an accident year and an age too: the claimant's."""
+    valued = valued_month(reading.rows.collect_schema())
+    ends = reading.rows.group_by("origin").agg(last=valued.max()).drop_nulls()
+    ages = pl.col("last") - month_of(pl.col("origin"))
+    is_even = (pl.col("last") == pl.max("last")) | (ages == ages.max())
+    count, share = ends.select(pl.len(), is_even.mean()).collect().row(0)
+    if count > 2 and share < 0.5:
+        problem = f"{part.place} has origins and ages, but its origins do not end on one diagonal."
+        yield Question(problem, "", ({"table": "claims"}, {"table": "triangles"}))
+
+
+def _repeated_claims(part: Part, trial: Trial, checks: CheckSettings) -> Iterator[Question]:
+    """Rows of one claim and date are its coverages or claimants, if a column says so."""
+    reading, broken = trial.readings[0], trial.verdicts[0].broken
+    rows, key = reading.rows.collect_schema(), ["claim_id", "valuation_date"]
+    if part.table != "claims" or "claimant" in rows or "duplicate_key" not in broken["rule"]:
+        return
+    own = [
+        name for name in reading.headers if name in rows and name not in INPUTS["claims"].by_name
+    ]
+    kinds = [name for name in own if _KINDS & set(words_of(name))]
+    is_apart = reading.rows.select(
+        pl.struct(*key, name).is_unique().all().alias(name) for name in kinds
+    )
+    telling = [reading.headers[column.name] for column in is_apart.collect() if column.item()]
+    count = broken.filter(rule="duplicate_key").height
+    if telling or count > checks.quarantined_rows * reading.row_count:
+        yield Question(
+            f"{part.place}: {count:,} rows share a claim number and a valuation date, but differ.",
+            "",
+            (
+                *({"columns.claimant": header} for header in telling),
+                {"computed.claimant": "source_row"},
+                {"table": "claim_transactions"},
+            ),
+            evidence=f"'{telling[0]}' tells the rows of one claim apart." if telling else "",
+        )
+
+
+def _headed_as_increments(reading: Reading) -> Iterator[Question]:
+    columns = reading.decided["columns"]
+    headers = [text for name, text in columns.items() if name in (*AMOUNTS, "value")]
+    said = [text for text in headers if says(text, "incremental")]
+    if said:
+        yield Question(
+            f"{reading.grid.label}: '{said[0]}' holds increments, but other columns do not say so.",
+            "",
+            ({"incremental": True}, {"incremental": False}),
+            evidence=f"The amounts are increments, from '{said[0]}'." * (said == headers),
+        )
+
+
+def _filled_below_diagonal(part: Part, reading: Reading) -> Iterator[Question]:
+    columns = reading.rows.collect_schema()
+    has_amount = pl.any_horizontal(
+        False, *(pl.col(name).is_not_null() for name in AMOUNTS if name in columns)
+    )
+    valued = valued_month(columns)
+    origins = (
+        reading.rows.filter(has_amount)
+        .group_by("origin")
+        .agg(last=valued.max(), cells=valued.n_unique())
+    )
+    ends = origins.drop_nulls().sort("origin").collect()
+    # On a true diagonal, the youngest origins all end on the same day.
+    if ends.height < 3 or ends["last"].tail(3).n_unique() < 3 or ends["cells"][-1] < 2:
+        return
+    is_future = ends["last"][-1] > month_number(date.today())
+    yield Question(
+        f"{part.place} is filled in below the diagonal, with projections or later actuals.",
+        "",
+        ({"latest_diagonal": "last_origin"}, {"latest_diagonal": "all"}),
+        evidence="The cells below the diagonal run into the future, so they are left out."
+        * is_future,
+    )
