@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossworks.models.arrays import Array, ratio, total
+from lossworks.models.arrays import Array, known_or, log, ratio, total
 
 
 @dataclass(frozen=True)
@@ -43,3 +43,19 @@ def credibility_weighted(needed: Array, complement: Array, z: Array) -> Array:
 def long_run_load(losses: Array, base: Array) -> Array:
     """Losses over their base, in all the origins that have one. Arrays are (origin, segment)."""
     return ratio(total(losses, 0, base > 0), total(base, 0, base > 0))
+
+
+def drifting_share(large: Array, ordinary: Array, time: Array, steepest: Array) -> Array:
+    """Loss above a fixed cap over loss below it, as a e^(b t): (origin, segment).
+
+    Trend carries more of each year's loss past the cap. b is fitted by Poisson likelihood between
+    0 and `steepest`, so that one large claim cannot set it.
+    """
+    known = ~np.isnan(large + ordinary) & (ordinary > 0)
+    large, ordinary = (np.where(known, amounts, 0) for amounts in (large, ordinary))
+    growth = np.linspace(0, 1, 61)[:, None, None] * steepest * (time - time.max())
+    expected = (ordinary * np.exp(growth)).sum(axis=1)
+    likelihood = (large * growth).sum(axis=1) - large.sum(axis=0) * log(expected)
+    best = known_or(likelihood, -np.inf).argmax(axis=0)
+    drift = np.exp(np.take_along_axis(growth, best[None, None], axis=0)[0])
+    return np.asarray(drift * known_or(ratio(large.sum(axis=0), (ordinary * drift).sum(axis=0)), 0))

@@ -618,6 +618,15 @@ def test_a_slight_deductible_leaves_a_quote_in_no_doubt():
     assert "net_of_other_deductibles" not in flags_of(own_deductible(1.0).deductible_quotes)
 
 
+def test_a_retro_on_first_dollar_cover_is_doubted_on_a_book_with_deductibles():
+    tables = charges(loss_limit=500.0, limited_loss=np.arange(600) / 2).tables()
+    tables |= {"claims": frame([CLAIM]), "policies": TERMS.with_columns(deductible=100.0)}
+    plan = {"loss_limit": 500.0, "size_group": "1", "charge_basis": "limited_table_m"}
+    assert "net_of_other_deductibles" in flags_of(retro(tables, **plan).retro_quotes)
+    on_the_book = retro(tables, policy_id="P", **plan).retro_quotes
+    assert "net_of_other_deductibles" not in flags_of(on_the_book)
+
+
 def test_only_limits_well_above_a_plans_own_leave_its_quote_in_no_doubt():
     assert "capped_by_policy_limits" in flags_of(own_retro(600).retro_quotes)
     assert "capped_by_policy_limits" not in flags_of(own_retro(1000).retro_quotes)

@@ -17,6 +17,7 @@ from lossworks.data_contracts.records import (
 from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES
 from lossworks.transforms.aggregate.settings import AggregateSettings
 from lossworks.transforms.calendar import DAYS_IN_YEAR
+from lossworks.transforms.findings import segment_name
 from lossworks.transforms.flags import inherit
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reconcile import reconcile, total_of
@@ -34,6 +35,9 @@ _CLAIM_COLUMNS = (
     *(*TERM, "cover_line", "cover_state", "claim_id", "occurrence_id"),
     *("accident_date", "loss", "to_date", "is_unreported", "developed"),
 )
+_YEAR = pl.col("period").dt.year().alias("year")
+# Among so many terms with losses, one has this share of a year's only with an outsize claim.
+_MANY_TERMS, _OUTSIZE = 30, 0.25
 _PERIOD = pl.col("policy_effective_date").alias("period")
 
 
@@ -84,6 +88,7 @@ def derive_risk_losses(
     ]
     risks = risks.with_columns(loss_basis=pl.lit(extract.basis().describe()))
     notes = [*terms.notes, *_unset_trends(developed, by, chosen)]
+    notes += _outsize_losses(risks, by, limits)
     rows = _at_each_limit(inherit(risks, selected_reserves), limits)
     return RiskLosses(RISK_LOSSES.published(rows), pl.concat(stated), notes=notes)
 
@@ -184,7 +189,10 @@ def _by_risk(
 
 def _with_expected(risks: pl.DataFrame, by: list[str], limits: dict[str, float]) -> pl.DataFrame:
     """Premium at its segment's loss ratio for the year, and that at the segment's mean claim."""
-    loss_ratio = (pl.sum("loss") / pl.sum("earned_premium")).over(*by, pl.col("period").dt.year())
+    overall = pl.sum("loss") / pl.sum("earned_premium")
+    of_year = overall.over(*by, _YEAR)
+    # A year with few expired terms may have no loss, though some was expected.
+    loss_ratio = pl.when(of_year > 0).then(of_year).otherwise(overall.over(by or pl.lit(0)))
     claims_per_loss = (pl.sum("__claims") / pl.sum("loss")).over(by or pl.lit(0))
     # Rounding keeps the order in which claims were added from moving a risk's size group.
     return (
@@ -195,6 +203,28 @@ def _with_expected(risks: pl.DataFrame, by: list[str], limits: dict[str, float])
         )
         .drop("__claims")
     )
+
+
+def _outsize_losses(risks: pl.DataFrame, by: list[str], limits: dict[str, float]) -> list[Note]:
+    """Loss above a limit raises a year's expected losses, and so spreads limited entry ratios."""
+    if not limits:
+        return []
+    excess = (pl.col("loss") - pl.max_horizontal(*limits)).max()
+    years = risks.group_by(segment_name(by).alias("segment"), _YEAR).agg(
+        excess=excess, share=excess / pl.sum("loss"), terms=(pl.col("loss") > 0).sum()
+    )
+    outsize = years.filter(pl.col("terms") >= _MANY_TERMS, pl.col("share") > _OUTSIZE)
+    return [
+        Note(
+            "warning",
+            f"One risk's loss above the limits is {share:.0%} of the {year} losses"
+            f"{f' of {segment}' if segment else ''}. It raises that year's expected losses, so "
+            "limited charges are too high. Supply risk_losses with your own expected_losses.",
+            segment,
+            amount,
+        )
+        for segment, year, amount, share, _ in outsize.sort("segment", "year").rows()
+    ]
 
 
 def _at_each_limit(risks: pl.DataFrame, limits: dict[str, float]) -> pl.DataFrame:

@@ -106,6 +106,8 @@ def _list_terms(ledger: pl.DataFrame, extract: Extract) -> pl.DataFrame:
         "risk_id",
         "written_premium",
         state=stated("cover_state"),
+        first_line="cover_line",
+        last_line="cover_line",
         term_end=pl.when("in_force").then(END),
         last_day=pl.when("in_force").then("last_day"),
         is_early=extract.began_before,
@@ -118,8 +120,9 @@ def _list_terms(ledger: pl.DataFrame, extract: Extract) -> pl.DataFrame:
     terms = sum_repeats(
         rows,
         TERM,
-        pl.min("risk_id", "valued_to"),
+        pl.min("risk_id", "valued_to", "first_line"),
         pl.max("term_end", "last_day", "is_early", "plan_line_unknown", "has_deductible"),
+        pl.max("last_line"),
         pl.sum("written_premium"),
         pl.when(pl.col("state").drop_nulls().n_unique() == 1).then(pl.max("state")),
     ).drop_nulls("term_end")

@@ -20,6 +20,8 @@ from lossworks.transforms.results import floats
 
 _START, _VALUED = pl.col("policy_effective_date"), pl.col("plan_valuation")
 _YEAR = 365
+# With fewer terms that have a loss, a line would mostly be set beside its own experience.
+_ENOUGH_TERMS = 20
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def experience_at(
     claims, later_claims = book.at(period, terms), book.latest(later)
     if development is None or plan.expected_loss_ratio is None:
         loss_ratio = _like_terms_ratio(period, claims, terms, book, plan)
-        later_ratio = _loss_ratios(later, later_claims, plan, pl.lit(0))
+        later_ratio = _loss_ratios(later, later_claims, terms, plan, pl.lit(0))
     else:
         # The plan sees only part of an ultimate loss ratio.
         loss_ratio = plan.expected_loss_ratio * development.share(period, _VALUED)
@@ -89,12 +91,21 @@ def experience_at(
     )
 
 
-def _loss_ratios(rows: pl.DataFrame, claims: pl.DataFrame, plan: OwnPlan, alike: pl.Expr) -> Array:
-    """For each term, the loss ratio of all the terms that are `alike`."""
+def _loss_ratios(
+    rows: pl.DataFrame, claims: pl.DataFrame, terms: Terms, plan: OwnPlan, alike: pl.Expr
+) -> Array:
+    """For each term, the loss ratio of all the terms that are `alike`, and of its own lines.
+
+    Beside a quick line, a slow one's late reporting would pass for good experience.
+    """
     term = rows["term"].to_numpy()
     by_term = np.bincount(claims["term"], limited(claims, plan), term.max(initial=0) + 1)
-    totals = rows.with_columns(loss=by_term[term], alike=alike).select(
-        pl.sum("loss", "written_premium").over("alike")
+    sums, of_lines = pl.sum("loss", "written_premium"), ("alike", "first_line", "last_line")
+    lines = terms.rows.select("first_line", "last_line")[term]
+    totals = rows.with_columns(*lines, loss=by_term[term], alike=alike).select(
+        pl.when((pl.col("loss") > 0).sum().over(of_lines) >= _ENOUGH_TERMS)
+        .then(sums.over(of_lines))
+        .otherwise(sums.over("alike"))
     )
     return ratio(floats(totals, "loss"), floats(totals, "written_premium"))
 
@@ -113,14 +124,14 @@ def _like_terms_ratio(
         age=age_at(_VALUED),
         is_overdue=(waited >= _YEAR).fill_null(False),
     )
-    found = np.array(_loss_ratios(period, claims, plan, pl.struct("age", "is_overdue")))
+    found = np.array(_loss_ratios(period, claims, terms, plan, pl.struct("age", "is_overdue")))
     for (age,), overdue in period.with_row_index().filter("is_overdue").group_by("age"):
         peers = terms.rows.filter(
             _START.dt.year().is_in(overdue["policy_effective_date"].dt.year().implode()),
             ~pl.col("is_early"),
             ~pl.col("is_late") | pl.col("term").is_in(overdue["term"].implode()),
         ).with_columns(plan_valuation=valued_at(age))
-        ratios = _loss_ratios(peers, book.at(peers, terms), plan, _START.dt.year())
+        ratios = _loss_ratios(peers, book.at(peers, terms), terms, plan, _START.dt.year())
         found[overdue["index"]] = ratios[peers["term"].search_sorted(overdue["term"])]
     return found
 

@@ -9,6 +9,7 @@ import polars as pl
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import own_columns
 from lossworks.models.arrays import Array, any_along, known_or, ratio
+from lossworks.models.ratemaking.indication import drifting_share
 from lossworks.models.ratemaking.trend import fit_trend, trend_factor
 from lossworks.transforms.flags import has_flag
 from lossworks.transforms.ratemaking.periods import month_point, origin_spans
@@ -28,6 +29,8 @@ _AMOUNTS = (
 # Years are fractions, so an origin that starts exactly at a bound needs this much room.
 _CRUMB = 1e-9
 
+# The share of loss above a fixed cap grows at most so many times as fast as claims do.
+_LEVERAGE = 3
 # The fitted trend, its standard error and so on, by measure and curve.
 TrendFits = dict[tuple[str, str], dict[str, Array]]
 
@@ -59,6 +62,16 @@ class OriginExperience:
     @property
     def on_level_premium(self) -> Array:
         return np.asarray(self.earned_premium * self.on_level_factor)
+
+    def large_shares(self, typed_trend: Array | float = 0) -> Array:
+        """Each origin's expected large losses over its ordinary ones."""
+        time = (self.start + self.end) / 2
+        sizes = known_or(
+            *(ratio(self.ordinary_losses, base) for base in (self.claim_count, self.exposure))
+        )
+        seen = fit_trend(time - time.max(), sizes, True, self.end - self.start)["trend"]
+        steepest = _LEVERAGE * np.fmax(known_or(seen, typed_trend), 0)
+        return drifting_share(self.large_losses, self.ordinary_losses, time, steepest)
 
     def within_latest(self, years: float) -> Array:
         return np.asarray(self.start >= self.end.max() - years - _CRUMB)
@@ -115,7 +128,11 @@ def _with_rate_levels(rows: pl.DataFrame, factors: pl.DataFrame | None) -> pl.Da
 def fit_trends(experience: OriginExperience, chosen: RatemakingSettings) -> TrendFits:
     fitted = experience.within_latest(chosen.trend_years or np.inf)
     time = np.where(fitted, (experience.start + experience.end) / 2, np.nan)
-    losses, exposure = experience.ordinary_losses * experience.loss_adjustment, experience.exposure
+    # The trend reaches large losses too, so it is fitted with their expected share put back.
+    shares = experience.large_shares()
+    uncapped = (1 + shares) / (1 + shares[-1])
+    losses = experience.ordinary_losses * experience.loss_adjustment * uncapped
+    exposure = experience.exposure
     series = {
         "frequency": ratio(experience.claim_count, exposure),
         "severity": ratio(losses, experience.claim_count),

@@ -17,7 +17,7 @@ from lossworks.data_contracts.ratemaking.indication import (
     RATEMAKING_EXPERIENCE,
     TREND_FITS,
 )
-from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
+from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio, total
 from lossworks.models.credibility.weighting import square_root_rule
 from lossworks.models.ratemaking.indication import Indication, credibility_weighted, long_run_load
 from lossworks.transforms.flags import Flags, flag_column, inherit, joined_flags
@@ -214,6 +214,7 @@ def _equation(
     typed_catastrophes = assumed.numbers(lambda s: s.catastrophe_load)
     large_losses = experience.large_losses * to_future
     seen_large_losses = known_or(long_run_load(large_losses, projected.losses), 0)
+    seen_large_losses *= _at_counted_years(method, experience, projected, assumed)
     fixed_of_premium = _converted(
         assumed.numbers(lambda s: s.fixed_expense_ratio), method.of_premium
     )
@@ -231,6 +232,19 @@ def _equation(
         variable_expense_ratio=assumed.numbers(lambda s: s.variable_expense_ratio),
         profit_ratio=assumed.numbers(lambda s: s.profit_ratio),
     )
+
+
+def _at_counted_years(
+    method: _Method,
+    experience: OriginExperience,
+    projected: Projected,
+    assumed: BySegment[RatemakingAssumptions],
+) -> Array:
+    """The share above the cap in the origins that are weighted, over that in all of them."""
+    shares = experience.large_shares(assumed.numbers(lambda s: s.loss_trend))
+    counted = method.weight * ratio(projected.losses, method.volume)
+    own, every = (ratio(total(shares * w, 0), total(w, 0)) for w in (counted, projected.losses))
+    return known_or(ratio(own, every), 1)
 
 
 def _by_method(

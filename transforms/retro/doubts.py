@@ -25,9 +25,10 @@ def doubt_quotes(
     ledger: pl.DataFrame | None,
     claim_extract: pl.DataFrame | None,
     by: list[str],
-    claims: pl.LazyFrame | None = None,
+    claims: pl.LazyFrame | None,
+    is_ground_up: pl.Series | bool,
 ) -> pl.DataFrame:
-    """`quotes` and `plans` have the same rows. `claims` is for plans on ground-up loss."""
+    """`quotes` and `plans` have the same rows."""
     if claim_extract is None:
         return quotes
     basis, has_alae = pl.col("charge_basis"), Extract(claim_extract).basis().include_alae
@@ -41,10 +42,18 @@ def doubt_quotes(
     if claims is not None:
         eliminated = _eliminated_shares(plans, claims, Extract(claim_extract).basis(), by)
         tests["net_of_other_deductibles"] = basis.is_in(_FROM_RISKS) & (
-            (eliminated > _MUCH_ELIMINATED) & plans["excess_ratio"].is_null()
+            (eliminated > _MUCH_ELIMINATED) & is_ground_up & plans["excess_ratio"].is_null()
         )
     found = flag_rows(quotes.with_columns(__before="flags"), tests)
     return found.with_columns(flags=joined_flags("flags", "__before")).drop("__before")
+
+
+def has_deductible(plans: pl.DataFrame, ledger: pl.DataFrame | None) -> pl.Series:
+    """Whether the policy that each plan names has one."""
+    if ledger is None or "deductible" not in ledger.columns:
+        return pl.repeat(False, plans.height, eager=True)
+    policies = ledger.filter(pl.col("deductible") > 0)["policy_id"]
+    return plans["policy_id"].is_in(policies.implode()).fill_null(False)
 
 
 def _capped_shares(plans: pl.DataFrame, ledger: pl.DataFrame | None, by: list[str]) -> pl.Series:

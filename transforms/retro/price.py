@@ -34,7 +34,7 @@ from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.results import Results
 from lossworks.transforms.retro import actuals, cash_flows
-from lossworks.transforms.retro.doubts import doubt_quotes
+from lossworks.transforms.retro.doubts import doubt_quotes, has_deductible
 from lossworks.transforms.retro.lookup import find_tables
 from lossworks.transforms.retro.quotes import quote_deductibles, quote_retros
 from lossworks.transforms.retro.settings import RetroSettings
@@ -91,6 +91,12 @@ def _price(
     by = segment_columns(chosen.segment_by, columns) if columns else []
     parts: dict[Table, list[pl.DataFrame]] = defaultdict(list)
 
+    def doubted(
+        quotes: pl.DataFrame, plans: pl.DataFrame, ground_up: pl.Series | bool
+    ) -> pl.DataFrame:
+        listed = claim_transactions if claims is None else claims
+        return doubt_quotes(quotes, plans, premium_ledger, claim_extract, by, listed, ground_up)
+
     def valued(quotes: pl.DataFrame, is_net: bool) -> list[pl.DataFrame]:
         if claim_extract is None:
             return []
@@ -103,7 +109,8 @@ def _price(
     if retro_plans is not None:
         plans = _complete(with_defaults(retro_plans, RETRO_PLANS), "loss_limit", plan_exposures, by)
         quotes = quote_retros(plans, find_tables(plans, tables), chosen)
-        parts[RETRO_QUOTES].append(doubt_quotes(quotes, plans, premium_ledger, claim_extract, by))
+        first_dollar = ~has_deductible(plans, premium_ledger)
+        parts[RETRO_QUOTES].append(doubted(quotes, plans, first_dollar))
         parts[RETRO_ADJUSTMENTS] += [
             actuals.adjust_retros(rows, chosen) for rows in valued(quotes, is_net=True)
         ]
@@ -117,9 +124,7 @@ def _price(
             with_defaults(deductible_plans, DEDUCTIBLE_PLANS), "deductible", plan_exposures, by
         )
         quotes = quote_deductibles(plans, find_tables(plans, tables))
-        listed = claim_transactions if claims is None else claims
-        doubted = doubt_quotes(quotes, plans, premium_ledger, claim_extract, by, listed)
-        parts[DEDUCTIBLE_QUOTES].append(doubted)
+        parts[DEDUCTIBLE_QUOTES].append(doubted(quotes, plans, True))
         parts[DEDUCTIBLE_SHARES] += map(actuals.share_deductibles, valued(quotes, is_net=False))
         if plan_patterns is not None:
             parts[PLAN_CASH_FLOWS].append(cash_flows.deductible_cash_flows(quotes, plan_patterns))

@@ -113,8 +113,11 @@ def sample_claims(sizes: pl.DataFrame, chosen: SeveritySettings) -> Sample:
     flags["all_censored"] = (claims.count > 0) & (claims.uncensored_count == 0)
     mean_alae = np.full(segments, np.nan)
     if "alae" in sizes.columns:
-        alae = floats(sizes, "alae")[rows]
-        mean_alae = ratio(claims.total(known_or(alae, 0)), claims.total(~np.isnan(alae)))
+        alae = floats(sizes, "alae")
+        # Claims that are defended and never paid have ALAE too, which the paid ones must carry.
+        unpaid = known_or(alae, 0) * floats(sizes, "count", 1) * marks["claims_left_out"]
+        spent = claims.total(known_or(alae[rows], 0)) + np.bincount(segment, unpaid, segments)
+        mean_alae = ratio(spent, claims.total(~np.isnan(alae[rows])))
     return Sample(keys, claims, None, claims.count, claims.floor, claims.largest, mean_alae, flags)
 
 

@@ -70,7 +70,7 @@ class SeverityAssumptions(Section):
     tail_threshold: Positive | None = None
     """Where empirical_pareto's tail starts. Default: the 90th percentile."""
     alae_per_claim: NotNegative | Literal["data"] = 0
-    """ALAE for each claim, or the mean in the data."""
+    """ALAE for each claim, or all the data's ALAE over its claims that have a loss."""
     alae_ratio: NotNegative = 0
     """ALAE as a share of limited loss and of alae_per_claim."""
     alae_inside_limit: bool = False

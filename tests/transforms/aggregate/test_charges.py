@@ -161,3 +161,23 @@ def test_size_groups_are_chosen_or_set():
     ]
     groups = build_table_m(risks, size_by="expected_claims", size_bands=[11]).size_groups
     assert groups["size_from", "size_to"].rows() == [(1, 10), (11, 100)]
+
+
+def test_an_outsize_claim_is_warned_of_and_a_loss_free_year_is_kept(project):
+    terms = [(f"P{n}", 2023) for n in range(40)] + [("Q", 2024)]
+    project.write(
+        "data/policies.csv",
+        "policy_id,effective_date,expiration_date,written_premium\n"
+        + "".join(f"{name},{year}-01-01,{year}-12-31,1000\n" for name, year in terms),
+    )
+    project.write(
+        "data/claims.csv",
+        "claim_id,policy_id,accident_date,valuation_date,paid,case_reserve\n"
+        + "".join(f"C{n},P{n},2023-05-01,2024-12-31,{100 if n else 6100},0\n" for n in range(40)),
+    )
+    project.settings(
+        "[claims]\ncomplete_from = 2023-01-01\n[aggregate]\nloss_limits = [1100]"
+    ).run()
+    assert "is 50% of the 2023 losses" in project.said()
+    expected = project.one("select expected_losses from risk_losses where risk_id = 'Q'")
+    assert expected == approx(10_000 / 41)

@@ -224,3 +224,21 @@ def test_a_plan_that_does_worse_than_no_mod_is_warned_of():
     plan = {"name": "ours", "kind": "no_split", "primary": {"k": 1e5}}
     found = rate_own_plans(terms, None, claims, plans=[plan], as_of=date(2025, 12, 31))
     assert "worse than no mod" in " ".join(found.findings["message"])
+
+
+def test_a_slow_line_is_not_credited_for_reporting_late():
+    """Each risk has its line's usual loss so far, so every mod is 1."""
+    rows = pl.DataFrame(
+        {"policy_id": f"{line}{n}", "line": line, "paid": paid}
+        for line, paid in (("slow", 200), ("quick", 600))
+        for n in range(25)
+    )
+    policies = rows.drop("paid").with_columns(
+        effective_date=date(2023, 1, 1), expiration_date=date(2024, 1, 1), written_premium=1000
+    )
+    claims = rows.with_columns(
+        claim_id="policy_id", accident_date=date(2023, 5, 1), valuation_date=date(2025, 6, 30)
+    )
+    plan = {"name": "ours", "kind": "no_split", "primary": {"k": 500}}
+    found = rate_own_plans(policies, claims, rating_date=date(2026, 1, 1), plans=[plan])
+    assert found.experience_mods["mod"].to_list() == [1] * 50

@@ -162,3 +162,23 @@ def test_policies_of_another_term_are_a_warning_until_the_term_is_set(project, m
     halves = terms.with_columns(expiration_date=pl.col("effective_date").dt.offset_by("6mo"))
     project.write("data/policies.csv", halves).run()
     assert project.said().count("run for 6 months") == count
+
+
+@pytest.mark.parametrize("trend", [0.08, "fitted"])
+def test_a_fixed_cap_hides_none_of_the_trend(trend):
+    """Pareto claims above a cap: the excess is a tenth of the loss in 2025, and less before."""
+    years = np.arange(2016, 2026)
+    whole = 700 * 1.08 ** (years + 0.5 - 2027.5)
+    experience = pl.DataFrame(
+        {
+            "origin": years,
+            "earned_premium": 1000.0,
+            "exposure": 10.0,
+            "ultimate": whole,
+            "large_losses": whole * 0.1 * 1.08 ** (years - 2025),
+        }
+    )
+    found = lw.indicate_rates(
+        experience, effective_date=date(2026, 7, 1), loss_trend=trend, variable_expense_ratio=0.3
+    )
+    assert found.rate_indications["indicated_change"].to_list() == approx([0, 0], abs=0.002)

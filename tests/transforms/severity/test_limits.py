@@ -334,3 +334,14 @@ def test_lag_weights_undo_the_lack_of_late_large_claims():
         claims, lag_weights=True, as_of=date(2023, 12, 31), basic_limit=100, limits=[]
     )
     assert factors(results, "empirical", "limited_severity") == approx([0.8 * 10 + 0.2 * 100])
+
+
+def test_paid_claims_carry_the_alae_of_those_that_were_only_defended():
+    losses = np.random.default_rng(0).lognormal(9, 1.5, 500)
+    sizes = pl.DataFrame({"loss": [*losses, *[0.0] * 500], "alae": 10_000.0})
+    settings = {"basic_limit": 100_000, "limits": [1_000_000], "models": ["lognormal"]}
+    found, typed = (
+        fit_severity(sizes, alae_per_claim=alae, **settings).increased_limit_factors["ilf"]
+        for alae in ("data", 20_000)
+    )
+    assert found.to_list() == approx(typed.to_list())
