@@ -46,7 +46,8 @@ ACCIDENT_DATE = Column(
     fallbacks=(
         *("injury date", "doi", "occurrence date", "date of occurrence", "incident date"),
         *("date of incident", "event date", "acc date", "accident dt", "loss dt", "date loss"),
-        *("date time of accident", "date occurred", "doa"),
+        *("date time of accident", "date occurred", "doa", "incurred date", "date incurred"),
+        *("date of claim", "claim date"),
     ),
 )
 EFFECTIVE_DATE = Column(
@@ -207,7 +208,17 @@ _CLAIM = (
         synonyms=("claim number", "claim no", "claim num", "claim ref"),
         fallbacks=(
             *("claim nbr", "claim nr", "claim reference", "clm no", "clm num", "clm nbr", "clm id"),
-            *("claim key", "file number", "file no", "claim"),
+            *(
+                "claim key",
+                "file number",
+                "file no",
+                "claim",
+                "loss number",
+                "loss no",
+                "case number",
+                "case no",
+            ),
+            *("occurrence number", "occurrence no", "incident number", "incident no"),
         ),
     ),
     replace(ACCIDENT_DATE, required=True),

@@ -93,7 +93,7 @@ _ORIGIN = replace(
     ),
     fallbacks=(
         *("period start", "uwy", "uy", "py", "year of account", "yoa", "report quarter", "aq"),
-        "year",
+        *("oy", "op", "year"),
     ),
 )
 _EARNED_PREMIUM = Column(

@@ -58,6 +58,10 @@ class _Block:
         return bool((~np.isnan(self.amounts)).mean() > 0.9)
 
     @property
+    def is_bare(self) -> bool:
+        return self.titled.block.header is None and self.titled.block.side is None
+
+    @property
     def own_words(self) -> str:
         return " ".join([self.titled.title, self.part.sheet])
 
@@ -80,6 +84,7 @@ def block_parts(file: InputFile, sheets: list[list[Titled]]) -> list[Part]:
     for block in blocks:
         _find_measure(block, file)
         block.part.skipped = block.part.skipped or _why_derived(block)
+    _read_inc_as_incurred(blocks)
     if all(block.part.skipped for block in blocks):
         _take_loss_ratios(blocks)
     _skip_copies([block for block in blocks if not block.part.skipped])
@@ -129,6 +134,16 @@ def _find_measure(block: _Block, file: InputFile) -> None:
             return
 
 
+def _read_inc_as_incurred(blocks: list[_Block]) -> None:
+    """Alone, "Inc" could be incremental. Beside "Paid", with amounts that last, it is not."""
+    if not any(block.measure == "paid" for block in blocks):
+        return
+    for block in (own for own in blocks if own.measure is None):
+        oldest = block.amounts[0][~np.isnan(block.amounts[0])]
+        if words_of(block.own_words) == ("inc",) and oldest.size and 2 * oldest[-1] > oldest.max():
+            block.measure, block.named_by = "reported", block.own_words.strip()
+
+
 def _why_derived(block: _Block) -> str:
     amounts, title = block.amounts, block.titled.title
     known = amounts[~np.isnan(amounts)]
@@ -141,11 +156,21 @@ def _why_derived(block: _Block) -> str:
     ) < _LARGEST_SHARE
     if is_fraction and (are_ratios or _falls_to_one(amounts)):
         return "its numbers are ratios"
+    if (known == 1).all():
+        return "it holds only ones"
+    if _is_only_future(amounts):
+        return "it holds only the cells below the diagonal"
     if is_derived(title) or says(title, "ceded"):
         return "its title says that it was worked out from others"
     if is_projected(title) and (block.is_square or not measure_in(title)) and block.fellows:
         return "its title says that it is a projection"
     return ""
+
+
+def _is_only_future(amounts: Array) -> bool:
+    """The youngest origin has the most cells, and none has its first."""
+    counts = (~np.isnan(amounts)).sum(axis=1)
+    return bool(np.isnan(amounts[:, 0]).all() and counts[-1] > counts[0] + 1)
 
 
 def _falls_to_one(amounts: Array) -> bool:
@@ -243,7 +268,7 @@ def _skip_working(blocks: list[_Block]) -> None:
         measures = {
             b.measure for b in blocks if b.part.sheet != block.part.sheet and not b.part.skipped
         }
-        if borrowed and block.measure in {None, *measures}:
+        if borrowed and block.measure in {None, "bulk_reserve", *measures}:
             block.part.skipped = "its sheet works from another's triangles"
         elif block.named_by not in block.part.titles:
             before = on_sheet[: on_sheet.index(block)]
@@ -261,6 +286,8 @@ def _skip_unnamed(blocks: list[_Block]) -> None:
         named = [b for b in on_sheet if b.named_by in b.part.titles and b.measure]
         if not is_own and any(block.measure in (None, other.measure) for other in named):
             block.part.skipped = "it does not say what it holds"
+        elif not is_own and block.is_bare and not all(other.is_bare for other in on_sheet):
+            block.part.skipped = "it has no origins and no title, beside a triangle that has"
         elif block.is_square and not is_own and not all(other.is_square for other in blocks):
             block.part.skipped = "it is no triangle, and does not say what it holds"
 

@@ -14,6 +14,7 @@ from lossworks.pipelines.readers.trial import Trial
 from lossworks.pipelines.settings import CheckSettings
 from lossworks.transforms.calendar import month_number, month_of
 from lossworks.transforms.gate.axes import valued_month
+from lossworks.transforms.gate.intake import Gate
 from lossworks.transforms.gate.words import says, words_of
 
 # Paid to date falls only with a recovery or a correction, and in far fewer steps than this.
@@ -23,11 +24,13 @@ _OFTEN = 0.2
 _KINDS = {"coverage", "cover", "cov", "feature", "suffix", "type", "peril", "head", "component"}
 
 
-def doubts_of(part: Part, trial: Trial, checks: CheckSettings) -> Iterator[Question]:
+def doubts_of(part: Part, trial: Trial, gate: Gate, checks: CheckSettings) -> Iterator[Question]:
     reading = trial.readings[0]
     yield from _repeated_claims(part, trial, checks)
     if part.table == "claims" and not part.is_typed:
         yield from _paid_falls(part, reading)
+    if part.table == "claim_transactions" and gate.transaction_amounts in ("balances", "totals"):
+        yield from _balances_of_several_kinds(part, reading)
     if not INPUTS[part.table].is_triangle:
         return
     if not part.is_typed and part.headers:
@@ -64,16 +67,35 @@ def _has_no_diagonal(part: Part, reading: Reading) -> Iterator[Question]:
         yield Question(problem, "", ({"table": "claims"}, {"table": "triangles"}))
 
 
+def _kind_columns(part: Part, reading: Reading) -> list[str]:
+    """The user's own columns that may tell a claim's coverages apart."""
+    rows, ours = reading.rows.collect_schema(), INPUTS[part.table].by_name
+    own = (name for name in reading.headers if name in rows and name not in ours)
+    return [name for name in own if _KINDS & set(words_of(name))]
+
+
+def _balances_of_several_kinds(part: Part, reading: Reading) -> Iterator[Question]:
+    """One coverage's balance would otherwise take the place of another's."""
+    if "claimant" in reading.rows.collect_schema():
+        return
+    for name in _kind_columns(part, reading):
+        kinds = reading.rows.group_by("claim_id").agg(kinds=pl.col(name).drop_nulls().n_unique())
+        if kinds.select(pl.max("kinds") > 1).collect().item():
+            header = reading.headers[name]
+            problem = (
+                f"{part.place}: a claim's rows differ in '{header}'. Has each its own balance?"
+            )
+            yield Question(problem, "", ({"columns.claimant": header}, {"claimant": "all"}))
+            return
+
+
 def _repeated_claims(part: Part, trial: Trial, checks: CheckSettings) -> Iterator[Question]:
     """Rows of one claim and date are its coverages or claimants, if a column says so."""
     reading, broken = trial.readings[0], trial.verdicts[0].broken
     rows, key = reading.rows.collect_schema(), ["claim_id", "valuation_date"]
     if part.table != "claims" or "claimant" in rows or "duplicate_key" not in broken["rule"]:
         return
-    own = [
-        name for name in reading.headers if name in rows and name not in INPUTS["claims"].by_name
-    ]
-    kinds = [name for name in own if _KINDS & set(words_of(name))]
+    kinds = _kind_columns(part, reading)
     is_apart = reading.rows.select(
         pl.struct(*key, name).is_unique().all().alias(name) for name in kinds
     )
@@ -120,11 +142,17 @@ def _filled_below_diagonal(part: Part, reading: Reading) -> Iterator[Question]:
     # On a true diagonal, the youngest origins all end on the same day.
     if ends.height < 3 or ends["last"].tail(3).n_unique() < 3 or ends["cells"][-1] < 2:
         return
-    is_future = ends["last"][-1] > month_number(date.today())
+    first_valued = valued.filter(pl.col("origin") == pl.max("origin")).min()
+    later = reading.rows.filter(valued > first_valued)
+    amounts = pl.selectors.by_name(AMOUNTS, require_all=False)
+    evidence = ""
+    if ends["last"][-1] > month_number(date.today()):
+        evidence = "The cells below the diagonal run into the future, so they are left out."
+    elif not later.select(pl.any_horizontal(amounts != 0).any()).collect().item():
+        evidence = "The zeros below the diagonal only fill out the square."
     yield Question(
         f"{part.place} is filled in below the diagonal, with projections or later actuals.",
         "",
         ({"latest_diagonal": "last_origin"}, {"latest_diagonal": "all"}),
-        evidence="The cells below the diagonal run into the future, so they are left out."
-        * is_future,
+        evidence=evidence,
     )

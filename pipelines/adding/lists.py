@@ -10,7 +10,7 @@ from lossworks.pipelines.adding.tables import header_of, names_in
 from lossworks.transforms.gate import dates
 from lossworks.transforms.gate.layouts.loss_parts import part_in
 from lossworks.transforms.gate.layouts.sheet import Rows, from_rows
-from lossworks.transforms.gate.words import says
+from lossworks.transforms.gate.words import says, words_of
 
 _CLAIMS, _TRANSACTIONS, _TRIANGLES = (
     INPUTS[n] for n in ("claims", "claim_transactions", "triangles")
@@ -59,6 +59,8 @@ def claims_or_transactions(part: Part, listed: Listed, by_headers: str) -> str:
         part.entry["columns"] = {"transaction_date": valued.strip()}
         part.evidence.append(f"'{change}' is a movement, so its rows are transactions.")
         return _TRANSACTIONS.name
+    if by_headers == _TRANSACTIONS.name:
+        _prefer_single_payments(part, headers)
     claim, booked = (header_of(_TRANSACTIONS, headers, n) for n in ("claim_id", "transaction_date"))
     if by_headers == _CLAIMS.name or claim is None or booked is None or not listed.cells.height:
         return by_headers
@@ -74,5 +76,26 @@ def claims_or_transactions(part: Part, listed: Listed, by_headers: str) -> str:
     return by_headers
 
 
+def _prefer_single_payments(part: Part, headers: list[str]) -> None:
+    """A ledger may show each payment beside the total so far."""
+    paid = [text for text in headers if part_in(text) == ("paid", "total")]
+    single = [text for text in paid if not {"cumulative", "itd"} & set(words_of(text))]
+    has_others = any((kind := part_in(text)) and kind[0] != "paid" for text in headers)
+    if len(paid) == 2 and len(single) == 1 and not has_others:
+        running = next(text for text in paid if text not in single)
+        part.entry |= {"columns": {"paid": single[0].strip()}, "ignore": [running.strip()]}
+        part.evidence.append(f"'{running}' is only the running total of '{single[0]}'.")
+
+
 def _names_change(header: str) -> bool:
     return says(header, "change") or says(header, "incremental")
+
+
+def is_by_claim(listed: Listed) -> bool:
+    """A triangle's origins start or end a month. Accidents fall on any day."""
+    header = header_of(_CLAIMS, listed.headers, "accident_date")
+    if header is None:
+        return False
+    days = dates.any_period(listed.column(header), "date").drop_nulls()
+    is_within = (days.dt.day() != 1) & (days != days.dt.month_end())
+    return 2 * int(is_within.sum()) > days.len()

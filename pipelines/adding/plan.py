@@ -15,6 +15,7 @@ from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import Part, same_place
 from lossworks.pipelines.adding.propose import NO_TABLE, pair_details, propose
 from lossworks.pipelines.adding.settle import Context, settle
+from lossworks.pipelines.adding.strays import pass_over_stray_lists, pass_over_unnamed_copies
 from lossworks.pipelines.adding.tables import USUAL
 from lossworks.pipelines.adding.units import to_one_unit
 from lossworks.pipelines.readers.excel import is_workbook, open_book
@@ -87,7 +88,10 @@ class _Planner:
         for part in plan.wanted:
             self._settle_first(part)
         self._find_segment_columns()
-        self._pass_over_stray_lists()
+        pass_over_stray_lists(
+            [p for p in plan.wanted if p.number not in answers.given], plan.wanted
+        )
+        pass_over_unnamed_copies(plan.wanted)
         self._hold(self._readable())
         self._name_lines()
         self._hold(question_incurred(self._of("triangles")))
@@ -241,34 +245,6 @@ class _Planner:
         )
         self.plan.shared["segment_by"] = wanted
         self._load_settings()
-
-    def _pass_over_stray_lists(self) -> None:
-        """A workbook's summaries have headers like a table's, and are not one."""
-        wanted = self.plan.wanted
-        for part in (p for p in wanted if p.headers and not self.answers.given.get(p.number)):
-            faults = [
-                *part.problems,
-                *(q.problem for q in part.questions if q.key.startswith(("columns.", "table"))),
-            ]
-            fellows = [
-                p
-                for p in wanted
-                if p.path == part.path and p.reading and not p.problems and p is not part
-            ]
-            is_sibling = any(p.headers == part.headers for p in fellows)
-            is_main = part.table in USUAL and not any(p.table in USUAL for p in fellows)
-            has_premium = any(
-                p.reading and "earned_premium" in p.reading.rows.collect_schema()
-                for p in fellows
-                if p.table == "triangles"
-            )
-            if part.table == "origin_premiums" and has_premium:
-                part.skipped = "the triangles have their own premium"
-            elif faults and fellows and not (is_sibling or is_main):
-                part.skipped = (
-                    faults[0].splitlines()[0].partition(": ")[2].rstrip(".")
-                    or "it is no whole table"
-                )
 
     def _hold(self, parts: list[Part]) -> None:
         """Reads again any whose entry has changed since it was read."""

@@ -8,9 +8,21 @@ from typing import Any
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, Question, suggest
 from lossworks.pipelines.adding.blocks import block_parts
-from lossworks.pipelines.adding.lists import Listed, claims_or_transactions, development_header
+from lossworks.pipelines.adding.lists import (
+    Listed,
+    claims_or_transactions,
+    development_header,
+    is_by_claim,
+)
 from lossworks.pipelines.adding.part import HIDDEN, Part
-from lossworks.pipelines.adding.tables import USUAL, describes_claims, fitting_tables, table_named
+from lossworks.pipelines.adding.premiums import beside_one_line, premium_parts
+from lossworks.pipelines.adding.tables import (
+    USUAL,
+    describes_claims,
+    fitting_tables,
+    names_in,
+    table_named,
+)
 from lossworks.pipelines.readers.files import InputFile, stem_of
 from lossworks.pipelines.readers.opening import is_parquet, open_grids
 from lossworks.pipelines.readers.text import look_at_text
@@ -26,6 +38,7 @@ from lossworks.transforms.gate.layouts.sheet import (
 )
 from lossworks.transforms.gate.layouts.titles import titled_blocks
 from lossworks.transforms.gate.source import Source
+from lossworks.transforms.gate.words import measure_in
 
 # With one of these, the user has said where the table is.
 _LOCATORS = ("range", "block", "block_number", "header_row", "header_rows", "last_row")
@@ -37,18 +50,20 @@ def propose(file: InputFile, answers: Mapping[str, Any], scratch: Path) -> list[
     """`answers` are those for every part."""
     given = {key: answers[key] for key in (*_LOCATORS, *_OF_TEXT) if key in answers}
     source, wanted = Source.parse({"files": [], **given}, "--set"), answers.get("table")
-    parts, blocks = [], []
+    parts, blocks, premiums = [], [], []
     for sheet in _sheets(replace(file, source=source), answers.get("sheet"), scratch):
         within = sheet.within(source.range) if source.range else sheet
         part = _list_on(file, within, source, wanted)
-        may_be_wide = wanted in (None, "triangles") and not _is_known_list(part)
+        may_be_wide = wanted in (None, "triangles") and not _is_known_list(part, sheet)
         if may_be_wide and given.keys() & {*_LOCATORS}:
             part.file, part.skipped = replace(file, table="triangles"), ""
         elif may_be_wide and (found := titled_blocks(sheet)):
             blocks.append(found)
+            premiums += premium_parts(file, found)
             continue
         parts.append(part)
-    return _in_sheet_order(file, [*parts, *block_parts(file, blocks)])
+    triangles = block_parts(file, blocks)
+    return _in_sheet_order(file, [*parts, *triangles, *beside_one_line(premiums, triangles)])
 
 
 def _in_sheet_order(file: InputFile, parts: list[Part]) -> list[Part]:
@@ -122,6 +137,10 @@ def _list_on(file: InputFile, sheet: Sheet, source: Source, wanted: str | None) 
 
 def _by_rows(part: Part, tables: list[str], rows: Rows, wanted: str | None) -> list[str]:
     listed = Listed(part.headers, rows[:MOST_ROWS])
+    if wanted is None and "triangles" in tables and is_by_claim(listed):
+        part.evidence.append("Its accidents fall on any day, so its rows are claims.")
+        is_ledger = "transaction_date" in names_in(INPUTS["claim_transactions"], part.headers)
+        tables = ["claim_transactions" if is_ledger else "claims"]
     if wanted is None and tables in (["claims"], ["claim_transactions"]):
         return [claims_or_transactions(part, listed, tables[0])]
     if (
@@ -138,11 +157,17 @@ def _by_rows(part: Part, tables: list[str], rows: Rows, wanted: str | None) -> l
     return tables
 
 
-def _is_known_list(part: Part) -> bool:
-    """Premium by year may as well be a column beside a triangle."""
+def _is_known_list(part: Part, sheet: Sheet) -> bool:
+    """Premium by year may as well be a column beside a triangle, and so may a list of workings."""
     fits = fitting_tables(part.headers)
-    is_whole = any(not fit.lacking and fit.table != "origin_premiums" for fit in fits)
-    return is_whole and not could_head_triangle(part.headers)
+    whole = [fit.table for fit in fits if not fit.lacking and fit.table != "origin_premiums"]
+    if whole == ["triangles"] and not all(part.headers) and _has_named_block(sheet):
+        return False
+    return bool(whole) and not could_head_triangle(part.headers)
+
+
+def _has_named_block(sheet: Sheet) -> bool:
+    return any(measure_in(b.title) for b in titled_blocks(sheet) if b.block.header is not None)
 
 
 def pair_details(parts: list[Part]) -> None:

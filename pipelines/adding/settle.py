@@ -39,7 +39,7 @@ def settle(part: Part, earlier: Mapping[str, Any], context: Context) -> None:
         if trial.is_whole and not any(
             question.key.startswith("columns.") for question in questions
         ):
-            questions += doubts_of(part, trial, context.checks)
+            questions += doubts_of(part, trial, context.gate, context.checks)
         if not any(_answer(part, question, earlier) for question in questions):
             break
     part.questions = [_with_ways_round(question, part) for question in questions]

@@ -22,6 +22,7 @@ _SHOWN = 12
 # One answer to these serves every part.
 _SHARED = (
     "first_origin",
+    "valuation_date",
     "date_order",
     "decimal",
     "fiscal_year_start",

@@ -28,7 +28,7 @@ _EITHER = ("development", "dev", "developmentperiod", "devyear", "developmentlag
 
 
 def names_development(header: str) -> bool:
-    return simplify(header) in ("dy", "cy") or axis_in(header) == "development"
+    return simplify(header) in ("dy", "cy", "dp", "dq") or axis_in(header) == "development"
 
 
 def choose_axis(grid: Grid, mapping: HeaderMap, source: Source) -> None:

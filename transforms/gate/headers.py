@@ -5,10 +5,20 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 
+import polars as pl
+
 from lossworks.data_contracts.errors import DataError, Question, Unsettled, suggest
 from lossworks.data_contracts.names import SOURCE_SUFFIX
 from lossworks.data_contracts.reserving.reserves import ORIGIN_PREMIUMS
-from lossworks.data_contracts.table import DATED, LAST_YEAR, NUMERIC, SOURCE_COLUMNS, Column, Table
+from lossworks.data_contracts.table import (
+    DATED,
+    LAST_YEAR,
+    NUMERIC,
+    SOURCE_COLUMNS,
+    Column,
+    Kind,
+    Table,
+)
 from lossworks.transforms.gate import dates
 from lossworks.transforms.gate.grid import Grid, cell
 from lossworks.transforms.gate.source import Source
@@ -19,6 +29,7 @@ from lossworks.transforms.gate.words import (
     says_net,
     simplify,
     without_unit,
+    words_of,
 )
 
 _STAND_INS = {"date": "2001-01-01", "origin": "2001"}
@@ -230,10 +241,14 @@ def _could_be(grid: Grid, column: Column, spare: Sequence[int]) -> list[str]:
         # Money varies more than a year or a code does.
         return [c.name for c in sorted(found, key=lambda c: -c.n_unique())]
     filled = [texts for texts in grid.sample(spare) if texts.count()]
-    if column.kind in DATED:
-        filled = [
-            texts
-            for texts in filled
-            if 2 * dates.any_period(texts, column.kind).count() > texts.count()
-        ]
-    return [texts.name for texts in filled]
+    return [c.name for c in filled if column.kind not in DATED or _holds_dates(c, column.kind)]
+
+
+def _holds_dates(texts: pl.Series, kind: Kind) -> bool:
+    """An amount would pass for a serial number, and a loss run has few valuations."""
+    days = dates.any_period(texts, kind)
+    is_amount = bool({"paid", "reserve", "incurred", "amount"} & set(words_of(texts.name)))
+    is_of_event = kind == "valuation" and (
+        axis_in(texts.name) == "origin" or 2 * days.n_unique() > days.count() > 3
+    )
+    return 2 * days.count() > texts.count() and not (is_amount or is_of_event)

@@ -15,7 +15,7 @@ _SPELLINGS = {
     "bulk": "bulk ibnr",
     "loss": "loss losses",
     "claim": "claim claims",
-    "count": "count counts cnt number numbers num noc",
+    "count": "count counts cnt ct number numbers num noc",
     "change": "change changes chg movement movements delta",
     "closed": "closed",
     "open": "open",
@@ -39,6 +39,31 @@ _MEANING = {word: meaning for meaning, words in _SPELLINGS.items() for word in w
 # A shorter piece would be found inside ordinary words.
 _PIECES = re.compile("|".join(sorted((w for w in _MEANING if len(w) > 2), key=len, reverse=True)))
 
+# French, Spanish, Portuguese, Italian and German, without accents. These are whole words only.
+_FOREIGN = {
+    "paid": "paye payes paiement paiements reglement reglements regles pagado pagados pagos "
+    "pagamentos pagati pagato zahlungen schadenzahlungen",
+    "incurred": "encourus incurrido incurridos incorridos schadenaufwand",
+    "reserve": "psap sap provisions pendiente pendientes pendentes reserva reservas riserve "
+    "schadenreserve",
+    "claim": "sinistre sinistres siniestro siniestros sinistros sinistri schaden",
+    "count": "nombre nombres cantidad quantidade anzahl",
+    "premium": "primes primas premios premi pramie pramien",
+    "earned": "acquises devengadas ganhos verdiente",
+    "cumulative": "cumule cumules cumulees acumulado acumulados cumulati kumuliert kumulierte",
+    "incremental": "incrementaux incrementales inkrementell inkrementelle",
+    "amount": "montant montants monto importe importo betrag",
+    "ultimate": "ultime ultimes",
+    "mean": "moyen moyenne promedio intensidad",
+    "frequency": "frequence frecuencia",
+    "accident": "survenance ocurrencia origen origine ocorrencia accadimento anfalljahr",
+    "underwriting": "souscription suscripcion zeichnungsjahr",
+    "development": "developpement desarrollo desenvolvimento sviluppo abwicklungsjahr",
+    "year": "annee annees ano anos anno jahr",
+    "period": "periode periodo delai",
+    "of": "de des du del di",
+}
+_MEANING |= {word: meaning for meaning, words in _FOREIGN.items() for word in words.split()}
 # Worked out from the amounts, so never the amounts themselves.
 _DERIVED = {
     *("ratio", "ratios", "percent", "percentage", "pct", "average", "averages", "avg", "mean"),
@@ -61,7 +86,19 @@ _PERIODS = {
     *("mth", "period", "periods", "date", "start", "of", "in"),
 }
 _OF_ORIGIN = {
-    *("accident", "acc", "origin", "occurrence", "loss", "injury", "incurral", "event", "cohort"),
+    *(
+        "accident",
+        "acc",
+        "origin",
+        "occurrence",
+        "occur",
+        "occ",
+        "loss",
+        "injury",
+        "incurral",
+        "event",
+        "cohort",
+    ),
     *("underwriting", "uw", "policy", "treaty"),
 }
 _OF_DEVELOPMENT = {"development", "dev", "lag", "delay", "maturity", "calendar", "cal", "claim"}
@@ -85,7 +122,15 @@ def words_of(text: str) -> tuple[str, ...]:
     """Its words, with each of the trade's abbreviations spelt one way."""
     text = unicodedata.normalize("NFKC", text).replace("NoC", "noc")
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text).lower()
-    text = re.sub(r"\bo/s\b", "os", text).replace("#", " count ").replace("%", " percent ")
+    text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).replace("_", " ")
+    text = re.sub(r"\bcharges?(?= (?:cumul|des? sinistre))", "incurred", text)
+    text = re.sub(r"\bdossier (?:a|par) dossier\b", "case", text)
+    text = re.sub(r"\bnon cumul\w*", "incremental", text)
+    text = (
+        re.sub(r"\bo/[sr]\b|\ba payer\b", "os", text)
+        .replace("#", " count ")
+        .replace("%", " percent ")
+    )
     text = re.sub(r"\bto[ _-]?date\b", "itd", text)
     text = re.sub(r"\bno\.? of\b", "count", re.sub(r"\bage[ _-]to[ _-]age\b", "ata", text))
     found: list[str] = []
@@ -131,9 +176,17 @@ def measure_in(text: str) -> str | None:
     if is_derived(text) or says(text, "ceded"):
         return None
     words = set(words_of(text))
+    # Among other words, "rpt" is as often a report.
+    if words == {"rpt"}:
+        return "reported"
     if words & {"count", "closed", "open"}:
         return _count_in(words)
-    stage, spoken = _stage_in(words), " ".join(words_of(text))
+    spoken = " ".join(words_of(text))
+    # "Reported loss and paid ALAE" is reported loss.
+    if "loss" in words and words & {"incurred", "reported"} and "paid expense" in spoken:
+        words.remove("paid")
+    # A note in brackets may say what incurred is made of.
+    stage = _stage_in(words) or _stage_in(set(words_of(text.partition("(")[0])) & {"incurred"})
     if "recovery" in words and "loss" not in words and not _leaves_out(spoken, "recovery"):
         return "recoveries" if stage in (None, "paid") else None
     if "expense" in words and not words & {"loss", "claim", "indemnity", "medical"}:

@@ -193,3 +193,45 @@ def test_payments_by_valuation_date_are_not_taken_for_totals(project):
     rows = [["A", "2023-03-01", f"{2023 + n}-12-31", paid] for n, paid in enumerate([900, 300, 50])]
     said = project.add(project.offer("x.csv", [header, *rows]), status=1)
     assert "--set table=claim_transactions" in said
+
+
+def test_a_list_with_a_year_and_an_age_is_still_a_loss_run(project):
+    head = ["eval_date", "dev age", "occurrence_number", "policy year", "loss_date", "total_paid"]
+    rows = [["2025-12-31", 24, n, 2024, f"2024-03-1{n}", 100] for n in range(1, 5)]
+    project.add(project.offer("a.csv", [head, *rows]))
+    project.run()
+    assert project.sql("select count(*), sum(paid) from claims").row(0) == (4, 400)
+
+
+def test_one_date_serves_every_sheet_and_no_sheet_of_claims_is_dropped_unasked(project):
+    form = FORMS["parts and totals"]
+    undated = [["Claim No", "Paid", "Reserve"], ["M1", 5, 6]]
+    other = [[f"X{row[0]}" if n else row[0], *row[1:]] for n, row in enumerate(loss_run(form, []))]
+    file = project.offer("a.xlsx", {"A": loss_run(form, []), "B": other, "C": undated})
+    said = project.add(file, status=1)
+    assert said.count("valuation_date=") == 1 and "--set 3.skip=true" in said
+    project.add(file, answers=["valuation_date=2025-12-31", "3.skip=true"])
+    project.run()
+    assert project.one("select sum(paid) from claims") == 2 * WHOLE[0]
+
+
+PAYMENT = ["claim_id", "accident_date", "transaction_date"]
+DAYS = [["A", "2024-03-14", day] for day in ("2024-05-16", "2025-05-16", "2025-06-17")]
+
+
+def test_a_running_total_beside_each_payment_is_left_out(project):
+    amounts = [(10, 10), (15, 25), (5, 30)]
+    rows = [[*day, *own] for day, own in zip(DAYS, amounts, strict=True)]
+    project.add(project.offer("a.csv", [[*PAYMENT, "payment_amount", "cumulative_paid"], *rows]))
+    project.run()
+    assert project.one("select sum(paid) from claim_features") == 30
+
+
+def test_each_coverage_may_have_its_own_total_to_date(project):
+    amounts = [("BI", 100), ("BI", 150), ("PD", 20)]
+    rows = [[*day, *own] for day, own in zip(DAYS, amounts, strict=True)]
+    file = project.offer("a.csv", [[*PAYMENT, "claim_type", "paid"], *rows])
+    assert "claim_type" in project.add(file, answers=["transaction_amounts=totals"], status=1)
+    project.add(file, answers=["transaction_amounts=totals", "columns.claimant=claim_type"])
+    project.run()
+    assert project.one("select sum(paid) from claim_features") == 170

@@ -64,6 +64,34 @@ BOTH = {
             (18, 0): titled("Reported", REPORTED),
         }
     },
+    "in French": {
+        "A": {
+            (0, 0): [["Règlements cumulés"], *wide(PAID, corner="Année de survenance")],
+            (9, 0): titled("Charge de sinistres (règlements + provisions)", REPORTED),
+        }
+    },
+    "in Spanish": {"Pagados": wide(PAID, corner="Año"), "Incurridos": wide(REPORTED)},
+    "with Inc beside Paid": {"Paid 1": wide(PAID), "Inc 1": wide(REPORTED)},
+    "beside the cells to come, and scratch work": {
+        "Paid": {(0, 0): wide(PAID), (12, 1): [[7 * x + 1 for x in r[1:]] for r in BODY]},
+        "Reported": wide(REPORTED),
+        "Sheet3": [["AY", *AGES], *([y, *[""] * len(r), *[2000] * (6 - len(r))] for y, *r in BODY)],
+    },
+    "long, beside a wide copy with no title": {
+        "Sheet1": wide(PAID),
+        "Sheet2": [
+            ["AY", "Age", "Paid", "Reported"],
+            *([*at, paid, cells(REPORTED)[at]] for at, paid in cells(PAID).items()),
+        ],
+    },
+    "beside a list of workings and a block of weights": {
+        "rpt": wide(REPORTED),
+        "A": {
+            (0, 0): titled("Cumulative paid claims ($000s)", PAID),
+            (0, 9): [["Age", "Accident Year", "Claim Size"], [12, 2020, 64], [12, 2020, 53]],
+            (10, 0): [["", *AGES], *([y, *[1] * len(row)] for y, *row in BODY)],
+        },
+    },
     "measures in rows": {
         "A": [
             ["AY", "Kind", *AGES],
@@ -117,6 +145,7 @@ PAID_ONLY = {
     "as an annual report has it": (turned([["", *LATER], *BODY]), []),
     "increments, titled": ([["Incremental"], ["AY", *AGES], *INCREMENTS], []),
     "long, by lag": ([["Acc Yr", "Dev Period", "Amount"], *LONG], []),
+    "long, by OP and DP": ([["OP", "DP", "ClaimsAmount"], *LONG], []),
     "long, with an odd header": ([["origin", "when", "paid"], *LONG], []),
     "long, by year's start": (
         [["origin", "development", "paid"], *([y, f"{y + k - 1}-01-01", a] for y, k, a in LONG)],
@@ -258,3 +287,29 @@ def test_it_shows_the_triangle_its_total_and_what_it_did_not_use(project):
     assert "paid: 4,800.00 on the latest diagonal" in said
     assert "2022 120 480 840 1,080 2023" in said
     assert "not used: 'Ultimate'" in said
+
+
+def test_premium_is_taken_from_a_table_above_the_triangles(project):
+    summary = [
+        ["Accident Year", "Written Premium", "Earned Premium"],
+        ["2019 and prior", 9100, 9000],
+        *([year, 2100, 2000] for year in range(2020, 2026)),
+        ["", 21700, 21000],
+    ]
+    project.add(project.offer("a.xlsx", {"A": {(0, 0): summary, (11, 0): titled("Paid", PAID)}}))
+    project.run()
+    assert project.one("select sum(earned_premium) from selected_reserves") == 12000
+
+
+def test_a_workbook_of_excel_97_is_read(project):
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Paid")
+    for i, row in enumerate(wide(PAID)):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(path := project.folder.parent / "old.xls")
+    project.add(path)
+    project.run()
+    assert project.cells("paid") == cells(PAID)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from lossworks.data_contracts.reserving.reserves import AMOUNTS
+from lossworks.data_contracts.reserving.reserves import AMOUNTS, ORIGIN_PREMIUMS
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS
 from lossworks.transforms.gate.formats import Survey
 from lossworks.transforms.gate.grid import cell
 from lossworks.transforms.gate.headers import HeaderMap, map_headers, require_columns
 from lossworks.transforms.gate.intake import Intake
 from lossworks.transforms.gate.layouts import measures, wide
+from lossworks.transforms.gate.layouts.blocks import PRIOR
 from lossworks.transforms.gate.layouts.bulk import includes_bulk
 from lossworks.transforms.gate.layouts.computed import add_computed
 from lossworks.transforms.gate.layouts.loss_parts import find_parts
@@ -40,6 +41,8 @@ def arrange(survey: Survey, intake: Intake, segment_by: Sequence[str]) -> Arrang
     intake.name_columns(survey, mapping)
     if table.is_triangle:
         survey, cells = _arrange_triangle(survey, mapping, cells)
+    elif table is ORIGIN_PREMIUMS and "origin" in mapping.positions:
+        survey = _without_prior_years(survey, mapping.positions["origin"])
     elif table is CLAIM_TRANSACTIONS and _has_one_amount(survey, mapping, cells):
         survey, cells = _arrange_ledger(survey, mapping, cells)
     cells = mapping.cells() | cells
@@ -67,6 +70,15 @@ def _with_parts(survey: Survey) -> tuple[Survey, dict[str, str]]:
     found = {"sums": sums | source.sums, "row_totals": parts.row_totals | source.row_totals}
     survey.decided.update({key: value for key, value in found.items() if value})
     return replace(survey, source=source.model_copy(update=found)), single
+
+
+def _without_prior_years(survey: Survey, origin: int) -> Survey:
+    """A row such as "2015 and prior" is no one origin's premium."""
+    label = pl.col(cell(origin)).cast(pl.String)
+    is_prior = label.str.contains(PRIOR.pattern).fill_null(False)
+    for text in survey.rows.filter(is_prior).select(label).collect().to_series():
+        survey.guesses.append(f"'{text}' is no one origin, so its row is left out.")
+    return replace(survey, rows=survey.rows.filter(~is_prior))
 
 
 def _with_valuation(survey: Survey) -> Survey:

@@ -26,7 +26,7 @@ _AGE_STEPS = (1, 3, 6, 12)
 _OLDEST_FIRST_AGE, _WIDEST_STEP = 120, 60
 # Captions, column numbers or a blank row may lie between a header and its first origin.
 _ROWS_BELOW_HEADER = 4
-_PRIOR = re.compile(r"(?i)\bprior\b|\bearlier\b|\bpre\W?\d|\bbefore\b|^\s*<")
+PRIOR = re.compile(r"(?i)\bprior\b|\bearlier\b|\bpre\W?\d|\bbefore\b|^\s*<")
 
 
 @dataclass(frozen=True)
@@ -143,15 +143,15 @@ def _under(cells: Cells, header: int, columns: range) -> Block | None:
         if np.isnan(values[header, side])
     ]
     for values, side in sides:
-        rows = _run_down(cells, values, header, side)
+        rows = run_down(cells, values, header, side)
         if len(rows) > 1 and _holds_amounts(cells, rows, columns):
             between = range(header + 1, rows.start)
-            prior = next((r for r in between if _PRIOR.search(cells.texts[r, side])), None)
+            prior = next((r for r in between if PRIOR.search(cells.texts[r, side])), None)
             return Block(rows, columns, header, side, prior)
     return None
 
 
-def _run_down(cells: Cells, values: Array, header: int, side: int) -> range:
+def run_down(cells: Cells, values: Array, header: int, side: int) -> range:
     labels = values[:, side]
     known = np.flatnonzero(~np.isnan(labels[header + 1 :])) + header + 1
     if len(known) < 2 or known[0] > header + _ROWS_BELOW_HEADER:

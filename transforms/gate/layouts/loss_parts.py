@@ -34,11 +34,25 @@ _STAGES: dict[Stage, set[str]] = {
 }
 _SHARES: dict[Share, set[str]] = {
     "expense": {"expense", "legal", "defense", "defence", "allocated", "litigation"},
-    "part": {"indemnity", "medical", "bi", "bodily", "pd", "property", "rehab", "voc", "comp"},
+    "part": {
+        *("indemnity", "medical", "bi", "bodily", "pd", "property", "rehab", "voc", "comp"),
+        *("ttd", "tpd", "ppd", "ptd", "wage", "wages", "disability"),
+    },
     "other": {"other"},
     "loss": {"loss"},
 }
-_ALSO = {"injury", "damage", "remaining", "current", "balance", "open", "received", "estimate"}
+_ALSO = {
+    "injury",
+    "damage",
+    "remaining",
+    "current",
+    "balance",
+    "open",
+    "received",
+    "estimate",
+    "held",
+    "applied",
+}
 _VOCABULARY = FILLERS.union(_ALSO, {"change"}, *_STAGES.values(), *_SHARES.values())
 # Parts explain a total if they add up to it on this share of the rows. The rest are slips.
 _MOST = 0.8

@@ -14,6 +14,7 @@ from lossworks.transforms.gate.layouts.sheet import Sheet, grid_of
 from lossworks.transforms.gate.source import Source
 from lossworks.transforms.gate.words import (
     amount_in,
+    axis_in,
     is_derived,
     is_projected,
     measure_in,
@@ -189,6 +190,9 @@ def _side_columns(cells: Cells, block: Block, room: range) -> dict[int, str]:
         )
         return {} if block.side is None else {block.side: above}
     headers = {c: _side_header(cells, block, c) for c in room if c not in block.columns}
+    # Further right, another column of origins or ages is of another table.
+    others = [c for c, text in headers.items() if c > block.columns.start and _is_axis(text)]
+    headers = {c: text for c, text in headers.items() if c < _table_start(cells, block, others)}
     has_cells = np.asarray(~cells.is_blank[block.rows.start : block.rows.stop].all(axis=0))
     sides = {
         c: text
@@ -197,6 +201,19 @@ def _side_columns(cells: Cells, block: Block, room: range) -> dict[int, str]:
     }
     assert block.side is not None
     return dict(sorted((sides | {block.side: _side_header(cells, block, block.side)}).items()))
+
+
+def _is_axis(header: str) -> bool:
+    return axis_in(header) is not None or simplify(header) in ("age", "ay")
+
+
+def _table_start(cells: Cells, block: Block, axes: list[int]) -> int:
+    """Where the table with these columns begins: after the last empty column before them."""
+    if not axes:
+        return cells.shape[1]
+    between = range(block.columns.stop, axes[0])
+    is_empty = cells.is_blank[block.top : block.rows.stop].all(axis=0)
+    return max((column for column in between if is_empty[column]), default=axes[0])
 
 
 def _side_header(cells: Cells, block: Block, column: int) -> str:
