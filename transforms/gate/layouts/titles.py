@@ -212,7 +212,7 @@ def _table_start(cells: Cells, block: Block, axes: list[int]) -> int:
     if not axes:
         return cells.shape[1]
     between = range(block.columns.stop, axes[0])
-    is_empty = cells.is_blank[block.top : block.rows.stop].all(axis=0)
+    is_empty = np.asarray(cells.is_blank[block.top : block.rows.stop].all(axis=0))
     return max((column for column in between if is_empty[column]), default=axes[0])
 
 
