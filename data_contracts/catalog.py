@@ -3,7 +3,7 @@
 from lossworks.data_contracts import aggregate, credibility, records, retro, runs, severity, sources
 from lossworks.data_contracts.experience import iso, mods
 from lossworks.data_contracts.ratemaking import indication, relativities
-from lossworks.data_contracts.reserving import reserves, review
+from lossworks.data_contracts.reserving import closes, reserves, review, selections
 from lossworks.data_contracts.table import Table
 
 # In checking order: a table comes after those that it links to.
@@ -12,6 +12,8 @@ _SUBJECTS = (
     records,
     reserves,
     review,
+    selections,
+    closes,
     severity,
     aggregate,
     retro,

@@ -20,6 +20,7 @@ HEADLINES = {
     "reinsurance_reserves": "ultimate",
     "reserve_cash_flows": "payment",
     "ulae_reserves": "unpaid_ulae",
+    "liabilities": "unpaid",
     "table_m": "charge",
     "retro_quotes": "basic_premium_factor",
     "deductible_quotes": "premium",
@@ -59,6 +60,8 @@ _NCCI = (pl.col("plan") == "ncci") & pl.col("mod").is_not_null()
 _RANGE = ("measure", "method")
 _ONCE = pl.col("correlation") == pl.min("correlation")
 
+_WALK = ("prior_ultimate", "change_of_basis", "experience", "re_estimation", "new_exposure")
+_IS_REINSURED = (pl.col("basis") == "net").any()
 TOTALS = (
     AddsUp(
         "paid and unpaid",
@@ -95,6 +98,20 @@ TOTALS = (
         ("origin",),
         blanks_allowed=True,
     ),
+    AddsUp(
+        "the steps of the walk",
+        Sum("ultimate_walk", pl.sum_horizontal(_WALK), pl.col("re_estimation").is_not_null()),
+        Sum("ultimate_walk", _ULTIMATE, pl.col("re_estimation").is_not_null()),
+        ("origin",),
+    ),
+    AddsUp(
+        "ceded and net",
+        Sum("liabilities", pl.col("unpaid"), pl.col("basis") != "gross"),
+        Sum("liabilities", pl.col("unpaid"), (pl.col("basis") == "gross") & _IS_REINSURED),
+        ("origin", "component"),
+        blanks_allowed=True,
+    ),
+    AddsUp("the allocated amounts", Sum("allocated_reserves", _ULTIMATE), _SELECTED, ("origin",)),
     AddsUp(
         "the blend's components",
         Sum("blend_weights", _ULTIMATE * pl.col("weight")),

@@ -122,6 +122,9 @@ def run(
         bool,
         typer.Option("--accept-changes", help="Do not check totals against the published run."),
     ] = False,
+    draft: Annotated[
+        bool, typer.Option("--draft", help="Keep the run and its report, and publish nothing.")
+    ] = False,
 ) -> None:
     """Check the data, run every analysis that it allows, and publish."""
     with _reporting():
@@ -131,20 +134,36 @@ def run(
             from lossworks.pipelines.job import Options
             from lossworks.pipelines.warehouse.layout import Warehouse
 
-            outcome = launch(
-                project, as_of.date() if as_of else None, Options(force, accept_changes), announce
-            )
+            options = Options(force, accept_changes, draft=draft)
+            outcome = launch(project, as_of.date() if as_of else None, options, announce)
         if outcome.unchanged:
             print(
                 f"Nothing has changed since run {outcome.run_id}, so no work was done. --force "
                 f"runs anyway."
             )
             return
-        summary = summarise(Warehouse(project))
+        summary = summarise(Warehouse(project), outcome.run_id)
         print("\n".join(summary.results), flush=True)
         for warning in summary.warnings:
             _warn(warning)
         print("\n".join(summary.next_steps))
+
+
+@app.command()
+def close(
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who books it.")],
+    run_id: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help="Default: the published run.")
+    ] = None,
+    project: Project = HERE,
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Kept with the close.")] = None,
+) -> None:
+    """Book a run, or a draft, as the close for its date."""
+    from lossworks.pipelines.commands.close import book_close
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        book_close(Warehouse(project), run_id, by, note, _warn)
 
 
 @app.command()
@@ -160,9 +179,13 @@ def demo(
     """Write an example project and run it."""
     with _reporting(), _progress() as announce:
         announce("write the example project")
+        from lossworks.pipelines.demo.close import close_last_year
         from lossworks.pipelines.demo.write import write_demo
 
         write_demo(folder, book.value, scale)
+        if book == Book.COMMERCIAL:
+            announce("close the year before")
+            close_last_year(folder)
     run(folder, force=True, accept_changes=True)
 
 
@@ -234,7 +257,7 @@ def export(
         str | None, typer.Option("--run", help="Export this kept run instead.")
     ] = None,
 ) -> None:
-    """Write Excel exhibits."""
+    """Write the review workbook, and the other Excel exhibits."""
     from lossworks.pipelines.commands.export import export_workbook
     from lossworks.pipelines.warehouse.layout import Warehouse
 
@@ -246,18 +269,24 @@ def export(
 
 @app.command()
 def runs(project: Project = HERE) -> None:
-    """List the kept runs."""
+    """List the kept runs and drafts."""
     from lossworks.pipelines.commands.output import print_table
     from lossworks.pipelines.warehouse.history import list_runs
     from lossworks.pipelines.warehouse.layout import Warehouse
 
     with _reporting():
-        kept = list_runs(Warehouse(project))[
-            "run_id", "as_of", "started_at", "version", "published"
-        ]
+        kept = list_runs(Warehouse(project))
     rows = [
-        (run, as_of, f"{at:%Y-%m-%d %H:%M:%S}", v, "published" * live)
-        for run, as_of, at, v, live in kept.rows()
+        (
+            *(
+                run["run_id"],
+                run["as_of"],
+                f"{run['started_at']:%Y-%m-%d %H:%M:%S}",
+                run["version"],
+            ),
+            ", ".join(state for state in ("published", "draft", "closed") if run[state]),
+        )
+        for run in kept.iter_rows(named=True)
     ]
     print_table(["run_id", "as_of", "started (UTC)", "version", ""], rows)
 
@@ -276,8 +305,7 @@ def diff(
 
     with _reporting():
         warehouse = Warehouse(project)
-        published = warehouse.require_published()
-        later = warehouse.find_run(new) if new else published
+        later = warehouse.named_or_published(new)
         earlier = warehouse.find_run(old) if old else run_before(warehouse, later)
         print_diff(warehouse.run(earlier), warehouse.run(later), limit)
 
@@ -306,7 +334,7 @@ def prune(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
 ) -> None:
-    """Delete old runs, as the retention settings say. The published run always stays."""
+    """Delete old runs, as the retention settings say. The published run and closes stay."""
     from lossworks.pipelines.settings import load_settings
     from lossworks.pipelines.warehouse.history import prune_runs
     from lossworks.pipelines.warehouse.layout import Warehouse

@@ -19,7 +19,7 @@ from lossworks.pipelines.stages.inputs import Inputs, gather_inputs
 from lossworks.pipelines.stages.judge import enforce, judge
 from lossworks.pipelines.stages.report import write_report
 from lossworks.pipelines.warehouse.layout import Warehouse
-from lossworks.pipelines.warehouse.publish import publish, repair, writing
+from lossworks.pipelines.warehouse.publish import keep, publish, repair, writing
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Options:
     force: bool = False
     accept_changes: bool = False
     quiet_seconds: float = 0
+    draft: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,8 @@ def run_job(project: Path, settings: Settings, options: Options, executor: Execu
             "find inputs", gather_inputs, project, settings, options.quiet_seconds
         )
         published = warehouse.published()
-        if (
-            published
-            and not options.force
-            and record.fingerprint(warehouse.run(published)) == inputs.fingerprint
-        ):
+        must_run = options.force or options.draft
+        if published and not must_run and record.is_current(warehouse, published, inputs):
             repair(warehouse, published)
             return Outcome(published, unchanged=True)
         run = _start(project, settings, record.new_run_id(started), warehouse.staging)
@@ -71,8 +69,11 @@ def run_job(project: Path, settings: Settings, options: Options, executor: Execu
             analysed,
             started,
         )
-        executor.stage("write the report", write_report, run, last)
-        executor.stage("publish", publish, warehouse, run.run_id, run.folder)
+        executor.stage("write the report", write_report, run, last, options.draft)
+        if options.draft:
+            executor.stage("keep the draft", keep, run.folder, warehouse.drafts / run.run_id)
+        else:
+            executor.stage("publish", publish, warehouse, run.run_id, run.folder)
     return Outcome(run.run_id, unchanged=False)
 
 

@@ -95,6 +95,8 @@ class ProjectSettings(Section):
     """Columns that define a segment. Default: line where that column exists, else one segment."""
     fiscal_year_start: int = Field(default=1, ge=1, le=12)
     """The month in which a year starts. A year is named for the calendar year of its start."""
+    units: str | None = None
+    """What amounts are in, such as "thousands of dollars". It labels the exhibits."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     """The seed of every simulation."""
     sources: dict[str, Annotated[list[Source], BeforeValidator(listed)]] = Field(

@@ -1,74 +1,24 @@
-"""The top of the page: the answer, what moved, and what needs attention."""
+"""The first section of the page: what needs attention, the liability, and what moved."""
 
 import polars as pl
 
 from lossworks.data_contracts.names import own_columns
-from lossworks.reports.panels import Group, Json
+from lossworks.reports.exhibits import (
+    liabilities_by,
+    ranked_segments,
+    walk_steps,
+    walk_title,
+    with_total,
+)
+from lossworks.reports.headline import Totals
+from lossworks.reports.panels import Group
 from lossworks.reports.stored import Stored
-from lossworks.transforms.results import known_sum
 from lossworks.transforms.segments import join_on
 
-_MOST_FINDINGS = 25
-# The headline range stops here; higher quantiles are for capital, not for a range of estimates.
-_HIGHEST_SHOWN = 0.95
+_MOST_FINDINGS, _MOST_SEGMENTS = 25, 15
 
 
-def _total(run: Stored, column: str) -> float | None:
-    total: float | None = run["selected_reserves"].select(known_sum(column)).collect().item()
-    return total
-
-
-def figures(run: Stored, previous: Stored | None) -> list[Json]:
-    """The reserve with its range and its change or, where there is none, the mods."""
-    column, title = "unpaid", "Unpaid claims"
-    if _total(run, column) is None:
-        column, title = "ibnr", "IBNR"
-    if (total := _total(run, column)) is None:
-        return _mods_figure(run)
-
-    lacking = run["selected_reserves"].select(pl.col(column).null_count()).collect().item()
-    detail = f"Of an ultimate of {_total(run, 'ultimate'):,.0f}"
-    if lacking:
-        detail = f"Leaves out {lacking:,} origins with no estimate"
-    was = None if previous is None else _total(previous, column)
-    change, since = "n/a", "No earlier run has a reserve"
-    if was is not None:
-        change, since = f"{total - was:+,.0f}", f"From {was:,.0f}"
-    return [
-        {"id": "reserve", "title": title, "value": f"{total:,.0f}", "detail": detail},
-        *_range_figure(run, column),
-        {"id": "change", "title": "Change since the last run", "value": change, "detail": since},
-    ]
-
-
-def _range_figure(run: Stored, column: str) -> list[Json]:
-    points = run["book_quantiles"].drop_nulls(column).sort("probability").collect()
-    if (inner := points.filter(pl.col("probability") <= _HIGHEST_SHOWN)).height > 1:
-        points = inner
-    if points.height < 2:
-        return []
-
-    low, high = points.row(0, named=True), points.row(-1, named=True)
-    detail = f"Percentiles {100 * low['probability']:g} to {100 * high['probability']:g}"
-    if (middle := points.filter(probability=0.5)).height:
-        detail += f", with a median of {middle[column].item():,.0f}"
-    if run.count("selected_totals") > 1:
-        detail += f", at a correlation of {low['correlation']:g} between segments"
-    if low["segments_left_out"]:
-        detail += f". Takes {low['segments_left_out']:,} segments with no range as certain"
-    value = f"{low[column]:,.0f} to {high[column]:,.0f}"
-    return [{"id": "range", "title": "Range", "value": value, "detail": detail}]
-
-
-def _mods_figure(run: Stored) -> list[Json]:
-    if not (risks := run.count("experience_mods")):
-        return []
-    rated = run["experience_mods"].select(pl.col("mod").count()).collect().item()
-    detail = f"{risks - rated:,} more not rated"
-    return [{"id": "mods", "title": "Mods", "value": f"{rated:,}", "detail": detail}]
-
-
-def summary(run: Stored, previous: Stored | None) -> Group:
+def summary(run: Stored, previous: Stored | None, last_close: pl.DataFrame) -> Group:
     group = Group("Summary")
     attention = run["findings"].filter(pl.col("severity") != "note")
     count = attention.select(pl.len()).collect().item()
@@ -79,19 +29,71 @@ def summary(run: Stored, previous: Stored | None) -> Group:
         ),
     )
     if run.count("selected_reserves"):
-        totals = run.reserve_totals().collect()
-        if previous is not None:
-            group.table("What moved most", _reserves_moved(totals, previous))
-        largest = totals.drop("origins_without_estimate").sort(
-            "ultimate", descending=True, nulls_last=True, maintain_order=True
-        )
-        group.table(
-            "Reserves by segment" + f": the largest 15 of {totals.height:,}" * (totals.height > 15),
-            largest.head(15).lazy(),
-        )
+        _show_reserves(group, run, previous, last_close)
     if previous is not None:
         group.table("Mods that moved most", _mods_moved(run, previous))
     return group
+
+
+def _show_reserves(
+    group: Group, run: Stored, previous: Stored | None, last_close: pl.DataFrame
+) -> None:
+    by, totals = run.segments("selected_reserves"), run.reserve_totals().collect()
+    if run.count("liabilities"):
+        whole = liabilities_by(run, "basis").with_columns(pl.col("basis").str.to_titlecase())
+        group.table("The whole liability", whole.lazy(), note=run.loss_basis())
+    if last_close.height:
+        group.table(f"From the close at {last_close['as_of'][0]} to now", _bridge(run, last_close))
+    elif previous is not None:
+        group.table("What moved most since the last run", _reserves_moved(totals, previous))
+    if run.count("reserve_changes"):
+        title = walk_title(run["ultimate_walk"].head(1).collect())
+        ranked = _largest(ranked_segments(run), by)
+        note = "At stake adds up each origin's development or its experience, without sign."
+        group.table(f"{title}: segments that need a look", ranked, total=bool(by), note=note)
+    largest = totals.drop("origins_without_estimate").sort(
+        "ultimate", descending=True, nulls_last=True, maintain_order=True
+    )
+    group.table("Loss reserves by segment", _largest(largest, by), total=bool(by))
+
+
+def _largest(rows: pl.DataFrame, by: list[str]) -> pl.LazyFrame:
+    """The first few segments, and one row for the rest, so that the total is the book's."""
+    if rows.height <= _MOST_SEGMENTS:
+        return rows.lazy()
+    rest = with_total(rows.slice(_MOST_SEGMENTS), by[0]).tail(1)
+    rest = rest.with_columns(pl.lit(f"{rows.height - _MOST_SEGMENTS:,} others").alias(by[0]))
+    return pl.concat([rows.head(_MOST_SEGMENTS), rest], how="vertical_relaxed").lazy()
+
+
+def _bridge(run: Stored, last_close: pl.DataFrame) -> pl.LazyFrame:
+    """From the unpaid total of then to that of now. Nothing, unless every step of it is known."""
+    then, now = Totals.of_close(last_close), Totals.of_run(run)
+    on = [*run.segments("ultimate_walk"), "origin"]
+    both = run["ultimate_walk"].join(
+        run["selected_reserves"].select(*on, "paid"), on=on, nulls_equal=True
+    )
+    walk = both.drop_nulls(["ultimate", "paid", "prior_paid"]).collect()
+    if then.unpaid is None or now.unpaid is None or not walk.height:
+        return pl.LazyFrame()
+    sums = walk.select(pl.selectors.float().sum()).row(0, named=True)
+    moves = {text: sums[name] for name, text in list(walk_steps(True).items())[1:-1]}
+    moves["Paid since"] = sums["prior_paid"] - sums["paid"]
+    others = {
+        "Segments and origins in only one of the two": now.unpaid
+        - then.unpaid
+        - sum(moves.values())
+    }
+    start, end = then.unpaid, now.unpaid
+    if then.liability is not None and now.liability is not None:
+        start, end = then.liability, now.liability
+        others["Change in ALAE, ULAE, recoveries and loss above any cap"] = (
+            end - now.unpaid - (start - then.unpaid)
+        )
+    steps = moves | {text: amount for text, amount in others.items() if abs(amount) >= 0.5}
+    what = "Unpaid" if then.liability is not None else "Unpaid loss"
+    rows = {f"{what} then": start, **steps, f"{what} now": end}
+    return pl.LazyFrame({"step": list(rows), "Amount": list(map(float, rows.values()))})
 
 
 def _reserves_moved(totals: pl.DataFrame, previous: Stored) -> pl.LazyFrame:

@@ -23,18 +23,24 @@ function written(value, places) {
 }
 
 function drawTable(box, panel, rows) {
-  const table = add(box, "table");
-  const style = (n, text) => (panel.places[n] !== null ? "number" : text.length < 12 ? "short" : "");
+  const table = add(box, "table", "", panel.total ? "totalled" : "");
+  // Another segment may have ages or methods that this one lacks.
+  const filled = panel.headings.map((_, n) => n).filter((n) => rows.some((row) => row[n] !== null));
+  if (filled.length < 5 && !panel.columns.includes("what")) table.classList.add("narrow");
+  const isNumber = (n) => panel.places[n] !== null || (panel.factors && n > 0);
+  const style = (n, text) => (isNumber(n) ? "number" : text.length < 12 ? "short" : "");
   const head = add(add(table, "thead"), "tr");
-  panel.headings.forEach((text, n) => add(head, "th", text, style(n, text)));
+  for (const n of filled) add(head, "th", panel.headings[n], style(n, panel.headings[n]));
   const body = add(table, "tbody");
   for (const row of rows) {
-    const line = add(body, "tr");
-    row.forEach((value, n) => {
-      const text = written(value, panel.places[n]);
-      add(line, "td", text, style(n, text));
-    });
+    const line = add(body, "tr", "", panel.factors && row[0] === "Selected" ? "selected" : "");
+    for (const n of filled) {
+      const text = written(row[n], panel.places[n]);
+      if (panel.factors && text.startsWith(panel.factors)) add(add(line, "td", "", "number"), "s", text.slice(1));
+      else add(line, "td", text, style(n, text));
+    }
   }
+  if (panel.note) add(box, "p", panel.note, "footnote");
   const column = panel.columns.indexOf("flags");
   const raised = new Set(rows.flatMap((row) => row[column]?.split("; ") ?? []));
   for (const [flag, text] of Object.entries(panel.footnotes)) {
@@ -62,7 +68,7 @@ async function draw(place, group, key) {
   place.dataset.shown = key;
 }
 
-document.getElementById("run").textContent = `${report.asOf ? `As of ${report.asOf}. ` : ""}Run ${report.run}.`;
+document.getElementById("run").textContent = report.about;
 for (const figure of report.figures) {
   const card = add(document.getElementById("figures"), "div");
   add(card, "p", figure.title);

@@ -2,11 +2,13 @@
 
 import json
 import re
-from datetime import date
 from functools import cache
 from importlib.resources import files
 
-from lossworks.reports.opening import figures, summary
+import polars as pl
+
+from lossworks.reports.headline import figures
+from lossworks.reports.opening import summary
 from lossworks.reports.sections import SECTIONS
 from lossworks.reports.stored import Stored
 
@@ -22,13 +24,14 @@ def chart_library() -> str:
 
 
 def write_page(
-    run: Stored, previous: Stored | None, run_id: str, as_of: date | None, library: str
+    run: Stored, previous: Stored | None, last_close: pl.DataFrame, about: str, library: str
 ) -> str:
+    """`last_close` is the rows of booked_reserves that the walk starts from, if any."""
     assets = files("lossworks.reports")
-    opening = {"run": run_id, "asOf": as_of and str(as_of), "figures": figures(run, previous)}
+    opening = {"about": about, "figures": figures(run, previous, last_close)}
     for most in (50, 12, 3, 1, 0):
         groups = [
-            summary(run, previous),
+            summary(run, previous, last_close),
             *(group for section in SECTIONS if most for group in section(run, most)),
         ]
         if not most:

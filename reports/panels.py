@@ -7,12 +7,24 @@ import polars as pl
 
 from lossworks.data_contracts.flags import FLAG_BY_NAME
 from lossworks.data_contracts.flags.flag import SEPARATOR
-from lossworks.reports.stored import PERCENTAGES, Stored, decimals, heading, label, name_origins
+from lossworks.reports.exhibits import with_total
+from lossworks.reports.stored import (
+    PERCENTAGES,
+    Stored,
+    decimals,
+    heading,
+    in_words,
+    label,
+    name_origins,
+)
 
 Json = dict[str, Any]
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
 _MOST_ROWS = 300
+_IDENTIFIERS = ("method", "measure", "model", "charge_basis", "check_name", "severity")
+# Before a number in a cell of text, for a link ratio that is left out.
+STRUCK = "~"
 
 
 def axis(column: str, title: str, form: str = "~s", **scale: Any) -> Json:
@@ -45,8 +57,26 @@ def _footnotes(rows: pl.DataFrame) -> dict[str, str]:
     if "flags" not in rows.columns:
         return {}
     names = rows["flags"].drop_nulls().unique().str.split(SEPARATOR).explode().drop_nulls().unique()
-    flags = [FLAG_BY_NAME[name] for name in names.sort() if name in FLAG_BY_NAME]
-    return {flag.name: f"{flag.name} ({flag.severity}): {flag.meaning}" for flag in flags}
+    flags = {
+        name.replace("_", " "): FLAG_BY_NAME[name] for name in names.sort() if name in FLAG_BY_NAME
+    }
+    return {
+        words: f"{heading(words)} ({flag.severity}): {flag.meaning}"
+        for words, flag in flags.items()
+    }
+
+
+def _in_words(rows: pl.DataFrame) -> pl.DataFrame:
+    """Our own identifiers. Users' names and reasons stay as they typed them."""
+    ours = [rows[name] for name in _IDENTIFIERS if rows.schema.get(name) == pl.String]
+    worded = [
+        c.replace({text: in_words(text) for text in c.drop_nulls().unique()})
+        for c in ours
+        if c.count()
+    ]
+    if rows.schema.get("flags") == pl.String:
+        worded.append(rows["flags"].str.replace_all("_", " "))
+    return rows.with_columns(worded)
 
 
 @dataclass
@@ -83,11 +113,8 @@ class Group:
         if not self.ran:
             return pl.DataFrame()
         if not self.by:
-            return (
-                name_origins(rows.select(*columns, __key=pl.lit(0)).collect())
-                if rows.head(1).collect().height
-                else pl.DataFrame()
-            )
+            found = rows.select(columns).collect()
+            return name_origins(found.with_columns(__key=pl.repeat(0, found.height)))
         keys = self.keys.with_row_index("__key").lazy()
         return name_origins(
             rows.join(keys, on=self.by, nulls_equal=True, maintain_order="left")
@@ -96,7 +123,7 @@ class Group:
         )
 
     def _add(self, title: str, rows: pl.DataFrame, **panel: Any) -> None:
-        plain = rows.with_columns(
+        plain = _in_words(rows).with_columns(
             pl.selectors.temporal().cast(pl.String),
             pl.selectors.float().fill_nan(None).round_sig_figs(12),
         )
@@ -106,19 +133,47 @@ class Group:
             | panel
         )
 
-    def table(self, title: str, rows: pl.LazyFrame, *columns: str) -> None:
+    def table(
+        self, title: str, rows: pl.LazyFrame, *columns: str, total: bool = False, note: str = ""
+    ) -> None:
+        """With `total`, a last row adds up the amounts."""
         found = self._rows(rows, list(columns) or rows.collect_schema().names())
-        if found.height:
-            shown = found.filter(pl.int_range(pl.len()).over("__key") < _MOST_ROWS).select(
-                c.name for c in found if c.count()
-            )
-            title += f" (the first {_MOST_ROWS} rows)" * (shown.height < found.height)
-            places: list[int | str | None] = [
-                "%" if c.name in PERCENTAGES else decimals(c) if c.dtype.is_numeric() else None
-                for c in shown
-            ]
-            headings = [heading(c) for c in shown.columns[:-1]]
-            self._add(title, shown, headings=headings, places=places, footnotes=_footnotes(shown))
+        if not found.height:
+            return
+        is_shown = pl.int_range(pl.len()).over("__key") < _MOST_ROWS
+        if not found.select(is_shown.all()).item():
+            title += f" (the first {_MOST_ROWS} rows)"
+        shown = found.filter(is_shown)
+        if total:
+            totals = with_total(found, found.columns[0], "__key").slice(found.height)
+            shown = pl.concat([shown, totals], how="vertical_relaxed")
+        self.exhibit(title, shown, total=total, note=note)
+
+    def keyed(self, rows: pl.LazyFrame) -> pl.DataFrame:
+        """The rows of the segments in the picker, for an exhibit, with `__key` for their own."""
+        return self._rows(rows, [c for c in rows.collect_schema() if c not in self.by])
+
+    def exhibit(
+        self, title: str, rows: pl.DataFrame, places: int | None = None, **panel: Any
+    ) -> None:
+        """`rows` have `__key`. `places` is for every number, where one kind is in all columns."""
+        if not rows.height:
+            return
+        shown = rows.select(*(c.name for c in rows if c.count() and c.name != "__key"), "__key")
+        forms: list[int | str | None] = [
+            None
+            if not c.dtype.is_numeric()
+            else "%"
+            if c.name in PERCENTAGES
+            else decimals(c)
+            if places is None
+            else places
+            for c in shown
+        ]
+        headings = [heading(c) for c in shown.columns[:-1]]
+        self._add(
+            title, shown, headings=headings, places=forms, footnotes=_footnotes(shown), **panel
+        )
 
     def chart(
         self, title: str, rows: pl.LazyFrame, mark: str, *layers: Json, **encoding: Json
@@ -134,26 +189,6 @@ class Group:
                 "point": mark.endswith("+points"),
             }
             self._add(title, found, spec={"encoding": encoding, "layer": [*layers, {"mark": own}]})
-
-    def heat_map(self, title: str, links: pl.LazyFrame, shade: Json) -> None:
-        found = self._rows(links, ["origin", "age", "link_ratio", "rank"])
-        if found.height:
-            layers: list[Json] = [
-                {
-                    "mark": {"type": "rect", "tooltip": {"content": "data"}},
-                    "encoding": {"color": shade},
-                }
-            ]
-            # Beyond this many ages, the figures would overlap.
-            if found["age"].n_unique() <= 20:
-                layers.append(
-                    {"mark": "text", "encoding": {"text": {"field": "link_ratio", "format": ".3f"}}}
-                )
-            encoding = {
-                "x": names("age", "From age (months)") | {"sort": "ascending"},
-                "y": names("origin", "Origin"),
-            }
-            self._add(title, found, spec={"encoding": encoding, "layer": layers}, wide=True)
 
     def as_json(self) -> Json:
         options = [label(key) for key in self.keys.rows()]

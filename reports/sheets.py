@@ -10,19 +10,55 @@ from lossworks.reports.stored import PERCENTAGES, decimals, heading, name_origin
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 
 
-class Sheet:
-    """The worksheet is made with its first block, so an analysis that did not run has none."""
+Style = dict[str, Any]
+HEADING: Style = {"bold": True, "bottom": 1, "bg_color": "#E8F0F6", "text_wrap": True}
 
-    def __init__(self, book: Any, name: str) -> None:
-        self.book, self.name, self.row = book, name, 0
-        self.page: Any = None
+
+_PROSE = ("message", "meaning", "fix", "note")
+
+
+class Styles:
+    """One format for each distinct style in a workbook."""
+
+    def __init__(self, book: Any) -> None:
+        self.book = book
         self.formats: dict[str, Any] = {}
-        self.widths: dict[int, int] = {}
 
-    def _format(self, **style: Any) -> Any:
+    def __call__(self, **style: Any) -> Any:
         if (key := repr(style)) not in self.formats:
             self.formats[key] = self.book.add_format(style)
         return self.formats[key]
+
+
+def new_sheet(book: Any, name: str) -> Any:
+    page = book.add_worksheet(name)
+    # Left to itself, the writer would make formulas and links of some text.
+    page.add_write_handler(str, lambda page, *cell: page.write_string(*cell))
+    page.hide_gridlines(2)
+    page.set_landscape()
+    page.fit_to_pages(1, 0)
+    page.set_margins(0.5, 0.5, 0.5, 0.6)
+    page.set_footer("&L&A&R&P of &N")
+    return page
+
+
+class Sheet:
+    """The worksheet is made with its first block, so an analysis that did not run has none."""
+
+    def __init__(self, styles: Styles, name: str, banner: str) -> None:
+        self._format, self.name, self.banner, self.row = styles, name, banner, 1
+        self.page: Any = None
+        self.widths: dict[int, int] = {}
+
+    def _start(self) -> None:
+        """The first block's headings stay in view, until a second comes."""
+        if self.page is not None:
+            self.page.freeze_panes(1, 1)
+            return
+        self.page = new_sheet(self._format.book, self.name)
+        self.page.write_string(0, 0, self.banner, self._format(font_color="#808080"))
+        self.page.freeze_panes(3, 1)
+        self.page.repeat_rows(0)
 
     def block(
         self, title: str, rows: pl.DataFrame, places: int | None = None, total: bool = False
@@ -35,15 +71,9 @@ class Sheet:
                 f"The sheet '{self.name}' would pass Excel's limit of {MOST_ROWS:,} rows. Choose "
                 f"fewer with --segment or --risk."
             )
-        if self.page is None:
-            self.page = self.book.add_worksheet(self.name)
-            # Left to itself, the writer would make formulas and links of some text.
-            self.page.add_write_handler(str, lambda page, *cell: page.write_string(*cell))
-            self.page.hide_gridlines(2)
-            self.page.set_landscape()
-            self.page.fit_to_pages(1, 0)
+        self._start()
         self.page.write_string(self.row, 0, title, self._format(bold=True, font_size=12))
-        self.page.set_row(self.row + 1, 30 if max(map(len, rows.columns)) > 13 else 15)
+        self.page.set_row(self.row + 1, 15 * min(-(-max(map(len, rows.columns)) // 13), 3))
         for n, column in enumerate(
             c for c in name_origins(rows) if c.count() or c.name[0].isdigit()
         ):
@@ -57,14 +87,8 @@ class Sheet:
                 style["num_format"] = "yyyy-mm-dd"
             else:
                 column, style = column.cast(pl.String), {"align": "left", "indent": int(n > 0)}
-            head = self._format(
-                bold=True,
-                bottom=1,
-                bg_color="#E8F0F6",
-                text_wrap=True,
-                align=style["align"],
-                indent=style.get("indent", 0),
-            )
+                style |= {"text_wrap": True, "valign": "top"} if column.name in _PROSE else {}
+            head = self._format(**HEADING, align=style["align"], indent=style.get("indent", 0))
             self.page.write_string(self.row + 1, n, heading(column.name), head)
             self.page.write_column(self.row + 2, n, column.to_list(), self._format(**style))
             if total:

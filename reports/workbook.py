@@ -1,7 +1,8 @@
 """Excel exhibits, laid out as actuaries expect."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -10,12 +11,23 @@ import xlsxwriter
 from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import own, plain
-from lossworks.reports.sheets import Sheet
+from lossworks.data_contracts.reserving.reserves import DEVELOPED
+from lossworks.reports.exhibits import liabilities_by, ranked_segments, walk_title, with_total
+from lossworks.reports.review.sheets import write_review
+from lossworks.reports.sheets import Sheet, Styles
 from lossworks.reports.stored import Stored, decimals, label, name_origins
-from lossworks.transforms.results import known_sum
+from lossworks.transforms.segments import segment_key
 from lossworks.transforms.settings import require_known
 
-WORKSHEETS = 100
+WORKSHEETS, REVIEWED = 100, 50
+_STEPS = [
+    ("1. Look", "Each segment has a sheet for its selection, then paid and reported."),
+    ("2. Judge", "Type in the yellow cells, each with its reason."),
+    ("3. Save", "Keep this workbook in the project's folder, or in data."),
+    ("4. Run", "lossworks run reads it, and works out the blend again."),
+    ("5. Book", "lossworks close --by NAME"),
+    ("Locked cells", "Only yellow cells are read back. There is no password."),
+]
 _PLAIN = {
     "Retro quotes": "retro_quotes",
     "Deductible quotes": "deductible_quotes",
@@ -54,25 +66,42 @@ def write_workbook(
     folder: Path, path: Path, run_id: str, values: Mapping[str, Sequence[str]]
 ) -> list[str]:
     """Returns what the reader should know was left out."""
-    _check_filters(Stored(folder), values)
-    run = Chosen(folder, values)
-    book = xlsxwriter.Workbook(str(path), {"in_memory": True})
-    about = Sheet(book, "About")
+    whole = Stored(folder)
+    _check_filters(whole, values)
+    run, book = Chosen(folder, values), xlsxwriter.Workbook(str(path), {"in_memory": True})
+    styles = Styles(book)
+    sheet, of_loss = (partial(Sheet, styles, banner=run.banner(loss)) for loss in (False, True))
+    about = sheet("About")
     facts = [
         ("Run", run_id),
         *((f"Only {column}", ", ".join(wanted)) for column, wanted in values.items()),
     ]
     about.block("Lossworks exhibits", pl.DataFrame(facts, ["item", "value"], orient="row"))
     attention = run["findings"].filter(pl.col("severity") != "note").drop("flag")
-    Sheet(book, "Findings").block("What needs attention, in the whole run", attention.collect())
-    _reserves(run, book)
-    _triangles(run, Sheet(book, "Triangles"))
-    _limits_and_charges(run, book)
+    sheet("Findings").block("What needs attention, in the whole run", attention.collect())
+    _reserves(run, of_loss("Reserves"))
+    _liabilities(run, Sheet(styles, "Liabilities", f"{run.banner()} {run.loss_basis()}"))
+    _change(run, of_loss("Change"))
+    is_chosen = bool(set(values) - {"risk_id"})
+    reviewed = write_review(run, whole, book, styles, None if is_chosen else REVIEWED)
+    if reviewed:
+        about.block(
+            "To review the reserves", pl.DataFrame(_STEPS, ["step", "what to do"], orient="row")
+        )
+    _other_estimates(run, reviewed, of_loss("Methods"))
+    _other_triangles(run, reviewed, sheet("Triangles"))
+    of_loss("Allocation").block("Allocated reserves", run["allocated_reserves"].collect())
+    _limits_and_charges(run, sheet)
     for name, table in _PLAIN.items():
-        Sheet(book, name).block(RESULTS[table].doc, run[table].collect())
-    notes = _worksheets(run, Sheet(book, "Mod worksheets"), "risk_id" in values)
+        sheet(name).block(RESULTS[table].doc, run[table].collect())
+    notes = _worksheets(run, sheet("Mod worksheets"), "risk_id" in values)
+    if reviewed and (count := run.reserve_totals().collect().height) > len(reviewed):
+        notes.append(
+            f"Review sheets are for {len(reviewed)} of {count:,} segments. Choose others with "
+            "--segment."
+        )
     about.block("Left out", pl.DataFrame({"note": notes}))
-    Sheet(book, "Flags").block("What each flag means", run["flag_definitions"].collect())
+    sheet("Flags").block("What each flag means", run["flag_definitions"].collect())
     book.close()
     return notes
 
@@ -110,69 +139,76 @@ def _across(rows: pl.DataFrame, down: str, across: str, value: str) -> pl.DataFr
     return rows.sort(across).pivot(across, index=down, values=value).sort(down)
 
 
-def _with_total(rows: pl.DataFrame, first: str) -> pl.DataFrame:
-    sums = rows.select(
-        *(known_sum(c.name) for c in rows if c.dtype.is_float()), pl.lit("Total").alias(first)
-    )
-    return pl.concat([rows.with_columns(pl.col(first).cast(pl.String)), sums], how="diagonal")
-
-
-def _reserves(run: Stored, book: object) -> None:
-    by, sheet = run.segments("selected_reserves"), Sheet(book, "Reserves")
+def _reserves(run: Stored, sheet: Sheet) -> None:
+    by = run.segments("selected_reserves")
     if by and run.count("selected_reserves"):
-        sheet.block(
-            "Selected reserves by segment",
-            _with_total(run.reserve_totals().collect(), by[0]),
-            total=True,
-        )
-    for name, rows in _parts(run["selected_reserves"], by):
-        sheet.block(
-            f"Selected reserves: {name}",
-            _with_total(name_origins(rows), "origin").rename({"origin": "origin_period"}),
-            total=True,
-        )
-    methods = Sheet(book, "Methods")
-    for name, rows in _parts(run["reserve_estimates"], [*by, "measure"]):
-        methods.block(f"Ultimate by method: {name}", _across(rows, "origin", "method", "ultimate"))
+        totals = with_total(run.reserve_totals().collect(), by[0])
+        sheet.block("Selected reserves by segment, as at the run", totals, total=True)
+    for name, rows in _parts(run["selected_reserves"].drop("loss_basis", "earned_share"), by):
+        totals = with_total(name_origins(rows), "origin").rename({"origin": "origin_period"})
+        sheet.block(f"Selected reserves: {name}", totals, total=True)
 
 
-def _triangles(run: Stored, sheet: Sheet) -> None:
-    by = [*run.segments("selected_reserves"), "measure"]
+def _liabilities(run: Stored, sheet: Sheet) -> None:
+    if not run.count("liabilities"):
+        return
+    sheet.block("The whole liability, as at the run", liabilities_by(run, "basis"))
+    if by := run.segments("liabilities"):
+        for basis, rows in _parts(liabilities_by(run, "basis", *by).lazy(), ["basis"]):
+            sheet.block(f"By segment, {basis}", with_total(rows, by[0]), total=True)
+
+
+def _change(run: Stored, sheet: Sheet) -> None:
+    if run.count("reserve_changes"):
+        title, rows = walk_title(run["ultimate_walk"].collect()), ranked_segments(run)
+        by = run.segments("reserve_changes")
+        rows = with_total(rows, by[0]) if by else rows
+        sheet.block(f"{title}, the most at stake first", rows, total=bool(by))
+
+
+def _unreviewed(rows: pl.LazyFrame, by: list[str], reviewed: list[str]) -> pl.LazyFrame:
+    """Less the paid and reported loss of the segments that have sheets of their own."""
+    has_sheet = segment_key(by).is_in(reviewed) & pl.col("measure").is_in(["paid", "reported"])
+    return rows.filter(~has_sheet)
+
+
+def _other_estimates(run: Stored, reviewed: list[str], sheet: Sheet) -> None:
+    by = run.segments("reserve_estimates")
+    for name, rows in _parts(_unreviewed(run["reserve_estimates"], by, reviewed), [*by, "measure"]):
+        sheet.block(f"Ultimate by method: {name}", _across(rows, "origin", "method", "ultimate"))
+
+
+def _other_triangles(run: Stored, reviewed: list[str], sheet: Sheet) -> None:
+    if not run.count("selected_reserves"):
+        return
+    by = run.segments("selected_reserves")
+    chosen = run["selected_reserves"].select(*by, "origin")
+    every = run.triangles().join(chosen, on=[*by, "origin"], how="semi", nulls_equal=True)
+    cells = every.unpivot(list(DEVELOPED), index=[*by, "origin", "age"], variable_name="measure")
     links, factors = (
-        dict(_parts(run[table], by)) for table in ("link_ratios", "development_factors")
+        dict(_parts(run[table], [*by, "measure"]))
+        for table in ("link_ratios", "development_factors")
     )
-    for name, latest in _parts(run["reserve_estimates"].drop_nulls("latest"), by):
-        cells = [
-            latest.select("origin", "age", from_value="latest"),
-            *([links[name]] if name in links else []),
-        ]
-        triangle = (
-            pl.concat(cells, how="diagonal")
-            .drop_nulls("from_value")
-            .unique(["origin", "age"], keep="first")
-        )
-        sheet.block(
-            f"Cumulative, by age in months: {name}",
-            _across(triangle, "origin", "age", "from_value"),
-            decimals(latest["latest"]),
-        )
+    wanted = _unreviewed(cells.drop_nulls("value"), by, reviewed)
+    wanted = wanted.sort(by, maintain_order=True) if by else wanted
+    for name, rows in _parts(wanted, [*by, "measure"]):
+        triangle = _across(rows, "origin", "age", "value")
+        sheet.block(f"Cumulative, by age in months: {name}", triangle, decimals(rows["value"]))
         if name in links:
-            sheet.block(
-                "Link ratios, from each age", _across(links[name], "origin", "age", "link_ratio"), 3
-            )
+            ratios = _across(links[name], "origin", "age", "link_ratio")
+            sheet.block("Link ratios, from each age", ratios, 3)
         if name in factors:
-            chosen = (
-                factors[name]
-                .select("age", Selected="factor", Cumulative="cumulative_factor")
-                .unpivot(index="age", variable_name="factors")
+            selected = factors[name].select(
+                "age", Selected="factor", Cumulative="cumulative_factor"
             )
+            long = selected.unpivot(index="age", variable_name="factors")
             sheet.block(
-                "Development factors", _across(chosen, "factors", "age", "value").reverse(), 3
+                "Development factors", _across(long, "factors", "age", "value").reverse(), 3
             )
 
 
-def _limits_and_charges(run: Stored, book: object) -> None:
-    sheet, by = Sheet(book, "ILFs"), run.segments("increased_limit_factors")
+def _limits_and_charges(run: Stored, new: Callable[[str], Sheet]) -> None:
+    sheet, by = new("ILFs"), run.segments("increased_limit_factors")
     best = run["severity_fits"].filter("selected").select(*by, "model")
     selected = run["increased_limit_factors"].join(
         best, on=[*by, "model"], nulls_equal=True, maintain_order="left"
@@ -180,7 +216,7 @@ def _limits_and_charges(run: Stored, book: object) -> None:
     for name, rows in _parts(selected, [*by, "model"]):
         sheet.block(f"Increased limit factors: {name}", rows.drop("selected"))
     for title, table, more in (("Table M", "table_m", []), ("Table L", "table_l", ["loss_limit"])):
-        sheet = Sheet(book, title)
+        sheet = new(title)
         for name, rows in _parts(run[table], [*run.segments(table), *more]):
             sheet.block(
                 f"{title} charges by size group: {name}",

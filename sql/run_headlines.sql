@@ -20,6 +20,21 @@ SELECT * FROM (
     FROM selected_reserves
     HAVING count(*) > 0
     UNION ALL
+    SELECT 2, 'Liability', format('{:,.0f} gross, with expenses and recoveries', sum(unpaid))
+    FROM liabilities
+    WHERE basis = 'gross'
+    HAVING count(*) FILTER (component <> 'loss') > 0
+    UNION ALL
+    -- Whole numbers, so that a move of nothing never shows as -0.
+    SELECT 2, 'Change', format(
+        'ultimate since {}: new accidents {:,}, experience {:,}, assumptions {:,}, overrides {:,}',
+        min(prior_valuation)::VARCHAR, sum(new_exposure)::BIGINT,
+        sum(coalesce(experience, 0) + re_estimation)::BIGINT,
+        sum(changed_assumptions)::BIGINT, sum(overrides)::BIGINT
+    )
+    FROM ultimate_walk
+    HAVING count(overrides) > 0
+    UNION ALL
     SELECT 3, 'Severity', concat(
         format('{:,} curves selected', count(*) FILTER (selected)),
         format(', on {:,.0f} claims', sum(claim_count) FILTER (selected))
@@ -71,4 +86,4 @@ SELECT * FROM (
     HAVING (SELECT count(severity) FROM flag_definitions) > 0
 )
 WHERE headline <> ''
-ORDER BY position;
+ORDER BY position, topic DESC;

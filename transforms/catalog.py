@@ -26,6 +26,8 @@ from lossworks.transforms.ratemaking.indication import INDICATE_RATES
 from lossworks.transforms.ratemaking.on_level import LEVEL_PREMIUMS
 from lossworks.transforms.ratemaking.one_way import RELATE_ONE_WAY
 from lossworks.transforms.ratemaking.ultimates import DERIVE_RATEMAKING_EXPERIENCE
+from lossworks.transforms.reserving.hindsight.claim_changes import LIST_CLAIM_CHANGES
+from lossworks.transforms.reserving.liabilities.allocation import ALLOCATE_RESERVES
 from lossworks.transforms.reserving.reserve import RESERVE
 from lossworks.transforms.retro.discounts import DISCOUNT_COVERAGES
 from lossworks.transforms.retro.price import PRICE_PLANS
@@ -42,7 +44,7 @@ from lossworks.transforms.steps import Step
 
 _DECLARED: tuple[Step[Any, Any], ...] = (
     *(RECORD_COVER, SUMMARISE_CLAIMS, DATE_EXTRACT, DERIVE_TRIANGLES, DERIVE_PREMIUMS),
-    *(RESERVE, MATURE_CLAIMS),
+    *(RESERVE, LIST_CLAIM_CHANGES, ALLOCATE_RESERVES, MATURE_CLAIMS),
     *(DERIVE_CLAIM_SIZES, FIT_SEVERITY, CHECK_ILFS),
     *(DERIVE_RISK_LOSSES, BUILD_TABLE_M, MODEL_CHARGES, BUILD_AGGREGATES),
     *(PRICE_PLANS, DISCOUNT_COVERAGES),

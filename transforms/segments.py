@@ -18,6 +18,14 @@ def segment_columns(segment_by: Sequence[str] | None, columns: Sequence[str]) ->
     return [own(name) for name in dict.fromkeys(segment_by)]
 
 
+def segment_key(columns: Sequence[str]) -> pl.Expr:
+    """A segment as JSON, which still says what it is after segment_by has changed."""
+    if not columns:
+        return pl.lit("{}")
+    values = (pl.col(column).cast(pl.String).alias(plain(column)) for column in sorted(columns))
+    return pl.struct(values).struct.json_encode()
+
+
 def starts_stretch(columns: Sequence[str]) -> pl.Expr:
     """True on the first row, and wherever one of these columns differs from the row before."""
     changes = (pl.col(c).ne_missing(pl.col(c).shift()) for c in columns)

@@ -80,6 +80,8 @@ class Step(Generic[S, R]):
     check_settings: Callable[[Mapping[str, pl.LazyFrame], S], list[Note]] | None = None
     # True if it takes the section's `segments` entries, and reports those that match nothing.
     takes_entries: bool = False
+    # True if it only explains another step's results, and is not worth an earlier cut of the book.
+    only_at_run_date: bool = False
     # The steps that make its records of policies and claims, which a caller does not pass.
     records: tuple["Step[ClaimSettings, Any]", ...] = ()
 

@@ -2,6 +2,7 @@
 
 from lossworks.data_contracts.flags import (
     aggregate,
+    closes,
     credibility,
     experience,
     ratemaking,
@@ -12,7 +13,17 @@ from lossworks.data_contracts.flags import (
 )
 from lossworks.data_contracts.flags.flag import SHARED, Flag
 
-_SUBJECTS = (records, reserving, severity, aggregate, retro, experience, credibility, ratemaking)
+_SUBJECTS = (
+    records,
+    reserving,
+    closes,
+    severity,
+    aggregate,
+    retro,
+    experience,
+    credibility,
+    ratemaking,
+)
 
 DECLARED = (*SHARED, *(flag for subject in _SUBJECTS for flag in subject.FLAGS))
 FLAG_BY_NAME: dict[str, Flag] = {flag.name: flag for flag in DECLARED}

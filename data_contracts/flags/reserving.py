@@ -213,7 +213,7 @@ FLAGS = (
         "below_paid",
         "warning",
         "The ultimate is less than has been paid.",
-        "Unless recoveries are expected, set the ultimate under reserving.overrides.",
+        "Unless recoveries are expected, type an ultimate, or correct the one that is typed.",
     ),
     Flag(
         "paid_only",
@@ -411,5 +411,11 @@ FLAGS = (
         "error",
         "The segment's unearned premium at the reserves' date is not known.",
         "Supply policies, or give earned premium by which to share out unearned_premium.",
+    ),
+    Flag(
+        "override_below_reported",
+        "warning",
+        "An ultimate chosen by judgment is below reported loss, so IBNR is negative.",
+        "Raise it or take it back, in the selections or in reserving.overrides.",
     ),
 )

@@ -196,6 +196,7 @@ IBNR = Column("ibnr", "money", "Ultimate less reported. NULL where reported is u
 UNPAID = Column("unpaid", "money", "Ultimate less paid. NULL where paid is unknown.")
 LATEST = Column("latest", "money", "The measure's latest value.")
 RESERVE = Column("reserve", "money", "Ultimate less the measure's own latest value.")
+EARNED_SHARE = Column("earned_share", "ratio", "The share of the origin that ultimate is for.")
 STANDARD_ERROR = Column("standard_error", "money", "The standard error of the reserve.")
 _PROBABILITY = Column("probability", "ratio", "The chance that the outcome is at most reserve.")
 _CORRELATION = Column("correlation", "ratio", "The correlation taken between any two segments.")
@@ -220,7 +221,17 @@ ORIGIN_PREMIUMS = Table(
 PRIOR_RESERVES = Table(
     "prior_reserves",
     "The ultimates booked at the last valuation. An earlier selected_reserves file will do.",
-    (replace(ORIGIN, required=True), Column("ultimate", "money", "The ultimate loss."), LINE),
+    (
+        replace(ORIGIN, required=True),
+        Column("ultimate", "money", "The ultimate loss."),
+        LINE,
+        Column(
+            "as_of",
+            "valuation",
+            "That valuation. Default: the diagonal before the latest.",
+            fallbacks=("valuation date", "as of date", "valuation", "evaluation date"),
+        ),
+    ),
 )
 
 DEVELOPMENT_FACTORS = result(
@@ -247,6 +258,7 @@ RESERVE_ESTIMATES = result(
     UNPAID,
     Column("expected_loss_ratio", "ratio", "The prior that the method used, over premium."),
     FLAGS,
+    Column("ultimate_to_date", "money", "As the selection takes it: for the part that has run."),
     key=("measure", "method", "origin"),
     compared=("ultimate",),
     compared_by=("measure", "method"),
@@ -267,6 +279,7 @@ SELECTED_RESERVES = result(
     Column("basis", "text", "The methods, or the reason, behind the selection."),
     LOSS_BASIS,
     FLAGS,
+    EARNED_SHARE,
     compared=("unpaid", "ultimate"),
     key=("origin",),
     watch=Watch("Selected reserves", "origin", ("unpaid", "ibnr")),
@@ -308,6 +321,7 @@ BOOK_QUANTILES = result(
     "book_quantiles",
     "Quantiles of the whole book's total in selected_reserves.",
     *_AT_PROBABILITY,
+    Column("liability", "money", "The gross total of liabilities, in proportion to unpaid."),
     STANDARD_ERROR,
     _CORRELATION,
     Column("segments_left_out", "integer", "Segments with no range, which count as certain."),

@@ -28,6 +28,7 @@ LINK_RATIOS = result(
     Column("link_ratio", "ratio", "to_value over from_value."),
     Column("used", "boolean", "False if left out of the average."),
     FLAGS,
+    Column("left_out_by", "text", "The setting exclude, other averaging settings, or selections."),
     key=("measure", "origin", "age"),
 )
 ADJUSTED_TRIANGLES = result(
@@ -80,10 +81,10 @@ RESERVING_TESTS = result(
 )
 ACTUAL_VS_EXPECTED = result(
     "actual_vs_expected",
-    "Emergence since the diagonal before the latest.",
+    "Emergence since the last close or, with none, the diagonal before the latest.",
     MEASURE,
     ORIGIN,
-    Column("prior_valuation", "date", "The date of that diagonal."),
+    Column("prior_valuation", "date", "The date of that close or diagonal."),
     Column("actual", "money", "The change in the measure since then."),
     Column("expected", "money", "The change that the ultimate and the pattern of then implied."),
     Column("difference", "money", "actual less expected."),
@@ -96,16 +97,22 @@ ACTUAL_VS_EXPECTED = result(
 )
 ULTIMATE_WALK = result(
     "ultimate_walk",
-    "From the last selected ultimates to the new ones. The first five amounts add up to the last.",
+    "From the last close's ultimates to the new ones. The first five amounts add up to the sixth.",
     ORIGIN,
-    Column("prior_ultimate", "money", "From prior_reserves; without it, refitted at that date."),
-    Column("change_of_basis", "money", "From that to today's settings on the data of then."),
+    Column("prior_ultimate", "money", "As booked or in prior_reserves; or else refitted."),
+    Column("change_of_basis", "money", "From changed assumptions and overrides."),
     Column("experience", "money", "Actual less expected emergence, reported if there is any."),
     Column("re_estimation", "money", "The change in the view of what is still to come."),
-    Column("new_exposure", "money", "Origins, or parts of one, that had not yet run."),
+    Column("new_exposure", "money", "New accidents: origins, or parts of one, that had not run."),
     replace(ULTIMATE, doc="The selected ultimate now."),
     FLAGS,
+    Column("changed_assumptions", "money", "From a close: the settings' part of change_of_basis."),
+    Column("overrides", "money", "The rest of it: ultimates typed, changed or taken back."),
+    Column("prior_paid", "money", "From a close: what had been paid by then."),
+    Column("prior_valuation", "date", "The date that it starts from."),
+    Column("start", "text", "close, booked_reserves, prior_reserves or refitted."),
     key=("origin",),
+    watch=Watch("The change", "origin", ("change_of_basis",), only=("not_booked", "basis_changed")),
 )
 BACKTEST_SCORES = result(
     "backtest_scores",

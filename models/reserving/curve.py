@@ -16,13 +16,13 @@ from lossworks.models.arrays import Array, known_or, last_true, log, pick, ratio
 from lossworks.models.reserving.exposure import age_deviation, average_age, share_earned
 
 # From nearly all at once, as when claims are reserved on notice, to the slowest excess layers.
-_SHAPES = (0.25, 3.0)
+SHAPES = (0.25, 3.0)
 # The curve needs room above the last age, even where development there has ended.
-_LEAST_HEADROOM = 0.005
+LEAST_HEADROOM = 0.005
 # Gauss-Legendre's three points, in standard deviations from the mean age, and their weights.
-_POINTS, _WEIGHTS = np.sqrt(1.8) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
+_POINTS, WEIGHTS = np.sqrt(1.8) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 # The curve and the average ages depend on one another, and settle to a few in a thousand by then.
-_REFITS = 5
+REFITS = 5
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ class Curve:
             return curve
         last = known_or(pick(factors, last_true(~np.isnan(factors), axis=0), axis=0), 1)
         # As in Bondy's tail, the last factor is taken to repeat once.
-        curve = replace(curve, ceiling=1 + np.maximum(last - 1, _LEAST_HEADROOM))
+        curve = replace(curve, ceiling=1 + np.maximum(last - 1, LEAST_HEADROOM))
         first = 1 / np.prod(known_or(factors, 1), axis=0)
         months = ages[:2, None].astype(float)
         developed = np.stack([first, first * factors[0]]) / curve._earned(months)
         line = _straightened(developed / curve.ceiling)
         # Above its ceiling from the first, a measure has no rise to extend.
-        otherwise = np.where(np.isnan(factors[0]), 1, _SHAPES[0])
-        for _ in range(_REFITS):
+        otherwise = np.where(np.isnan(factors[0]), 1, SHAPES[0])
+        for _ in range(REFITS):
             at = log(curve._average_age(months))
-            shape = np.clip(known_or((line[1] - line[0]) / (at[1] - at[0]), otherwise), *_SHAPES)
+            shape = np.clip(known_or((line[1] - line[0]) / (at[1] - at[0]), otherwise), *SHAPES)
             curve = replace(curve, shape=shape, scale=np.exp(at[0] - line[0] / shape))
         return curve
 
@@ -83,16 +83,22 @@ class Curve:
 
     def _average_age(self, months: Array) -> Array:
         mean = average_age(months, self.origin_months, self.spread)
-        deviation = age_deviation(months, self.origin_months, self.spread)
-        ages = np.maximum(mean + _POINTS[:, None, None] * deviation, 0)
-        hazard = (ages / self.scale) ** self.shape
-        beyond_youngest = np.tensordot(_WEIGHTS, np.exp(hazard[0] - hazard), 1)
+        hazard = (accident_ages(months, self.origin_months, self.spread) / self.scale) ** self.shape
+        beyond_youngest = np.tensordot(WEIGHTS, np.exp(hazard[0] - hazard), 1)
         together = hazard[0] - np.log(beyond_youngest)
         return known_or(self.scale * together ** (1 / self.shape), mean)
 
     def _early(self, at: Array, first_age: Array, developed: Array) -> Array:
         undeveloped = np.maximum(1 - developed, 0) ** ((at / first_age) ** self.shape)
         return np.where(developed < 1, 1 - undeveloped, developed)
+
+
+def accident_ages(months: Array, origin_months: int, spread: Array | float) -> Array:
+    """Three ages that, with WEIGHTS, stand for all the accidents so far: (3, row, segment)."""
+    mean, deviation = (
+        moment(months, origin_months, spread) for moment in (average_age, age_deviation)
+    )
+    return np.asarray(np.maximum(mean + _POINTS[:, None, None] * deviation, 0))
 
 
 def _straightened(developed: Array) -> Array:

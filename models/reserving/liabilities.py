@@ -31,6 +31,11 @@ def discount_factors(rate: Array, years: Array) -> Array:
     return np.asarray((1 + rate) ** -years)
 
 
+def spot_rates(terms: Array, rates: Array, years: Array) -> Array:
+    """In a straight line between the curve's terms, and level beyond its ends."""
+    return np.asarray(np.interp(years, terms, rates))
+
+
 def share_paid(by_pattern: Array, steps_past_pattern: Array, run_off: Array) -> Array:
     """The share of ultimate paid: by the pattern, then by `run_off`, which is (step, segment)."""
     steps = np.clip(steps_past_pattern, 0, len(run_off) - 1)

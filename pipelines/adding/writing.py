@@ -34,9 +34,7 @@ def carry_out(plan: Plan, placing: Placing) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)
         for path in replaced:
-            moves[path] = _unused_name(project / REPLACED / path.name)
-            moves[path].parent.mkdir(exist_ok=True)
-            path.rename(moves[path])
+            moves[path] = set_aside(project, path)
         draft = project / f".{SETTINGS_FILE}.new"
         draft.write_text(text, encoding="utf-8", newline="")
         draft.replace(project / SETTINGS_FILE)
@@ -49,10 +47,13 @@ def carry_out(plan: Plan, placing: Placing) -> None:
         raise
 
 
-def _unused_name(path: Path) -> Path:
-    while path.exists():
-        path = path.with_name(f"earlier {path.name}")
-    return path
+def set_aside(project: Path, path: Path) -> Path:
+    """Moves a file to where no run reads it."""
+    target = project / REPLACED / path.name
+    while target.exists():
+        target = target.with_name(f"earlier {target.name}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return path.rename(target)
 
 
 def _replaced(plan: Plan) -> set[Path]:

@@ -11,10 +11,12 @@ from lossworks.data_contracts.errors import DataError, Question, SettingsError
 from lossworks.pipelines.adding.answers import Answers, spelt
 from lossworks.pipelines.adding.placing import Placing, place_files
 from lossworks.pipelines.adding.plan import Plan, make_plan
+from lossworks.pipelines.adding.reviews import add_review
 from lossworks.pipelines.adding.showing import describe, list_questions, open_questions
 from lossworks.pipelines.adding.writing import REPLACED, carry_out
 from lossworks.pipelines.commands.output import printable
 from lossworks.pipelines.readers.files import files_under, label_of
+from lossworks.pipelines.readers.review import is_review_workbook
 from lossworks.pipelines.settings import SETTINGS_FILE
 
 # What an answer shows where the user must type their own.
@@ -25,6 +27,14 @@ def add_files(project: Path, named: list[Path], answers: Answers) -> None:
     paths = list(dict.fromkeys(file for path in named for file in files_under(path)))
     if not paths:
         raise DataError(f"{named[0]} holds no files.")
+    reviews = list(filter(is_review_workbook, paths))
+    if others := [path for path in paths if path not in reviews]:
+        _add_data(project, others, answers)
+    for path in reviews:
+        _say([add_review(project, path)])
+
+
+def _add_data(project: Path, paths: list[Path], answers: Answers) -> None:
     with tempfile.TemporaryDirectory(prefix="lossworks-", ignore_cleanup_errors=True) as scratch:
         plan = make_plan(project, paths, answers, Path(scratch))
         while sys.stdin.isatty() and _ask_next(plan, answers):

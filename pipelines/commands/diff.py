@@ -1,15 +1,13 @@
 """What changed between two runs: inputs, settings and results."""
 
-import json
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.runs import RESULTS as RECORDS
 from lossworks.data_contracts.table import Table
+from lossworks.pipelines.commands.causes import describe_causes
 from lossworks.pipelines.commands.output import print_table, printable
 from lossworks.pipelines.run import scan
 from lossworks.transforms.results import known_sum
@@ -17,13 +15,10 @@ from lossworks.transforms.results import known_sum
 
 def print_diff(old: Path, new: Path, limit: int) -> None:
     print(f"From run {old.name} to run {new.name}")
-    before, after = (
-        dict(_causes(scan(f / "runs.parquet").collect().row(0, named=True))) for f in (old, new)
-    )
-    changed = [key for key in sorted({*before, *after}) if before.get(key) != after.get(key)]
+    changed = list(describe_causes(old, new))
     print("\nInputs and settings:" if changed else "\nInputs and settings are the same.")
-    for key in changed:
-        print(printable(f"  {key}: {before.get(key, 'none')} -> {after.get(key, 'none')}"))
+    for sentence in changed:
+        print(printable(f"  {sentence}"))
 
     others = []
     for table in (table for table in RESULTS.values() if table not in RECORDS):
@@ -41,20 +36,6 @@ def print_diff(old: Path, new: Path, limit: int) -> None:
             others.append(table.name)
     if others:
         print(f"\nOther tables that differ: {', '.join(others)}.")
-
-
-def _causes(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    def flatten(prefix: str, value: Any) -> Iterator[tuple[str, str]]:
-        if isinstance(value, dict):
-            for key, inner in value.items():
-                yield from flatten(f"{prefix}.{key}".lstrip("."), inner)
-        elif value is not None:
-            yield f"setting {prefix}", json.dumps(value)
-
-    yield from flatten("", json.loads(run["settings"]))
-    yield from (("valuation", str(run["as_of"])), ("version", run["version"]))
-    for file in json.loads(run["inputs"]):
-        yield f"file {file['source_file']}", f"{file['rows_read']:,} rows ({file['sha256'][:8]})"
 
 
 def _read(folder: Path, table: Table) -> pl.DataFrame:

@@ -23,8 +23,8 @@ def export_workbook(
                 f"--segment {segment}: write it as column=value, such as line=property."
             )
         values.setdefault(column, []).append(value)
-    published = warehouse.require_published()
-    found = warehouse.find_run(run_id) if run_id else published
+    found = warehouse.named_or_published(run_id)
+    _refuse_to_lose_judgments(path, warehouse.run(found))
     # A failure must not spoil a workbook that is already there.
     draft = path.with_name(f".{path.name}.part")
     try:
@@ -35,3 +35,29 @@ def export_workbook(
     finally:
         draft.unlink(missing_ok=True)
     return notes
+
+
+def _refuse_to_lose_judgments(path: Path, folder: Path) -> None:
+    """A new workbook carries on only those that the run has read."""
+    from lossworks.pipelines.readers.review import is_review_workbook, read_review
+    from lossworks.reports.stored import Stored
+
+    if not is_review_workbook(path):
+        return
+    on = [
+        "segment_key",
+        "judgment",
+        "measure",
+        "method",
+        "origin",
+        "value",
+        "reason",
+        "exported_at",
+    ]
+    read = Stored(folder)["judgments"].collect()
+    rows = read_review(path, path.name).rows
+    if (lost := rows.join(read, on=[*on, "age"], how="anti", nulls_equal=True)).height:
+        raise SettingsError(
+            f"{path.name} has judgments that this run has not read, such as {lost['cell'][0]}. "
+            "Put it in the project and run first, or export under another name."
+        )

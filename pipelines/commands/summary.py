@@ -30,14 +30,15 @@ class Summary:
     next_steps: list[str]
 
 
-def summarise(warehouse: Warehouse) -> Summary:
-    with open_run(warehouse) as db:
-        run_id, as_of = db.sql("SELECT run_id, as_of FROM runs WHERE published").fetchall()[0]
+def summarise(warehouse: Warehouse, run_id: str) -> Summary:
+    with open_run(warehouse, run_id) as db:
+        (as_of,) = db.execute("SELECT as_of FROM runs WHERE run_id = ?", [run_id]).fetchall()[0]
         headlines = dict(db.sql("SELECT topic, headline FROM run_headlines").fetchall())
         notes = db.sql("FROM run_notes").pl()
         findings = db.sql("FROM findings WHERE severity <> 'note'").pl()
 
-    results = [f"Published run {run_id}" + (f", as of {as_of}" if as_of else "")]
+    done = "Kept, and did not publish, draft" if warehouse.is_draft(run_id) else "Published run"
+    results = [f"{done} {run_id}" + (f", as of {as_of}" if as_of else "")]
     results += [f"  {topic:<10}{headline}" for topic, headline in headlines.items()]
 
     warnings = notes.filter(step=WHOLE_RUN, kind="skipped")["message"].to_list()
@@ -50,7 +51,7 @@ def summarise(warehouse: Warehouse) -> Summary:
             f"earlier run. This run is in {warehouse.waiting_database.name} until the next "
             f"`lossworks run`."
         )
-    return Summary(results, warnings, _next_steps(warehouse, headlines))
+    return Summary(results, warnings, _next_steps(warehouse, run_id, headlines))
 
 
 def describe_findings(findings: pl.DataFrame) -> list[str]:
@@ -82,13 +83,16 @@ def describe_findings(findings: pl.DataFrame) -> list[str]:
     return lines
 
 
-def _next_steps(warehouse: Warehouse, headlines: Collection[str]) -> list[str]:
+def _next_steps(warehouse: Warehouse, run_id: str, headlines: Collection[str]) -> list[str]:
     query = next(query for topic, query in _NEXT.items() if topic in headlines)
     place = _short(warehouse.project)
     quoted = shlex.quote(place) if os.name == "posix" else f'"{place}"'
     project = "" if place == "." else f" -p {quoted}"
-    steps = [f'Try: lossworks sql{project} "{query}"']
-    if (report := warehouse.root / "report.html").exists():
+    options, folder = project, warehouse.root
+    if warehouse.is_draft(run_id):
+        options, folder = f"{project} --run {run_id}", warehouse.run(run_id)
+    steps = [f'Try: lossworks sql{options} "{query}"']
+    if (report := folder / "report.html").exists():
         steps.insert(0, f"Report: {_short(report)}")
     return steps
 

@@ -29,7 +29,7 @@ def job_in_flow(
         outcome = run_job(
             project, settings, options, PrefectExecutor(announce, mapper, schedule=schedule)
         )
-    summary = summarise(Warehouse(project))
+    summary = summarise(Warehouse(project), outcome.run_id)
     lines = (
         ["Nothing has changed, so no work was done."] * outcome.unchanged
         + summary.results

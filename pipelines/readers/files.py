@@ -6,7 +6,9 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.pipelines.readers.excel import Workbook
+from lossworks.pipelines.readers.review import is_review_workbook, read_review
 from lossworks.transforms.gate.source import Source
 from lossworks.transforms.gate.words import without_endings
 
@@ -51,7 +53,20 @@ def find_files(project: Path, table: str, sources: list[Source]) -> list[InputFi
         details = details_of(project, table, source)
         for path in dict.fromkeys(paths):
             found.append(InputFile(table, path, label_of(project, path), source, entry, details))
+    if table == SELECTIONS.name:
+        named = {file.path for file in found}
+        found += [
+            InputFile(table, path, label_of(project, path), Source(), len(sources))
+            for path in review_workbooks(project)
+            if path not in named
+        ]
     return found
+
+
+def review_workbooks(project: Path) -> list[Path]:
+    """Under any name, in the project's own folder or in data/."""
+    paths = (path for folder in (project, project / "data") for path in sorted(folder.glob("*")))
+    return [path for path in paths if is_data(path) and is_review_workbook(path)]
 
 
 def default_files(project: Path, table: str) -> list[Path]:
@@ -111,7 +126,9 @@ def files_under(path: Path) -> list[Path]:
 
 
 def is_template(path: Path, table: str) -> bool:
-    """Whether it is a header that `lossworks init` wrote, with nothing filled in."""
+    """Whether nothing is filled in: under a header from `init`, or in a review workbook."""
+    if is_review_workbook(path):
+        return read_review(path, path.name).rows.is_empty()
     if table not in INPUTS or path.stat().st_size > 4096:
         return False
     return path.read_bytes().strip() == ",".join(INPUTS[table].by_name).encode()

@@ -7,10 +7,13 @@ from pathlib import Path
 import polars as pl
 
 from lossworks.data_contracts.errors import DataError
+from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.excel import is_workbook, open_book
 from lossworks.pipelines.readers.files import ENDINGS, InputFile
 from lossworks.pipelines.readers.limits import check_width
+from lossworks.pipelines.readers.review import is_review_workbook, read_review
+from lossworks.pipelines.readers.sections import with_sections
 from lossworks.pipelines.readers.text import open_text
 from lossworks.pipelines.readers.totals import LIKE_TOTAL
 from lossworks.pipelines.readers.workbook import grids_of
@@ -21,7 +24,9 @@ from lossworks.transforms.gate.layouts.sheet import HeaderFinder
 def open_grids(file: InputFile, table: Table, scratch: Path) -> list[Grid]:
     scratch.mkdir(parents=True, exist_ok=True)
     grids = _open(file, HeaderFinder(table, file.source), scratch)
-    return [_to_last_row(replace(grid, file_name=file.path.name), file) for grid in grids]
+    grids = [_to_last_row(replace(grid, file_name=file.path.name), file) for grid in grids]
+    name = file.source.sections
+    return [with_sections(grid, name) for grid in grids] if name else grids
 
 
 def is_parquet(path: Path) -> bool:
@@ -30,6 +35,8 @@ def is_parquet(path: Path) -> bool:
 
 
 def _open(file: InputFile, finder: HeaderFinder, scratch: Path) -> list[Grid]:
+    if finder.table is SELECTIONS and is_review_workbook(file.path):
+        return [Grid.of_table(file.label, read_review(file.path, file.label).rows.lazy())]
     if is_workbook(file.path):
         return grids_of(file.book or open_book(file.path, file.label), finder)
     if is_parquet(file.path):

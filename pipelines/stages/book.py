@@ -8,9 +8,11 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, SettingsError, suggest
+from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.data_contracts.runs import QUARANTINE
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.run import Run, RunNote, sink
+from lossworks.pipelines.stages.closes import recall_closes
 from lossworks.transforms.gate.as_of import AsOf
 from lossworks.transforms.gate.cut import cut_tables, latest_valuation
 
@@ -57,6 +59,7 @@ def cut_book(run: Run, as_of: AsOf | None, read: Collection[str]) -> DatedBook:
     """Cuts the tables that are read at this date. One that it leaves whole is not written again."""
     supplied = supplied_tables(run)
     paths = {table.name: run.path(table.name) for table in (*supplied, QUARANTINE)}
+    paths |= recall_closes(run) if BOOKED_RESERVES.name in read else {}
     if as_of is None:
         return DatedBook(paths, [])
     changed, notes = cut_tables({t: rows for t, rows in supplied.items() if t.name in read}, as_of)

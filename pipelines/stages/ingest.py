@@ -11,8 +11,10 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, Unsettled
+from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.files import InputFile
+from lossworks.pipelines.readers.outline import gained_triangles
 from lossworks.pipelines.readers.read import Reading, read_file
 from lossworks.pipelines.readers.restating import without_restated
 from lossworks.pipelines.readers.totals import ControlTotal
@@ -67,6 +69,8 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     notes = [RunNote(r.grid.label, "guess", guess) for r in readings for guess in r.guesses]
     notes += [RunNote(r.grid.label, "warning", doubt) for r in readings for doubt in r.warnings]
     notes += [RunNote(table.name, "warning", warning) for warning in warnings]
+    gained = gained_triangles(list(files), scratch / "outline")
+    notes += [RunNote(label, "warning", warning) for label, warning in gained]
     ingested = Ingested(
         table=table.name,
         files=_reconcile(table, tallies, readings),
@@ -211,7 +215,7 @@ def _stated_totals(readings: list[Reading]) -> list[ControlTotal]:
 
 
 def _uneven_files(table: Table, readings: list[Reading]) -> list[RunNote]:
-    if table.is_triangle:
+    if table.is_triangle or table is SELECTIONS:
         return []
     have = {r.grid.label: set(r.rows.collect_schema()) & set(table.by_name) for r in readings}
     every = set().union(*have.values())

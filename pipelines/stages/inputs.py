@@ -20,6 +20,7 @@ from lossworks.pipelines.readers.files import (
     label_of,
 )
 from lossworks.pipelines.readers.limits import MAX_FILE_BYTES, check_size
+from lossworks.pipelines.readers.review import is_review_workbook, read_review
 from lossworks.pipelines.run import RunNote
 from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.stages.judge import suite_files
@@ -72,12 +73,38 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
         path.relative_to(project).as_posix(): _hash(path)
         for path in (*user_views(project), *suite_files(project))
     }
+    contents = _contents(every, hashes)
     whole = json.dumps(
-        [hashes, own, settings.in_force(), settings.typed(), version("lossworks")], sort_keys=True
+        [contents, own, settings.in_force(), settings.typed(), version("lossworks")], sort_keys=True
     )
     inputs = Inputs(files, stamps, hashes, hashlib.sha256(whole.encode()).hexdigest(), notes)
     inputs.check_unchanged()
     return inputs
+
+
+# What a judgment says, whichever workbook it is in.
+_JUDGED = (
+    "segment_key",
+    "judgment",
+    "measure",
+    "method",
+    "origin",
+    "age",
+    "value",
+    "reason",
+    "selected_by",
+    "exported_at",
+)
+
+
+def _contents(files: list[InputFile], hashes: dict[str, str]) -> dict[str, object]:
+    """Review workbooks count by their judgments, so that exporting one again changes nothing."""
+    reviews = {file.label: file.path for file in files if is_review_workbook(file.path)}
+    contents: dict[str, object] = {n: digest for n, digest in hashes.items() if n not in reviews}
+    for label, path in reviews.items():
+        rows = read_review(path, label).rows.select(_JUDGED)
+        contents |= dict.fromkeys(map(repr, rows.to_dicts()))
+    return contents
 
 
 def _stamp(path: Path) -> tuple[int, int]:

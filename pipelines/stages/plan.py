@@ -58,7 +58,8 @@ def plan_tasks(run: Run, supplied: Collection[str]) -> list[Task]:
         return tasks[step.name, as_of]
 
     for step in steps:
-        schedule(step, None)
+        if date_of(step) == run.as_of or not step.only_at_run_date:
+            schedule(step, None)
     return list(tasks.values())
 
 

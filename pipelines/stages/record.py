@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -18,8 +17,10 @@ from lossworks.data_contracts.names import own
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.run import WHOLE_RUN, Run, RunNote, scan
 from lossworks.pipelines.stages.analyse import Analysed
+from lossworks.pipelines.stages.closes import with_closes
 from lossworks.pipelines.stages.ingest import Ingested
 from lossworks.pipelines.stages.inputs import Inputs
+from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.transforms.catalog import STEP_BY_NAME
 from lossworks.transforms.findings import findings_of_notes, in_order
 from lossworks.transforms.notes import Note
@@ -30,8 +31,11 @@ def new_run_id(started: datetime) -> str:
     return f"{started:%Y%m%d-%H%M%S}-{started.microsecond // 1000:03d}{secrets.token_hex(1)}"
 
 
-def fingerprint(folder: Path) -> str:
-    return str(scan(folder / "runs.parquet").select("fingerprint").collect().item())
+def is_current(warehouse: Warehouse, run_id: str, inputs: Inputs) -> bool:
+    """Whether a run would give the same again."""
+    kept = scan(warehouse.run(run_id) / "runs.parquet").select("fingerprint", "as_of")
+    fingerprint, as_of = kept.collect().row(0)
+    return bool(fingerprint == with_closes(inputs.fingerprint, warehouse, as_of))
 
 
 def data_notes(batch: Sequence[Ingested]) -> list[RunNote]:
@@ -128,6 +132,6 @@ def _entry(run: Run, files: pl.DataFrame, fingerprint: str, started: datetime) -
         "seed": run.settings.project.seed,
         "settings": json.dumps(run.settings.in_force(), sort_keys=True),
         "inputs": json.dumps(listed.to_dicts()),
-        "fingerprint": fingerprint,
+        "fingerprint": with_closes(fingerprint, Warehouse(run.project), run.published_as_of),
     }
     return runs.RUNS.shape(pl.DataFrame([entry])).drop("published")

@@ -8,7 +8,9 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.records import CLAIM_FEATURES, COVER
+from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.data_contracts.runs import SOURCE_ROW
+from lossworks.pipelines.warehouse.bookings import booked_reserves
 from lossworks.pipelines.warehouse.connection import (
     Connection,
     connect,
@@ -70,12 +72,13 @@ def fill(
 
     # Views find Parquet through variables, so that they can follow a warehouse that has moved.
     root = f"coalesce(getvariable('warehouse'), {literal(unglobbed(warehouse.root.resolve()))})"
-    own = f"coalesce(getvariable('run_folder'), {root} || {literal(f'/runs/{run_id}')})"
+    place = f"/{warehouse.run(run_id).relative_to(warehouse.root).as_posix()}"
+    own = f"coalesce(getvariable('run_folder'), {root} || {literal(place)})"
     db.execute(f"SET VARIABLE run_folder = {literal(unglobbed(folder))}")
     db.execute("CREATE SCHEMA history")
     for path in sorted(folder.glob("*.parquet")):
         name, file = identifier(path.stem), literal(f"/{path.name}")
-        if path.stem == "runs":
+        if path.stem in ("runs", BOOKED_RESERVES.name):
             continue
         rows = f"read_parquet({own} || {file}, hive_partitioning = false)"
         large = (
@@ -85,7 +88,10 @@ def fill(
         kind = "TABLE" if copy and not large else "VIEW"
         db.execute(f"CREATE {kind} {name} AS SELECT *{_newer(db, path)} FROM {rows}")
         _comment(db, kind, path.stem)
-        if path.stem not in INPUTS:
+        if path.stem not in INPUTS and not warehouse.run_ids() and not copy:
+            # A draft that is opened before any run has been published.
+            db.execute(f"CREATE VIEW history.{name} AS FROM main.{name} WHERE false")
+        elif path.stem not in INPUTS:
             every = f"coalesce(getvariable('run_folder'), {root} || '/runs/*') || {file}"
             db.execute(
                 f"CREATE VIEW history.{name} AS FROM read_parquet({every}, union_by_name = true, "
@@ -101,6 +107,10 @@ def fill(
             db.execute(f"CREATE TABLE {table.name} AS SELECT *, NULL::VARCHAR AS run_id FROM blank")
             _comment(db, "TABLE", table.name)
             db.execute(f"CREATE VIEW history.{table.name} AS FROM main.{table.name}")
+    db.register("booked", booked_reserves(warehouse, folder).to_arrow())
+    db.execute(f"CREATE TABLE {BOOKED_RESERVES.name} AS FROM booked")
+    db.unregister("booked")
+    _comment(db, "TABLE", BOOKED_RESERVES.name)
     create_views(db)
     db.execute("COMMIT")
     create_user_views(db, user_views(warehouse.project))

@@ -4,18 +4,27 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 
-from lossworks.data_contracts.errors import LossworksError
+from lossworks.data_contracts.errors import LossworksError, SettingsError
 from lossworks.pipelines.run import scan
+from lossworks.pipelines.warehouse.bookings import list_closes
 from lossworks.pipelines.warehouse.layout import Warehouse
-from lossworks.pipelines.warehouse.publish import publish, writing
+from lossworks.pipelines.warehouse.publish import discard, publish, writing
 
 
 def list_runs(warehouse: Warehouse) -> pl.DataFrame:
-    published = warehouse.require_published()
-    rows = [scan(warehouse.run(run_id) / "runs.parquet") for run_id in warehouse.run_ids()]
+    """Drafts too, oldest first."""
+    drafts = warehouse.draft_ids()
+    published = warehouse.published() if drafts else warehouse.require_published()
+    run_ids = sorted([*warehouse.run_ids(), *drafts])
+    rows = [scan(warehouse.run(run_id) / "runs.parquet") for run_id in run_ids]
+    run_id = pl.col("run_id")
     return (
         pl.concat(rows, how="diagonal")
-        .with_columns(published=pl.col("run_id") == published)
+        .with_columns(
+            published=run_id.eq_missing(published),
+            draft=run_id.is_in(drafts),
+            closed=run_id.is_in(list_closes(warehouse)["run_id"].to_list()),
+        )
         .collect()
     )
 
@@ -35,18 +44,27 @@ def roll_back(warehouse: Warehouse, name: str | None) -> str:
             if name
             else run_before(warehouse, warehouse.require_published())
         )
+        if warehouse.is_draft(run_id):
+            raise SettingsError(
+                f"Run {run_id} is a draft, and is never published. Run again without --draft."
+            )
         publish(warehouse, run_id)
     return run_id
 
 
 def prune_runs(warehouse: Warehouse, keep_runs: int, keep_days: float, dry_run: bool) -> list[str]:
-    """Deletes runs that are neither among the latest, nor young, nor published."""
-    warehouse.require_published()
+    """Keeps the latest, the young, the published and the closed. Drafts are counted apart."""
+    list_runs(warehouse)
     with writing(warehouse):
         now = datetime.now(UTC).replace(tzinfo=None)
         old = pl.lit(now) - pl.col("started_at") >= timedelta(days=min(keep_days, 100_000))
-        expired = list_runs(warehouse).head(-keep_runs).filter(old, ~pl.col("published"))
-        dropped: list[str] = expired["run_id"].to_list()
-        if dropped and not dry_run:
-            publish(warehouse, warehouse.require_published(), dropped=dropped)
-    return dropped
+        is_early = pl.int_range(pl.len(), 0, -1).over("draft") > keep_runs
+        expired = list_runs(warehouse).filter(
+            is_early, old, ~pl.col("published"), ~pl.col("closed")
+        )
+        if not dry_run:
+            for draft in expired.filter("draft")["run_id"]:
+                discard(warehouse, draft)
+            if dropped := expired.filter(~pl.col("draft"))["run_id"].to_list():
+                publish(warehouse, warehouse.require_published(), dropped=dropped)
+    return expired["run_id"].to_list()

@@ -43,8 +43,27 @@ class Warehouse:
     def manifest(self) -> Path:
         return self.root / "manifest.json"
 
+    @property
+    def closes(self) -> Path:
+        return self.root / "closes"
+
+    @property
+    def drafts(self) -> Path:
+        """Apart from runs/, so that history and rollback never see them."""
+        return self.root / "drafts"
+
     def run(self, run_id: str) -> Path:
-        return self.root / "runs" / run_id
+        return (self.drafts if self.is_draft(run_id) else self.root / "runs") / run_id
+
+    def is_draft(self, run_id: str) -> bool:
+        return (self.drafts / run_id).is_dir()
+
+    def draft_ids(self) -> list[str]:
+        return sorted(path.parent.name for path in self.drafts.glob("*/runs.parquet"))
+
+    def close_ids(self) -> list[str]:
+        """Oldest first."""
+        return sorted(path.stem for path in self.closes.glob("[0-9]*.parquet"))
 
     def published(self) -> str | None:
         """The run in the database, known without opening it, since a dashboard may hold it."""
@@ -73,9 +92,13 @@ class Warehouse:
         found = (path.parent.name for path in (self.root / "runs").glob("*/runs.parquet"))
         return sorted(run_id for run_id in found if run_id != unfinished)
 
+    def named_or_published(self, name: str | None) -> str:
+        return self.find_run(name) if name else self.require_published()
+
     def find_run(self, name: str) -> str:
-        """The kept run with this id, or the only one that starts with it."""
-        kept = self.run_ids()
+        """The kept run or draft with this id, or the only one that starts with it."""
+        self.published()
+        kept = [*self.run_ids(), *self.draft_ids()]
         hits = [run_id for run_id in kept if run_id.startswith(name)]
         if len(hits) != 1:
             raise SettingsError(

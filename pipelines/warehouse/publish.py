@@ -75,10 +75,26 @@ def publish(
     _finish(warehouse)
 
 
+def keep(staged: Path, target: Path) -> None:
+    """Puts a draft or a close in its place, whole or not at all."""
+    for path in (*(staged.iterdir() if staged.is_dir() else ()), staged):
+        _flush(path)
+    target.parent.mkdir(exist_ok=True)
+    _rename(staged, target)
+
+
+def discard(warehouse: Warehouse, run_id: str) -> None:
+    """Out of its place in one step, so that no query sees half a run."""
+    if warehouse.run(run_id).exists():
+        _rename(warehouse.run(run_id), warehouse.root / f".old-{run_id}")
+
+
 def repair(warehouse: Warehouse, run_id: str) -> None:
-    """Publishes the run again if its database was deleted, or its views point to an old place."""
-    moved = read_json(warehouse.manifest).get("built_at") != str(warehouse.root.resolve())
-    if moved or not warehouse.database.exists():
+    """Publishes the run again if its database was deleted, has been moved, or lacks a close."""
+    manifest = read_json(warehouse.manifest)
+    moved = manifest.get("built_at") != str(warehouse.root.resolve())
+    lacks_a_close = manifest.get("closes", []) != warehouse.close_ids()
+    if moved or lacks_a_close or not warehouse.database.exists():
         publish(warehouse, run_id)
 
 
@@ -126,15 +142,14 @@ def _finish(warehouse: Warehouse) -> None:
     folder = warehouse.run(intent["run_id"])
     _point_current(warehouse, folder)
     manifest = {"format_version": FORMAT_VERSION, "run_id": intent["run_id"]}
-    _write_json(warehouse.manifest, manifest | {"built_at": str(warehouse.root.resolve())})
+    manifest |= {"built_at": str(warehouse.root.resolve()), "closes": warehouse.close_ids()}
+    _write_json(warehouse.manifest, manifest)
     if (folder / "report.html").exists():
         shutil.copyfile(folder / "report.html", warehouse.root / ".next.html")
         with suppress(PermissionError):
             _rename(warehouse.root / ".next.html", warehouse.root / "report.html")
     for run_id in intent["dropped"]:
-        # Out of runs/ in one step, so that no query sees half a run.
-        if warehouse.run(run_id).exists():
-            _rename(warehouse.run(run_id), warehouse.root / f".old-{run_id}")
+        discard(warehouse, run_id)
     warehouse.intent.unlink()
 
 

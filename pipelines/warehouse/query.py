@@ -12,8 +12,7 @@ _WRITES = ("COPY", "COPY_DATABASE", "EXPORT", "ATTACH", "LOAD", "EXTENSION")
 
 
 def open_run(warehouse: Warehouse, run: str | None = None) -> Connection:
-    published = warehouse.require_published()
-    run_id = published if run is None else warehouse.find_run(run)
+    run_id, published = warehouse.named_or_published(run), warehouse.published()
     db = None
     if run_id == published:
         waiting = warehouse.waiting_database
@@ -28,10 +27,10 @@ def open_run(warehouse: Warehouse, run: str | None = None) -> Connection:
             db,
             warehouse,
             run_id,
-            {kept: warehouse.run(kept) for kept in warehouse.run_ids()},
+            {kept: warehouse.run(kept) for kept in (*warehouse.run_ids(), run_id)},
             copy=False,
         )
-        db.execute(f"UPDATE runs SET published = run_id = {literal(published)}")
+        db.execute(f"UPDATE runs SET published = run_id = {literal(published or '')}")
     db.execute(f"SET VARIABLE warehouse = {literal(unglobbed(warehouse.root.resolve()))}")
     return db
 

@@ -48,15 +48,23 @@ def severity(run: Stored, most: int) -> Iterator[Group]:
     )
     group.table(
         "Increased limit factors",
-        factors,
+        factors.with_columns(
+            cost_per_claim=pl.col("limited_severity")
+            + pl.sum_horizontal("alae", "ulae", "risk_load")
+        ),
         "policy_limit",
         "model",
         "limited_severity",
+        "alae",
+        "ulae",
+        "risk_load",
+        "cost_per_claim",
         "ilf",
         "ilf_low",
         "ilf_high",
         "excess_ratio",
         "flags",
+        note="Each ILF is the cost per claim over that at the basic limit.",
     )
     group.table(
         "Curves", run["severity_fits"], "model", "selected", "claim_count", "mean", "aic", "flags"
@@ -101,16 +109,23 @@ def plan_quotes(run: Stored, most: int) -> Iterator[Group]:
         "plan_id",
         "charge_basis",
         "standard_premium",
+        "expense_in_basic",
         "net_insurance_charge",
         "basic_premium_factor",
         "flags",
     )
     quotes.table(
         "Large deductibles, the largest 15",
-        run["deductible_quotes"].sort("standard_premium", "plan_id", descending=True).head(15),
+        run["deductible_quotes"]
+        .with_columns(expenses_and_tax=pl.col("premium") - pl.col("loss_cost"))
+        .sort("standard_premium", "plan_id", descending=True)
+        .head(15),
         "plan_id",
         "standard_premium",
+        "excess_losses",
+        "aggregate_losses",
         "loss_cost",
+        "expenses_and_tax",
         "premium",
         "flags",
     )

@@ -15,6 +15,7 @@ from polars.testing import assert_frame_equal
 from lossworks import transforms
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.records import MATURED_SIZES
+from lossworks.data_contracts.reserving.closes import CLOSED
 from lossworks.data_contracts.table import DATED
 from lossworks.pipelines.demo.commercial import simulate_book
 from lossworks.transforms.catalog import SECTIONS, STEPS, feeders_of, writers_of
@@ -41,7 +42,7 @@ IN_PARTS = "\n[scale]\npartition_rows = 600\n"
 ASSUMPTIONS = {
     *("rate_changes", "prior_reserves", "retro_plans", "deductible_plans", "gl_risks"),
     *("gl_history", "payrolls", "wc_class_values", "wc_state_values", "wc_weights"),
-    *("wc_ballasts", "wc_split_points", "issued_mods"),
+    *("wc_ballasts", "wc_split_points", "issued_mods", "booked_reserves"),
 }
 # A renewal that lies ahead is an assumption too, and a claim's cost is priced on its premium.
 ON_RENEWALS = ["premium_cost"]
@@ -294,7 +295,10 @@ def inputs_of(step):
 CALLABLE = [
     step
     for step in STEPS
-    if all(t.role != "working" or t is MATURED_SIZES for t in (*inputs_of(step), *step.writes))
+    if all(
+        t.role != "working" or t in (MATURED_SIZES, *CLOSED)
+        for t in (*inputs_of(step), *step.writes)
+    )
 ]
 FIRST_STEPS = {
     "build_records": ("cover", "claim_features"),

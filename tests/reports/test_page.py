@@ -7,6 +7,8 @@ from playwright.sync_api import sync_playwright
 from lossworks.reports import page as report
 from support import HOSTILE, hostile_book
 
+GROSS = "select sum(unpaid) from liabilities where basis = 'gross'"
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -52,17 +54,19 @@ def shown(page, section, heading):
 
 def test_the_page_shows_the_warehouses_figures(demo, visit):
     page = visit(demo)
-    assert (
-        page.inner_text("#reserve")
-        == f"{demo.one('select sum(unpaid) from selected_reserves'):,.0f}"
-    )
-    high = demo.one("select unpaid from book_quantiles where probability = 0.95")
+    assert page.inner_text("#reserve") == f"{demo.one(GROSS):,.0f}"
+    high = demo.one("select liability from book_quantiles where probability = 0.95")
     assert page.inner_text("#range").endswith(f" to {high:,.0f}")
+    change = demo.one(GROSS) - demo.one("select sum(liability) from booked_reserves")
+    assert page.inner_text("#change") == f"{change:+,.0f}"
+    bridge = page.locator("#summary table", has_text="Paid since").locator("td:nth-child(2)")
+    *steps, now = (float(text.replace(",", "")) for text in bridge.all_inner_texts())
+    assert sum(steps) == pytest.approx(now, abs=len(steps))
     choose(page, "reserves", "property")
     unpaid = demo.sql(
         "select unpaid from selected_reserves where line = 'property' order by origin"
     )["unpaid"]
-    assert shown(page, "reserves", "Unpaid") == [f"{x:,.0f}" for x in unpaid]
+    assert shown(page, "reserves", "Unpaid") == [f"{x:,.0f}" for x in (*unpaid, unpaid.sum())]
     risk = page.locator("#ncci-worksheet option").nth(3).inner_text()
     choose(page, "ncci-worksheet", risk)
     mod = demo.one(f"select mod from experience_mods where risk_id = '{risk}' and plan = 'ncci'")
@@ -88,7 +92,7 @@ def test_users_text_stays_text_and_the_change_is_shown(project, visit):
 
 
 def test_a_large_book_is_cut_to_fit_and_says_so(project, visit, monkeypatch):
-    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 132_000)
+    monkeypatch.setattr(report, "MOST_BYTES", len(report.chart_library().encode()) + 160_000)
     project.write("data/triangles.csv", hostile_book([f"s{n}" for n in range(200)])).run()
     assert (project.warehouse / "report.html").stat().st_size < report.MOST_BYTES
     assert "largest 12 of 200" in visit(project).inner_text("#reserves")
@@ -109,7 +113,7 @@ def test_findings_come_first_and_flags_have_footnotes(project, visit):
     assert page.locator("main h3").first.inner_text() == "Needs attention"
     assert "Selected reserves for marine" in page.inner_text("#summary")
     footnotes = page.locator("#reserves .footnote").all_inner_texts()
-    assert any(text.startswith("paid_only (note): Projected from paid") for text in footnotes)
+    assert any(text.startswith("Paid only (note): Projected from paid") for text in footnotes)
 
 
 def test_a_book_with_only_its_own_plan_shows_its_mods(project, visit):

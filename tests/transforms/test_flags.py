@@ -13,6 +13,8 @@ from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.flags import DECLARED, ERRORS, WARNINGS
 from lossworks.data_contracts.result_checks import check_results
 from lossworks.transforms.maturing.mature import MATURE_CLAIMS
+from lossworks.transforms.reserving.liabilities.allocation import ALLOCATE_RESERVES
+from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.sources.claims import SUMMARISE_CLAIMS
 from lossworks.transforms.sources.extract import DATE_EXTRACT
 from lossworks.transforms.sources.settings import ClaimSettings
@@ -362,7 +364,32 @@ def levelled(**settings):
     )
 
 
+def since_close(origins=(2001, 2002, 2003), basis="with ALAE"):
+    booked = {
+        "as_of": date(2003, 12, 31),
+        "origin": origins,
+        "ultimate": 200.0,
+        "loss_basis": basis,
+    }
+    book = long(paid=PAID, reported=REPORTED).with_columns(loss_basis=pl.lit("with ALAE"))
+    return lw.reserve(book, booked_reserves=frame(booked), draws=50)
+
+
+def allocated(line="A"):
+    """Reserves of line A, and a claim of this line."""
+    chosen = ClaimSettings()
+    claims = frame([CLAIM | {"line": line, "zone": "N"}])
+    book = CallersBook.of([SUMMARISE_CLAIMS], {"claims": claims}, chosen, chosen)
+    for step in (SUMMARISE_CLAIMS, DATE_EXTRACT):
+        book.record(step, chosen)
+    triangles = long(2021, paid=PAID, reported=REPORTED).with_columns(line=pl.lit("A"))
+    book.tables["selected_reserves"] = lw.reserve(triangles, draws=50).selected_reserves.lazy()
+    return book.run(ALLOCATE_RESERVES, ReservingSettings(allocate_by=["zone"]))
+
+
 SOUND = {
+    "since a close": since_close,
+    "allocated": allocated,
     "matured": lambda: matured(160),
     "on level": lambda: levelled(term_months=1),
     "cover": lambda: cover(ENDED),
@@ -422,6 +449,12 @@ def two_lines(first, second, **settings):
 
 # Each flag, the table that must carry it, and the input.
 CASES = {
+    "not_booked": ("ultimate_walk", lambda: since_close((2001, 2003))),
+    "basis_changed": ("ultimate_walk", lambda: since_close(basis="without ALAE")),
+    "above_cap_kept_net": ("liabilities", lambda: reserved(net_paid=PAID, net_reported=REPORTED, above_cap_reported=REPORTED)),
+    "no_component": ("liabilities", lambda: reserved(alae_paid=[*PAID[:3], [None]])),
+    "unallocated": ("allocated_reserves", lambda: allocated("B")),
+    "override_below_reported": ("selected_reserves", lambda: reserved({"overrides": [{"origin": 2004, "ultimate": 120, "reason": "Low"}]})),
     "all_links_excluded": ("development_factors", lambda: reserved({"exclude": [{"age": 12}]})),
     "no_factor": ("selected_reserves", lambda: reserved({"exclude": [{"age": 12}], "methods": ["chain_ladder"]})),
     "off_cycle": ("reserve_risk", off_cycle),

@@ -261,6 +261,11 @@ ACROSS_THE_YEAR_END = {
     "risk_losses": {"risk_id": "R", "loss": 1.0, "period": [date(2023, 1, 1), date(2023, 1, 3)]},
     "ratemaking_experience": {"origin": [2023, 2024], "ultimate": 1.0, "exposure": 1.0},
     "origin_premiums": {"origin": [2023, 2024], "earned_premium": 1.0},
+    "selections": {
+        "judgment": "tail",
+        "value": 1.1,
+        "as_of": [date(2023, 12, 31), date(2024, 1, 6)],
+    },
     "loss_experience": {"group_id": "a", "period": [2023, 2024], "exposure": 1.0, "losses": 1.0},
     "injury_counts": {"hazard_group": "A", "class_code": "1", "period": [2023, 2024]}
     | {"injury_type": "fatal", "claim_count": 1.0},

@@ -7,11 +7,14 @@ import polars as pl
 from lossworks.data_contracts.experience.iso import GL_HISTORY
 from lossworks.data_contracts.experience.mods import PAYROLLS, WC_CLASS_VALUES
 from lossworks.data_contracts.names import BLANK
+from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.data_contracts.reserving.reserves import ORIGIN_PREMIUMS, PRIOR_RESERVES, TRIANGLES
+from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.data_contracts.row_checks import Verdict, check_rows
 from lossworks.data_contracts.severity import CLAIM_SIZES
 from lossworks.data_contracts.sources import CLAIM_TRANSACTIONS, CLAIMS, POLICIES
 from lossworks.data_contracts.table import Table
+from lossworks.transforms.gate.bookings import Bookings, Selections
 from lossworks.transforms.gate.claims import LossRuns, Transactions
 from lossworks.transforms.gate.intake import SAID, Gate, Intake, Known
 from lossworks.transforms.gate.policies import ClassValues, OnPolicies, Payrolls, Policies
@@ -26,6 +29,8 @@ _SPECIAL = (
     Triangles(TRIANGLES),
     OriginPremiums(ORIGIN_PREMIUMS),
     PriorReserves(PRIOR_RESERVES),
+    Bookings(BOOKED_RESERVES),
+    Selections(SELECTIONS),
     ClaimSizes(CLAIM_SIZES),
     ClassValues(WC_CLASS_VALUES),
     Payrolls(PAYROLLS),

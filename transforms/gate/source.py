@@ -43,6 +43,10 @@ class Source(Section):
     """The title of one of several triangles on a sheet. Dates in it may change."""
     block_number: int | None = Field(default=None, ge=1)
     """Which of the triangles with that title, or on the sheet, in reading order."""
+    triangles_in_file: int | None = Field(default=None, ge=0)
+    """How many named triangles the file holds, read or not. A file with more is warned of."""
+    sections: str | None = None
+    """The column, such as "line", that a list's section headings give. Each is alone in its row."""
     range: str | None = Field(default=None, pattern=f"^{_CELL}:{_CELL}$")
     """The table's cells, with its headers, such as "B4:L14". "B4:L" runs to the last row."""
     header_rows: Literal[0, 1, 2] | None = None

@@ -176,7 +176,7 @@ class PriorReserves(Intake):
     def name_columns(self, survey: Survey, mapping: headers.HeaderMap) -> None:
         """An earlier selected_reserves has a suffix on a segment named like one of its columns."""
         places = mapping.positions
-        if not set(SELECTED_RESERVES.by_name) <= set(places):
+        if not {"basis", "flags", "ibnr", "unpaid"} <= set(places):
             return
         for name in set(SELECTED_RESERVES.by_name) - set(self.table.by_name):
             if name + SEGMENT_SUFFIX in places:

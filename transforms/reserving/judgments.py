@@ -7,6 +7,7 @@ import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import plain
+from lossworks.data_contracts.reserving.selections import HIGHEST_LOSS_RATIO
 from lossworks.models.arrays import Array, any_along, known_or, ratio, total
 from lossworks.transforms.findings import segment_name
 from lossworks.transforms.notes import Note
@@ -21,8 +22,6 @@ from lossworks.transforms.settings import Scoped
 
 # Each book, with those of its segments that an entry covers.
 _Picked = list[tuple[Book, Array]]
-# A prior above 500% is likelier a percentage.
-_HIGHEST_LOSS_RATIO = 5
 # Not even a catastrophe makes a whole book's losses so many times those expected.
 _OTHER_UNITS = 20
 # Recoveries never take back half of a loss.
@@ -193,7 +192,7 @@ def _gaps_in_selection(reviews: list[Review]) -> Iterator[Note]:
 
 def _percentages(reviews: list[Review]) -> Iterator[Note]:
     stated = (known_or(r.by_origin(lambda s: s.expected_loss_ratio), 0).max() for r in reviews)
-    if (highest := max(stated)) > _HIGHEST_LOSS_RATIO:
+    if (highest := max(stated)) > HIGHEST_LOSS_RATIO:
         message = (
             f"reserving.expected_loss_ratio is {highest:g}, which is {highest:,.0%} of premium. "
             f"If {highest:g}% is meant, write {highest / 100:g}."

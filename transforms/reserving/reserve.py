@@ -1,8 +1,5 @@
 """Reserves every segment at once."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
 from typing import Any, get_args
 
 import numpy as np
@@ -10,209 +7,40 @@ import polars as pl
 
 from lossworks.data_contracts.frames import Frame
 from lossworks.data_contracts.ratemaking.indication import ON_LEVEL_FACTORS
+from lossworks.data_contracts.reserving import closes
 from lossworks.data_contracts.reserving import reserves as contracts
 from lossworks.data_contracts.reserving import review as review_tables
+from lossworks.data_contracts.reserving import selections as selection_tables
 from lossworks.data_contracts.reserving.reserves import ORIGIN_PREMIUMS, PRIOR_RESERVES, TRIANGLES
 from lossworks.data_contracts.sources import PREMIUMS
-from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import first_days, last_whole_month
 from lossworks.transforms.notes import Note
-from lossworks.transforms.reserving import diagnostics
-from lossworks.transforms.reserving.blend import weights as blend
-from lossworks.transforms.reserving.hindsight import backtest, movement
-from lossworks.transforms.reserving.judgments import check_judgments, check_prior_reserves
-from lossworks.transforms.reserving.large_losses import half_coded, tabulate_large_losses
+from lossworks.transforms.reserving.hindsight.change import Change, Closed
+from lossworks.transforms.reserving.judgments import check_judgments
+from lossworks.transforms.reserving.large_losses import half_coded
 from lossworks.transforms.reserving.lay_out import lay_out
-from lossworks.transforms.reserving.liabilities.cash_flows import tabulate_cash_flows
-from lossworks.transforms.reserving.liabilities.others import selected_alae, tabulate_others
-from lossworks.transforms.reserving.liabilities.reinsurance import tabulate_reinsurance
-from lossworks.transforms.reserving.liabilities.ulae import check_paid_ulae, tabulate_ulae
+from lossworks.transforms.reserving.liabilities.ulae import check_paid_ulae
 from lossworks.transforms.reserving.liabilities.unexpired import (
     check_unearned_premium,
-    tabulate_premium_liabilities,
 )
-from lossworks.transforms.reserving.methods import estimates
 from lossworks.transforms.reserving.methods.berquist_sherman import restatements, unmended_shifts
 from lossworks.transforms.reserving.methods.catalog import (
-    added_catastrophes,
-    runnable,
     skipped_methods,
 )
 from lossworks.transforms.reserving.origin_premiums import with_origin_premiums
-from lossworks.transforms.reserving.ranges import selected
 from lossworks.transforms.reserving.ranges import tables as risk_tables
-from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.review import Review, without_selections
 from lossworks.transforms.reserving.selection import (
     above_the_cap,
     left_out_of_totals,
-    select,
-    tabulate_selection,
 )
+from lossworks.transforms.reserving.selections.doubts import doubt_selections
+from lossworks.transforms.reserving.selections.placing import place_selections, with_judgments
 from lossworks.transforms.reserving.settings import ReservingSettings
-from lossworks.transforms.results import Results, gather
+from lossworks.transforms.reserving.tables import Reserves
 from lossworks.transforms.segments import segment_columns
 from lossworks.transforms.sources.settings import Basis
 from lossworks.transforms.steps import Step
-
-
-@dataclass(frozen=True)
-class Reserves(Results):
-    """Each table is worked out when it is first asked for."""
-
-    _reviews: list[Review]
-    _prior_reserves: pl.DataFrame | None
-    _premiums: pl.DataFrame | None
-    _loss_basis: str | None
-
-    @property
-    def _keys(self) -> pl.DataFrame:
-        return self._reviews[0].book.keys
-
-    def _gather(
-        self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
-    ) -> pl.DataFrame:
-        parts = (part for review in self._reviews for part in tabulate(review))
-        return gather(table, self._keys, parts)
-
-    def _gather_ordinary(
-        self, table: Table, tabulate: Callable[[Review], Iterable[pl.DataFrame]]
-    ) -> pl.DataFrame:
-        """A table of what lies behind the estimates, which leaves out catastrophes as they do."""
-        return self._gather(table, lambda review: tabulate(review.ordinary))
-
-    @cached_property
-    def link_ratios(self) -> pl.DataFrame:
-        return self._gather_ordinary(review_tables.LINK_RATIOS, estimates.tabulate_links)
-
-    @cached_property
-    def development_factors(self) -> pl.DataFrame:
-        return self._gather_ordinary(contracts.DEVELOPMENT_FACTORS, estimates.tabulate_factors)
-
-    @cached_property
-    def reserve_estimates(self) -> pl.DataFrame:
-        return self._gather(contracts.RESERVE_ESTIMATES, estimates.tabulate_estimates)
-
-    @cached_property
-    def adjusted_triangles(self) -> pl.DataFrame:
-        return self._gather_ordinary(review_tables.ADJUSTED_TRIANGLES, estimates.tabulate_adjusted)
-
-    @cached_property
-    def selected_reserves(self) -> pl.DataFrame:
-        rows = self._gather(
-            contracts.SELECTED_RESERVES,
-            lambda review: [tabulate_selection(review, selected_alae(review))],
-        )
-        return rows.with_columns(loss_basis=pl.lit(self._loss_basis, pl.String))
-
-    @cached_property
-    def selected_totals(self) -> pl.DataFrame:
-        return selected.mark_unranged(
-            self._gather(contracts.SELECTED_TOTALS, selected.tabulate_totals)
-        )
-
-    @cached_property
-    def selected_quantiles(self) -> pl.DataFrame:
-        return self._gather(contracts.SELECTED_QUANTILES, selected.tabulate_quantiles)
-
-    @cached_property
-    def book_quantiles(self) -> pl.DataFrame:
-        with np.errstate(all="ignore"):
-            return contracts.BOOK_QUANTILES.shape(selected.total_quantiles(self._reviews))
-
-    @cached_property
-    def reserve_risk(self) -> pl.DataFrame:
-        return self._gather_ordinary(contracts.RESERVE_RISK, risk_tables.tabulate_risk)
-
-    @cached_property
-    def reserve_quantiles(self) -> pl.DataFrame:
-        return self._gather_ordinary(contracts.RESERVE_QUANTILES, risk_tables.tabulate_quantiles)
-
-    @cached_property
-    def mack_errors(self) -> pl.DataFrame:
-        return self._gather_ordinary(review_tables.MACK_ERRORS, risk_tables.tabulate_origin_errors)
-
-    @cached_property
-    def portfolio_risk(self) -> pl.DataFrame:
-        totals = risk_tables.total_risk(self.reserve_risk, self._reviews[0].settings.correlation)
-        return gather(contracts.PORTFOLIO_RISK, self._keys, totals)
-
-    @cached_property
-    def portfolio_quantiles(self) -> pl.DataFrame:
-        quantiles = risk_tables.total_quantiles(
-            self.portfolio_risk, self._reviews[0].settings.probabilities
-        )
-        return contracts.PORTFOLIO_QUANTILES.shape(quantiles)
-
-    @cached_property
-    def reserving_diagnostics(self) -> pl.DataFrame:
-        return self._gather_ordinary(
-            review_tables.RESERVING_DIAGNOSTICS, diagnostics.tabulate_diagnostics
-        )
-
-    @cached_property
-    def reserving_tests(self) -> pl.DataFrame:
-        return self._gather_ordinary(review_tables.RESERVING_TESTS, diagnostics.tabulate_tests)
-
-    @cached_property
-    def actual_vs_expected(self) -> pl.DataFrame:
-        tabulate = partial(movement.tabulate_emergence, booked=self._prior_reserves)
-        return self._gather(review_tables.ACTUAL_VS_EXPECTED, tabulate)
-
-    @cached_property
-    def ultimate_walk(self) -> pl.DataFrame:
-        tabulate = partial(movement.tabulate_walk, booked=self._prior_reserves)
-        return self._gather(review_tables.ULTIMATE_WALK, tabulate)
-
-    @cached_property
-    def backtest_scores(self) -> pl.DataFrame:
-        return self._gather_ordinary(review_tables.BACKTEST_SCORES, backtest.tabulate_backtest)
-
-    @cached_property
-    def blend_weights(self) -> pl.DataFrame:
-        return self._gather(review_tables.BLEND_WEIGHTS, partial(_blended, _weights))
-
-    @cached_property
-    def blend_factors(self) -> pl.DataFrame:
-        return self._gather_ordinary(
-            review_tables.BLEND_FACTORS, partial(_blended, blend.tabulate_patterns)
-        )
-
-    @cached_property
-    def large_losses(self) -> pl.DataFrame:
-        return self._gather(
-            review_tables.LARGE_LOSSES, lambda r: tabulate_large_losses(r, select(r).ultimate)
-        )
-
-    @cached_property
-    def other_estimates(self) -> pl.DataFrame:
-        return self._gather(review_tables.OTHER_ESTIMATES, tabulate_others)
-
-    @cached_property
-    def ulae_reserves(self) -> pl.DataFrame:
-        return gather(review_tables.ULAE_RESERVES, self._keys, tabulate_ulae(self._reviews))
-
-    @cached_property
-    def reserve_cash_flows(self) -> pl.DataFrame:
-        return self._gather(review_tables.RESERVE_CASH_FLOWS, tabulate_cash_flows)
-
-    @cached_property
-    def reinsurance_reserves(self) -> pl.DataFrame:
-        return self._gather(review_tables.REINSURANCE_RESERVES, tabulate_reinsurance)
-
-    @cached_property
-    def premium_liabilities(self) -> pl.DataFrame:
-        parts = tabulate_premium_liabilities(self._reviews, self._premiums)
-        return gather(review_tables.PREMIUM_LIABILITIES, self._keys, parts)
-
-
-def _weights(review: Review, measure: str) -> Iterable[pl.DataFrame]:
-    return blend.tabulate_weights(review.ordinary, measure, added_catastrophes(review))
-
-
-def _blended(
-    tabulate: Callable[[Review, str], Iterable[pl.DataFrame]], review: Review
-) -> list[pl.DataFrame]:
-    return [rows for m, name in runnable(review) if name == "blend" for rows in tabulate(review, m)]
 
 
 def _review(
@@ -221,10 +49,40 @@ def _review(
     premiums: pl.DataFrame | None,
     on_level_factors: pl.DataFrame | None,
     origin_premiums: pl.DataFrame | None,
+    selections: pl.DataFrame | None,
+    booked_reserves: pl.DataFrame | None,
+    closed_settings: pl.DataFrame | None,
+    closed_judgments: pl.DataFrame | None,
+    closed_factors: pl.DataFrame | None,
     chosen: ReservingSettings,
 ) -> Reserves:
     by = segment_columns(chosen.segment_by, triangles.columns)
-    triangles, unmatched = with_origin_premiums(triangles, origin_premiums, by)
+    triangles, notes = with_origin_premiums(triangles, origin_premiums, by)
+    reviews, placed = _lay_out_reviews(triangles, by, on_level_factors, selections, chosen)
+    segment_columns(chosen.pool_by, reviews[0].book.keys.columns)
+    bases = triangles["loss_basis"].unique().to_list() if "loss_basis" in triangles.columns else []
+    basis = bases[0] if len(bases) == 1 else None
+
+    def refit(earlier: pl.DataFrame) -> list[Review]:
+        settings = chosen.model_copy(update={"overrides": []})
+        found, _ = _lay_out_reviews(earlier, by, on_level_factors, selections, settings)
+        return [without_selections(review, "ultimate") for review in found]
+
+    closed = Closed(closed_settings, closed_judgments, closed_factors)
+    change = Change(reviews, triangles, refit, booked_reserves, prior_reserves, closed, basis)
+    notes = [*notes, *_doubts(reviews), *change.notes()]
+    notes += [] if placed is None else doubt_selections(placed, reviews)
+    return Reserves(reviews, change, placed, premiums, basis, notes=notes)
+
+
+def _lay_out_reviews(
+    triangles: pl.DataFrame,
+    by: list[str],
+    on_level_factors: pl.DataFrame | None,
+    selections: pl.DataFrame | None,
+    chosen: ReservingSettings,
+) -> tuple[list[Review], pl.DataFrame | None]:
+    """One for each calendar and basis, and the selections as they fall on them."""
     reviews = [
         Review(
             book,
@@ -234,13 +92,17 @@ def _review(
         for rows, own in _on_each_basis(triangles, by, chosen)
         for book in lay_out(rows, by, own.origin_basis == "policy", chosen.pool_by)
     ]
-    segment_columns(chosen.pool_by, reviews[0].book.keys.columns)
-    notes = [
-        *unmatched,
+    if selections is None:
+        return reviews, None
+    placed = place_selections(selections, reviews)
+    return with_judgments(reviews, placed), placed
+
+
+def _doubts(reviews: list[Review]) -> list[Note]:
+    return [
         *risk_tables.check_draws(reviews),
         *skipped_methods(reviews),
         *check_judgments(reviews),
-        *check_prior_reserves(reviews, prior_reserves),
         *check_paid_ulae(reviews),
         *check_unearned_premium(reviews),
         *_earlier_diagonal(reviews[0]),
@@ -250,9 +112,6 @@ def _review(
         *(note for review in reviews for note in restatements(review.ordinary)),
         *(note for review in reviews for note in above_the_cap(review)),
     ]
-    bases = triangles["loss_basis"].unique().to_list() if "loss_basis" in triangles.columns else []
-    basis = bases[0] if len(bases) == 1 else None
-    return Reserves(reviews, prior_reserves, premiums, basis, notes=notes)
 
 
 def _on_each_basis(
@@ -284,8 +143,15 @@ RESERVE = Step(
     work=_review,
     settings=ReservingSettings,
     needs=(TRIANGLES,),
-    uses=(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS, ORIGIN_PREMIUMS),
-    writes=(*contracts.RESULTS, *review_tables.RESULTS),
+    uses=(
+        *(PRIOR_RESERVES, PREMIUMS, ON_LEVEL_FACTORS, ORIGIN_PREMIUMS),
+        *(selection_tables.SELECTIONS, closes.BOOKED_RESERVES, *closes.CLOSED),
+    ),
+    writes=(
+        *(*contracts.RESULTS, *review_tables.RESULTS, *selection_tables.RESULTS),
+        *(closes.RESERVE_CHANGES, closes.ULTIMATE_RUNOFF, closes.LIABILITIES),
+        closes.RESERVING_SETTINGS,
+    ),
     segments_from=(TRIANGLES,),
     takes_entries=True,
 )
@@ -297,6 +163,8 @@ def reserve(
     premiums: Frame | None = None,
     on_level_factors: Frame | None = None,
     origin_premiums: Frame | None = None,
+    selections: Frame | None = None,
+    booked_reserves: Frame | None = None,
     **settings: Any,
 ) -> Reserves:
     """Reviews every segment's reserves, with the settings of [reserving] as keywords."""
@@ -307,4 +175,6 @@ def reserve(
         premiums=premiums,
         on_level_factors=on_level_factors,
         origin_premiums=origin_premiums,
+        selections=selections,
+        booked_reserves=booked_reserves,
     )

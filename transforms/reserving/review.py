@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.reserving.selections import KINDS
 from lossworks.models.arrays import Array, any_along, known_or, last_true, pick, ratio
 from lossworks.models.reserving.exposure import nearness_to_whole, share_earned
 from lossworks.models.reserving.mack import Variances, estimate_variances
@@ -15,6 +16,7 @@ from lossworks.transforms.flags import Flags, merge_flags
 from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.library import LineBenchmark, line_benchmark
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern, fit_pattern
+from lossworks.transforms.reserving.selections.in_force import Judgments
 from lossworks.transforms.reserving.settings import (
     AVERAGING,
     Development,
@@ -87,6 +89,7 @@ class Review:
     has_reference: bool = True
     # On net triangles, each segment's net losses over its gross, which scales a stated loss ratio.
     net_share: Array | None = None
+    judgments: Judgments = field(default_factory=Judgments)
     kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def until(self, valuation: int) -> "Review":
@@ -94,7 +97,13 @@ class Review:
         if valuation not in self.past:
             settings = self.settings.model_copy(update={"overrides": []})
             book, tested = self.book.until(valuation), self._tested()
-            self.past[valuation] = replace(self, book=book, settings=settings, tested=tested)
+            self.past[valuation] = replace(
+                self,
+                book=book,
+                settings=settings,
+                tested=tested,
+                judgments=self.judgments.without("ultimate"),
+            )
         return self.past[valuation]
 
     @cached_property
@@ -104,12 +113,17 @@ class Review:
         def adds_numbers(layer: Development) -> bool:
             return bool(layer.model_fields_set & set(Development.model_fields) - AVERAGING)
 
-        is_typed = self.assumptions.is_set(lambda s: s.expected_loss_ratio) or any(
+        is_typed = self.has_prior or any(
             adds_numbers(layer)
             for measure in LOSSES
             for layer, _ in self.development(measure).layers
         )
         return replace(self, is_judged=False, past={}) if self.is_judged and is_typed else self
+
+    @cached_property
+    def has_prior(self) -> bool:
+        is_set = self.assumptions.is_set(lambda s: s.expected_loss_ratio)
+        return is_set or self.judgments.has("prior")
 
     @cached_property
     def ordinary(self) -> "Review":
@@ -151,7 +165,7 @@ class Review:
         def of_net(layer: ReservingAssumptions) -> list[Development | None]:
             return [layer.measures.get(cast(Measure, f"net_{measure}"))]
 
-        chosen = self.assumptions.within(Development(), parts)
+        chosen = self.judgments.over(self.assumptions.within(Development(), parts), measure)
         if self.net_share is not None:
             own = self.assumptions.within(Development(), of_net)
             chosen = BySegment([*chosen.layers, *own.layers[1:]])
@@ -230,29 +244,36 @@ class Review:
 
     def factor(self, measure: str, pattern: Pattern) -> Array:
         """From each origin's latest value to the ultimate of its whole period."""
-        age = self.book.latest[measure][1]
-        factor = pattern.at(age) * self._beside_first_links(measure)
+        factor = pattern.at(self.book.latest[measure][1]) * self._beside_first_links(measure)
         if "earned_share" not in self.book.latest:
             return np.asarray(factor)
-        # Between ages the curve supposes a share earned, and the policies know it.
+        return np.asarray(factor * self.earning_factor(measure))
+
+    @once
+    def earning_factor(self, measure: str) -> Array:
+        """Between ages the curve supposes a share earned, and the policies know it."""
+        if "earned_share" not in self.book.latest:
+            return np.ones((1, 1))
+        age = self.book.latest[measure][1]
         supposed = share_earned(age.astype(float), self.book.origin_months, self.book.spread)
         is_known = self.off_grid(measure) & (age == self.age_now)
-        return np.asarray(
-            factor
-            * np.where(
-                is_known & (self._beside_first_links(measure) == 1), supposed / self.share_run, 1
-            )
-        )
+        has_no_link = self._beside_first_links(measure) == 1
+        return np.where(is_known & has_no_link, supposed / self.share_run, 1)
+
+    def first_link(self, measure: str) -> tuple[Array, Array]:
+        """Earlier origins' factor from each latest age to the first, and its weight."""
+        seen, count = self.book.first_links.get(measure, np.full((2, 1, 1), np.nan))
+        # One origin's link counts half.
+        return seen, np.minimum(count / 2, 1)
 
     @once
     def _beside_first_links(self, measure: str) -> Array:
         """Corrects the curve before the first age, where earlier origins were valued as young."""
         if measure not in self.book.first_links:
             return np.ones((1, 1))
-        (seen, count), pattern = self.book.first_links[measure], self.unjudged.pattern(measure)
+        (seen, weight), pattern = self.first_link(measure), self.unjudged.pattern(measure)
         on_curve = pattern.at(self.book.latest[measure][1]) / pattern.cumulative[0]
-        # One origin's link counts half.
-        return known_or((seen / on_curve) ** np.minimum(count / 2, 1), 1)
+        return known_or((seen / on_curve) ** weight, 1)
 
     @once
     def off_grid(self, measure: str) -> Array:
@@ -365,6 +386,13 @@ class Review:
 
     def by_origin(self, setting: OriginSetting, default: float = np.nan) -> Array:
         return self.assumptions.by_origin(setting, self.book.origins, default)
+
+
+@once
+def without_selections(review: Review, *kinds: str) -> Review:
+    """The review without these kinds of selection, or without any."""
+    kept = review.judgments.without(*(kinds or KINDS))
+    return review if kept is review.judgments else replace(review, judgments=kept, past={})
 
 
 def whole_book_keys(reviews: list[Review]) -> pl.DataFrame:

@@ -1,8 +1,7 @@
 """One ultimate for each segment and origin: the default, then weights, then overrides."""
 
 from collections.abc import Iterator
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ import polars as pl
 from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.flags import ERRORS
 from lossworks.data_contracts.reserving.reserves import MEASURES
+from lossworks.data_contracts.table import NIL
 from lossworks.models.arrays import Array, any_along, known_or, ratio, total
 from lossworks.models.reserving.development import latest_diagonal
 from lossworks.transforms.findings import segment_name
@@ -17,8 +17,9 @@ from lossworks.transforms.flags import Flags, flag_column, merge_flags, warnings
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.large_losses import above_cap
-from lossworks.transforms.reserving.methods.catalog import estimate, runnable
-from lossworks.transforms.reserving.review import Estimate, Review, once
+from lossworks.transforms.reserving.methods.catalog import estimate, runnable, selectable
+from lossworks.transforms.reserving.review import Review, once
+from lossworks.transforms.reserving.selections.in_force import Weights
 from lossworks.transforms.reserving.settings import Override, Weighting
 from lossworks.transforms.resolver import labelled, matches
 
@@ -26,31 +27,37 @@ from lossworks.transforms.resolver import labelled, matches
 @dataclass
 class Selection:
     ultimate: Array
-    # Each cell's place in `bases`, which describe where an ultimate came from.
+    # Each cell's place in `bases`, which describe where an ultimate came from, and in `weights`.
     source: Array
     bases: list[str | None]
+    weights: list[Weights]
     flags: Flags
 
-    def take(self, cells: Array, ultimate: Array | float, basis: str, flags: Flags) -> None:
+    def copy(self) -> "Selection":
+        return Selection(
+            self.ultimate.copy(), self.source.copy(), [*self.bases], [*self.weights], self.flags
+        )
+
+    def take(
+        self, cells: Array, ultimate: Array | float, basis: str, weights: Weights, flags: Flags
+    ) -> None:
         np.copyto(self.ultimate, ultimate, where=cells)
         self.source[cells] = len(self.bases)
         self.bases.append(basis)
+        self.weights.append(weights)
         kept = {name: mask & ~cells for name, mask in self.flags.items() if mask.any()}
         self.flags = merge_flags(
             kept, {name: mask & cells for name, mask in flags.items() if mask.any()}
         )
 
+    def override(self, cells: Array, ultimate: float, reason: str) -> None:
+        self.take(cells, ultimate, f"override: {reason}", {}, {"overridden": cells})
+
 
 @once
 def select(review: Review) -> Selection:
-    selection = copy(before_overrides(review))
-    selection.ultimate, selection.source = selection.ultimate.copy(), selection.source.copy()
-    selection.bases = list(selection.bases)
-    for override in review.settings.overrides:
-        cells = overridden(review, override)
-        selection.take(
-            cells, override.ultimate, f"override: {override.reason}", {"overridden": cells}
-        )
+    selection = before_overrides(review).copy()
+    _take_overrides(review, selection)
     # An estimate that was not needed, such as a prior for a settled origin, is no error.
     blank, paid = np.isnan(selection.ultimate), review.book.latest_value("paid")
     needed = {name: selection.flags[name] & blank for name in ERRORS & set(selection.flags)}
@@ -61,6 +68,8 @@ def select(review: Review) -> Selection:
             "not_computable": blank,
             "measure_behind": _is_behind(review),
             "below_paid": selection.ultimate < paid - 1e-9 * np.abs(paid),
+            "override_below_reported": selection.flags.get("overridden", np.array(False))
+            & (selection.ultimate < review.book.latest_value("reported") - NIL),
             "capped": np.array(any(f"above_cap_{m}" in review.book.triangles for m in LOSSES)),
         }
     )
@@ -75,41 +84,61 @@ def _is_behind(review: Review) -> Array:
     return np.asarray((paid < reported) & any_along(paid > 0, 0))
 
 
+def _take_overrides(review: Review, selection: Selection) -> None:
+    """The settings' first, except where selections give weights, and then the selections'."""
+    shape = review.book.shape
+    is_weighted = np.zeros(shape, dtype=bool)
+    for cells, _ in review.judgments.weightings(shape):
+        is_weighted |= cells
+    for override in review.settings.overrides:
+        cells = overridden(review, override) & ~is_weighted
+        selection.override(cells, override.ultimate, override.reason)
+    for typed in review.judgments.of("ultimate").iter_rows(named=True):
+        cells = np.zeros(shape, dtype=bool)
+        cells[typed["row"], typed["segment"]] = True
+        selection.override(cells, typed["value"], typed["reason"] or "no reason given")
+
+
+@once
+def by_settings(review: Review) -> Selection:
+    """The default, under the settings' own weights."""
+    shape = review.book.shape
+    selection = Selection(np.full(shape, np.nan), np.zeros(shape, dtype=np.intp), [None], [{}], {})
+    _take_default(review, selection)
+    is_below = selection.ultimate < (floor := least_default(review))
+    np.copyto(selection.ultimate, floor, where=is_below)
+    selection.flags = selection.flags | {"raised_to_paid": is_below}
+    for weighting in review.settings.selection:
+        _take_weights(review, selection, weighted(review, weighting), _weights(review, weighting))
+    return selection
+
+
 @once
 def before_overrides(review: Review) -> Selection:
-    book = review.book
-    selection = Selection(
-        np.full(book.shape, np.nan), np.zeros(book.shape, dtype=np.intp), [None], {}
-    )
-    _take_default(review, selection)
-    _raise_to_paid(review, selection)
-    for weighting in review.settings.selection:
-        _take_weights(review, selection, weighting)
+    selection = by_settings(review).copy()
+    for cells, weights in review.judgments.weightings(review.book.shape):
+        _take_weights(review, selection, cells & review.book.shown, weights)
     if review.settings.partial_origin == "to_date" and "partial_origin" in selection.flags:
+        selection.flags = dict(selection.flags)
         selection.flags["scaled_to_date"] = selection.flags.pop("partial_origin")
     return selection
 
 
-def _selectable(review: Review, measure: str, method: str) -> Estimate:
-    """Of an origin under way, what is known and what is expected on the part that has run."""
-    found = estimate(review, measure, method)
-    if review.settings.partial_origin != "to_date" or found.to_date is None:
-        return found
-    known = np.fmax(*(review.book.latest_value(own) for own in LOSSES))
-    # Leaving out the accidents to come never takes an estimate below what is known.
-    return replace(found, ultimate=np.fmax(found.to_date, np.minimum(known, found.ultimate)))
-
-
-def _raise_to_paid(review: Review, selection: Selection) -> None:
-    """Unless the segment's own payments are seen to reverse."""
+@once
+def least_default(review: Review) -> Array:
+    """Paid to date, or NaN where the segment's own payments are seen to reverse."""
     paid = review.book.latest_value("paid")
-    if not (is_below := selection.ultimate < paid).any():
-        return
+    if "paid" not in review.book.triangles:
+        return paid
     cells = review.book.triangles["paid"]
-    has_fallen = any_along(np.diff(cells, axis=1) < 0, (0, 1))
+    has_fallen = any_along(cells[:, 1:] < cells[:, :-1], (0, 1))
     has_fallen |= any_along(paid < latest_diagonal(cells)[0], 0)
-    np.copyto(selection.ultimate, paid, where=is_below & ~has_fallen)
-    selection.flags = selection.flags | {"raised_to_paid": is_below & ~has_fallen}
+    return np.where(has_fallen, np.nan, paid)
+
+
+def share_selected(review: Review) -> Array:
+    """The share of each origin that its selected ultimate is for."""
+    return review.share_run if review.settings.partial_origin == "to_date" else np.ones((1, 1))
 
 
 def overridden(review: Review, override: Override) -> Array:
@@ -133,12 +162,14 @@ def _take_default(review: Review, selection: Selection) -> None:
         for measure, method in order:
             if not (wanting := np.isnan(selection.ultimate) & review.book.shown).any():
                 return
-            found = _selectable(review, measure, method)
+            found = selectable(review, measure, method)
             cells = wanting & np.isfinite(found.ultimate)
             if not last_resort and "zero_latest" in found.flags:
                 cells &= ~found.flags["zero_latest"]
             flags = found.flags | {"paid_only": np.array(measure == "paid")}
-            selection.take(cells, found.ultimate, f"{measure} {method}", flags)
+            selection.take(
+                cells, found.ultimate, f"{measure} {method}", {(measure, method): 1}, flags
+            )
     if order:
         why = {
             name: mask & np.isnan(selection.ultimate)
@@ -156,21 +187,28 @@ def weighted(review: Review, weighting: Weighting) -> Array:
     return np.asarray(in_band & matches(review.book.keys, weighting.where))
 
 
-def _take_weights(review: Review, selection: Selection, weighting: Weighting) -> None:
-    book, cells = review.book, weighted(review, weighting)
-    weights = {(m, name): w for m, own in weighting.weights.items() for name, w in own.items() if w}
-    amount, weight, gaps = np.zeros((3, *book.shape))
-    flags: Flags = {"paid_only": np.array(all(measure == "paid" for measure, _ in weights))}
-    for (measure, method), share in weights.items():
+def _weights(review: Review, weighting: Weighting) -> Weights:
+    weights: Weights = {
+        (m, name): w for m, own in weighting.weights.items() for name, w in own.items() if w
+    }
+    for measure, method in weights if review.net_share is None else ():
         if (measure, method) not in runnable(review):
-            if review.net_share is not None:
-                gaps += 1
-                continue
             raise SettingsError(
                 f"reserving.selection weights {measure} {method}, which cannot run on this data "
                 "and these settings. Give it what it needs, or take its weight away."
             )
-        found = _selectable(review, measure, method)
+    return weights
+
+
+def _take_weights(review: Review, selection: Selection, cells: Array, weights: Weights) -> None:
+    book = review.book
+    amount, weight, gaps = np.zeros((3, *book.shape))
+    flags: Flags = {"paid_only": np.array(all(measure == "paid" for measure, _ in weights))}
+    for (measure, method), share in weights.items():
+        if (measure, method) not in runnable(review):
+            gaps += 1
+            continue
+        found = selectable(review, measure, method)
         known = np.isfinite(found.ultimate)
         amount += share * np.where(known, found.ultimate, 0)
         weight += share * known
@@ -179,9 +217,8 @@ def _take_weights(review: Review, selection: Selection, weighting: Weighting) ->
     basis = ", ".join(
         f"{share:.4g} {measure} {method}" for (measure, method), share in weights.items()
     )
-    selection.take(
-        cells & (weight > 0), ratio(amount, weight), basis, flags | {"weights_rescaled": gaps > 0}
-    )
+    flags["weights_rescaled"] = gaps > 0
+    selection.take(cells & (weight > 0), ratio(amount, weight), basis, weights, flags)
     selection.flags = merge_flags(selection.flags, {"weights_unusable": cells & (weight == 0)})
 
 
@@ -200,6 +237,7 @@ def tabulate_selection(review: Review, alae: Array | None = None) -> pl.DataFram
         ultimate_alae=np.array(np.nan) if alae is None else alae,
         basis=pl.Series(selection.bases, dtype=pl.String).gather(book.column(selection.source)),
         flags=flag_column(selection.flags, book.shape, book.rows),
+        earned_share=share_selected(review),
     )
 
 

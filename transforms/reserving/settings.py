@@ -167,8 +167,8 @@ class ReservingAssumptions(Development):
     """A selected ratio of ULAE to loss."""
     ulae_multiplier: Share = 0.5
     """The share of a known claim's ULAE that is still to be paid."""
-    discount_rate: Trend | None = None
-    """The yearly rate for present values."""
+    discount_rate: Trend | Annotated[dict[NotNegative, Trend], Field(min_length=1)] | None = None
+    """The yearly rate for present values, or spot rates by years, as { 1 = 0.04, 10 = 0.045 }."""
     quota_share: Share | dict[Period, Share] | None = None
     """The share ceded, after any excess of loss: one, or one by origin."""
     premium_liability: PremiumLiability | None = None
@@ -250,6 +250,10 @@ class ReservingSettings(ReservingAssumptions, AnalysisSection):
     """When in each future period its payments fall."""
     tail_payout_years: int = Field(default=1, ge=1, le=100)
     """What is unpaid at the last age is paid evenly over so many years. Unset, as a tail comes."""
+    allocate_by: Names = Field(default_factory=list)
+    """Columns of the policies or claims, such as state, for allocated_reserves."""
+    allocation_case_weight: Share | None = None
+    """The share of IBNR that follows case reserves, not premium. Default: the share reported."""
     segments: list[SegmentAssumptions] = Field(default_factory=list)
     """Assumptions for some segments. A later entry wins."""
     selection: list[Weighting] = Field(default_factory=list)

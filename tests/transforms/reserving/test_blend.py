@@ -104,7 +104,7 @@ def test_a_refit_in_the_backtest_knows_only_what_was_known_then(squares):
 def test_the_currency_unit_scales_the_results_and_nothing_else(squares, results):
     scaled = reserve(squares.with_columns(pl.col(AMOUNTS) * 1000), **SETTINGS)
     for name, amounts in (
-        ("reserve_estimates", ["latest", "ultimate", "ibnr", "unpaid"]),
+        ("reserve_estimates", ["latest", "ultimate", "ultimate_to_date", "ibnr", "unpaid"]),
         ("blend_weights", ["ultimate"]),
         ("reserve_quantiles", ["reserve"]),
     ):

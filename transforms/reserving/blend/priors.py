@@ -75,7 +75,7 @@ def cape_cod_ratio(review: Review, measure: str) -> Weighted:
 
 def stated_losses(review: Review, measure: str) -> Array:
     """At ultimate. NaN where no loss ratio is stated."""
-    if not review.is_judged or not review.assumptions.is_set(lambda s: s.expected_loss_ratio):
+    if not review.is_judged or not review.has_prior:
         return np.full((1, 1), np.nan)
     return prior(review, measure)[1]
 

@@ -1,4 +1,4 @@
-"""What happened since the last valuation, against what was expected then."""
+"""With no close: what happened since the last diagonal, against what was expected then."""
 
 from collections.abc import Iterator
 
@@ -52,26 +52,32 @@ def _emergence(
     return now - then.latest, expected
 
 
+def expected_to_date(review: Review, measure: str) -> Array:
+    return np.asarray(prior(review, measure)[1] / review.projection(measure).factor)
+
+
+def _valued_on(review: Review) -> Array:
+    return np.asarray(first_days(np.array([[review.book.valuation + 1]])) - 1)
+
+
 def tabulate_emergence(review: Review, booked: pl.DataFrame | None) -> Iterator[pl.DataFrame]:
     if (before := _before(review)) is None:
         return
     book, ultimate = review.book, _last_ultimates(review, before, booked)[0]
     for measure in (m for m in LOSSES if m in book.triangles):
         actual, expected = _emergence(review, before, measure, ultimate)
-        to_date = prior(review, measure)[1] / review.projection(measure).factor
         flags = {
             "new_origin": ~before.book.shown,
             "no_factor": before.book.shown & np.isnan(expected),
         }
         yield book.by_origin(
             measure=measure,
-            prior_valuation=first_days(np.array(before.book.valuation + 1))
-            - np.ones((1, 1), "timedelta64[D]"),
+            prior_valuation=_valued_on(before),
             actual=actual,
             expected=expected,
             difference=actual - expected,
             latest=book.latest_value(measure),
-            expected_to_date=to_date,
+            expected_to_date=expected_to_date(review, measure),
             flags=flag_column(flags, book.shape, book.rows),
         ).pipe(_with_a_past, review, before)
 
@@ -101,5 +107,7 @@ def tabulate_walk(review: Review, booked: pl.DataFrame | None) -> Iterator[pl.Da
         **{name: np.where(is_new, 0, values) for name, values in steps.items()},
         new_exposure=np.where(is_new, ultimate, added),
         ultimate=ultimate,
+        prior_valuation=_valued_on(before),
+        start="refitted" if booked is None else "prior_reserves",
         flags=flag_column(flags, book.shape, book.rows),
     ).pipe(_with_a_past, review, before)

@@ -1,10 +1,12 @@
 """When the selected unpaid amounts will be paid, and their present value."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.table import NIL
 from lossworks.models.arrays import Array, known_or, pick, ratio, total
 from lossworks.models.reserving import liabilities
 from lossworks.transforms.calendar import first_days
@@ -14,7 +16,7 @@ from lossworks.transforms.reserving.blend.weights import blend, untailed
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.large_losses import catastrophes, event_age
 from lossworks.transforms.reserving.pattern import SETTLED, Pattern
-from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.selection import before_overrides, select, tabulate_selection
 
 # A pattern that pays less of the ultimate than this would divide by nothing.
@@ -25,12 +27,20 @@ _LONGEST_YEARS, _LAST_SHARE = 60, 1e-4
 _CRUMB = 1e-9
 
 
-def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
-    book, chosen = review.book, review.settings
-    if "paid" not in book.triangles:
-        return
-    step = book.age_months
-    run_off = _run_off(review)
+@dataclass(frozen=True)
+class Timing:
+    """Arrays are (period, origin, segment), or broadcast to that."""
+
+    months_ahead: Array
+    # Of each origin's ordinary unpaid loss.
+    shares: Array
+    payment: Array
+    discount: Array
+
+
+@once
+def timing(review: Review) -> Timing:
+    book, step, run_off = review.book, review.book.age_months, _run_off(review)
     months_ahead = np.arange(0, book.ages[-1] + len(run_off) * step, step)
     unpaid = select(review).ultimate - book.latest_value("paid")
     shares_paid = _shares_paid(review, review.pattern("paid"), months_ahead, run_off)
@@ -39,22 +49,48 @@ def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
         of_blend = _shares_paid(review, pattern_of(review.ordinary, "paid"), months_ahead, run_off)
         shares_paid = np.where(np.isnan(shares_paid).any(axis=0), of_blend, shares_paid)
     shares = liabilities.payment_shares(shares_paid)
-    payment = (shares * unpaid + _events_sooner(review, shares, months_ahead)).transpose(1, 0, 2)
+    payment = shares * unpaid + _events_sooner(review, shares, months_ahead)
+    months = months_ahead[1:] - (step / 2 if review.settings.payment_timing == "middle" else 0)
+    return Timing(months_ahead[1:], shares, payment, _discount(review, months / 12)[:, None])
 
+
+def _discount(review: Review, years: Array) -> Array:
+    """(period, segment). NaN where no rate is set."""
+    rates = np.full((len(years), review.book.shape[1]), np.nan)
+    for rate, segments in review.assumptions.choices(lambda s: s.discount_rate):
+        if rate is not None:
+            curve = sorted(rate.items()) if isinstance(rate, dict) else [(0, rate)]
+            terms, spots = np.array(curve).T
+            rates[:, segments] = liabilities.spot_rates(terms, spots, years)[:, None]
+    return liabilities.discount_factors(rates, years[:, None])
+
+
+def discount_by_origin(review: Review) -> Array:
+    """The present value of each unit that is unpaid."""
+    if "paid" not in review.book.triangles:
+        return np.full(review.book.shape, np.nan)
+    found = timing(review)
+    unpaid = found.payment.sum(axis=0)
+    shares = np.where(np.abs(unpaid) > NIL, found.payment / unpaid, found.shares)
+    return np.asarray((shares * found.discount).sum(axis=0))
+
+
+def tabulate_cash_flows(review: Review) -> Iterator[pl.DataFrame]:
+    book = review.book
+    if "paid" not in book.triangles:
+        return
+    found, unpaid = timing(review), select(review).ultimate - book.latest_value("paid")
+    payment = found.payment.transpose(1, 0, 2)
     # An origin whose payments cannot be timed has one blank row, so that it is not lost.
     untimed = np.isnan(payment).any(axis=1, keepdims=True) & (unpaid != 0)[:, None]
-    is_first = (np.arange(len(shares)) == 0)[:, None]
+    is_first = (np.arange(len(found.shares)) == 0)[:, None]
     shown = np.where(untimed, is_first, np.abs(payment) > _CRUMB * np.abs(unpaid)[:, None])
     payment = np.where(untimed, np.nan, payment)
-
-    period_ends = months_ahead[1:, None]
-    months_to_payment = period_ends - (step / 2 if chosen.payment_timing == "middle" else 0)
-    rate = review.assumptions.numbers(lambda s: s.discount_rate)
     rows = book.by_cell(
         shown & book.shown[:, None],
-        period_end=first_days(book.valuation + period_ends + 1) - 1,
+        period_end=first_days(book.valuation + found.months_ahead[:, None] + 1) - 1,
         payment=payment,
-        present_value=payment * liabilities.discount_factors(rate, months_to_payment / 12),
+        present_value=payment * found.discount[:, 0],
     )
     timed = pl.col("payment").is_not_null()
     rows = flag_rows(

@@ -13,8 +13,8 @@ from lossworks.transforms.reserving.blend.patterns import pattern_of
 from lossworks.transforms.reserving.blend.weights import tail_of
 from lossworks.transforms.reserving.methods.estimates import estimate_rows
 from lossworks.transforms.reserving.methods.standard import develop
-from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review
-from lossworks.transforms.reserving.selection import inherited_flags, select
+from lossworks.transforms.reserving.review import Estimate, OriginSetting, Review, once
+from lossworks.transforms.reserving.selection import inherited_flags, select, share_selected
 
 # Each measure, and its expected ratio to loss.
 _OTHERS: dict[str, OriginSetting | None] = {
@@ -55,16 +55,27 @@ def tabulate_others(review: Review) -> Iterator[pl.DataFrame]:
             )
 
 
+@once
 def selected_alae(review: Review) -> Array:
-    """Bornhuetter-Ferguson, on `alae_ratio` or else the book's own ratio to the selected loss.
+    """Reported ALAE is used where there is any, and otherwise paid."""
+    measures = [own for own in ("alae_paid", "alae_reported") if own in review.book.triangles]
+    factors: dict[str, Array] = {measure: _alae_factor(review, measure) for measure in measures}
+    return _beside_loss(review, factors, lambda s: s.alae_ratio)
 
-    Reported ALAE is used where there is any, and otherwise paid.
-    """
-    loss, typed = select(review).ultimate, review.by_origin(lambda s: s.alae_ratio)
+
+def selected_recoveries(review: Review) -> Array:
+    factors = {}
+    if "recoveries" in review.book.triangles:
+        factors["recoveries"] = review.projection("recoveries").factor * share_selected(review)
+    return _beside_loss(review, factors, lambda s: s.recovery_ratio)
+
+
+def _beside_loss(review: Review, factors: dict[str, Array], setting: OriginSetting) -> Array:
+    """Bornhuetter-Ferguson, on the ratio that is set, or else the book's own to selected loss."""
+    loss, typed = select(review).ultimate, review.by_origin(setting)
     found = typed * loss
-    for measure in (m for m in ("alae_paid", "alae_reported") if m in review.book.triangles):
-        latest, factor = review.book.latest_value(measure), _alae_factor(review, measure)
-        used_up = ratio(loss, factor)
+    for measure, factor in factors.items():
+        latest, used_up = review.book.latest_value(measure), ratio(loss, factor)
         known = ~np.isnan(used_up + latest)
         own = ratio(total(latest, 0, known), total(used_up, 0, known))
         prior = known_or(typed, own) * loss
@@ -79,7 +90,7 @@ def _alae_factor(review: Review, measure: str) -> Array:
     A change in claims handling distorts both chain ladders alike. A typed factor or tail stands.
     """
     pattern, of = review.pattern(measure), measure.removeprefix("alae_")
-    run = review.share_run if review.settings.partial_origin == "to_date" else 1
+    run = share_selected(review)
     own = review.projection(measure).factor * run
     if of not in review.book.triangles:
         return np.asarray(own)

@@ -13,7 +13,7 @@ from lossworks.models.reserving.outliers import carried, counted_share
 from lossworks.transforms.flags import Flags, flag_column, merge_flags
 from lossworks.transforms.reserving.book import LOSSES, Book
 from lossworks.transforms.reserving.methods.standard import chain_ladder
-from lossworks.transforms.reserving.review import Review
+from lossworks.transforms.reserving.review import Review, once
 from lossworks.transforms.reserving.selection import before_overrides, inherited_flags, select
 
 # A net share this far above 1 is no rounding error.
@@ -22,11 +22,16 @@ _CRUMB = 1e-9
 _NEW_TREATY = 0.2
 
 
-def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
-    book = review.book
-    netted = [measure for measure in LOSSES if {measure, f"net_{measure}"} <= book.columns]
+def netted_measures(book: Book) -> list[str]:
+    return [measure for measure in LOSSES if {measure, f"net_{measure}"} <= book.columns]
+
+
+@once
+def by_basis(review: Review) -> dict[str, tuple[dict[str, Array], Flags]]:
+    """Paid, reported and ultimate loss with their flags. Empty with no reinsurance."""
+    book, netted = review.book, netted_measures(review.book)
     if not netted and not review.assumptions.is_set(lambda s: s.quota_share):
-        return
+        return {}
     gross = {"ultimate": select(review).ultimate} | {m: book.latest_value(m) for m in LOSSES}
     net, net_flags = _net_of_excess(review, gross, netted[-1]) if netted else (gross, {})
     retained = 1 - review.by_origin(lambda s: s.quota_share, 0.0)
@@ -36,8 +41,13 @@ def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
         # Amounts of different dates have no difference to speak of.
         is_in_step = book.latest[measure][1] == book.latest[f"net_{measure}"][1]
         ceded[measure] = np.where(is_in_step, ceded[measure], np.nan)
-    for basis, amounts in (("gross", gross), ("ceded", ceded), ("net", net)):
-        flags = merge_flags(inherited_flags(review), {} if basis == "gross" else net_flags)
+    return {"gross": (gross, {}), "ceded": (ceded, net_flags), "net": (net, net_flags)}
+
+
+def tabulate_reinsurance(review: Review) -> Iterator[pl.DataFrame]:
+    book = review.book
+    for basis, (amounts, own_flags) in by_basis(review).items():
+        flags = merge_flags(inherited_flags(review), own_flags)
         flags["not_computable"] = np.isnan(amounts["ultimate"])
         yield book.by_origin(
             **amounts,
@@ -98,7 +108,7 @@ def _net_of_events(kept: Array, gross: Array, net: Array, events: Array) -> Arra
 
 def _proportion_kept(book: Book) -> Array:
     """Each origin's highest share of net in gross. An excess cover cedes later, and leaves it 1."""
-    netted = [measure for measure in LOSSES if {measure, f"net_{measure}"} <= book.columns]
+    netted = netted_measures(book)
     shares = [ratio(book.latest_value(f"net_{m}"), book.latest_value(m)) for m in netted]
     shares += [
         np.fmax.reduce(ratio(book.triangles[f"net_{m}"], book.triangles[m]), axis=1) for m in netted

@@ -15,10 +15,9 @@ from lossworks.transforms.reserving.large_losses import catastrophes
 from lossworks.transforms.reserving.methods import further, standard
 from lossworks.transforms.reserving.methods.berquist_sherman import berquist_sherman
 from lossworks.transforms.reserving.review import Estimate, Review, once
-from lossworks.transforms.reserving.settings import ReservingAssumptions
 from lossworks.transforms.reserving.shifts import shift_flags
 
-_Needs = Mapping[str, Callable[[ReservingAssumptions], object]]
+_Needs = Mapping[str, Callable[[Review], bool]]
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,16 @@ class Method:
         if not present & set(self.measures):
             lacking.append(" or ".join(self.measures))
         lacking += [
-            f"the setting {name}"
-            for name, setting in self.settings.items()
-            if not review.assumptions.is_set(setting)
+            f"the setting {name}" for name, is_set in self.settings.items() if not is_set(review)
         ]
         return list(dict.fromkeys(lacking))
 
 
 _PREMIUM = ("earned_premium",)
-_PRIOR: _Needs = {"expected_loss_ratio": lambda s: s.expected_loss_ratio}
-_TREND: _Needs = {"severity_trend": lambda s: s.severity_trend}
+_PRIOR: _Needs = {"expected_loss_ratio": lambda review: review.has_prior}
+_TREND: _Needs = {
+    "severity_trend": lambda review: review.assumptions.is_set(lambda s: s.severity_trend)
+}
 _COUNTS = ("reported_count", "closed_count")
 _CASE, _SPEED = ("case_adequacy_shift",), ("settlement_shift",)
 # What each Berquist-Sherman method restates: case reserves, and settlement.
@@ -101,6 +100,18 @@ def estimate(review: Review, measure: str, name: str) -> Estimate:
     return replace(found, ultimate=found.ultimate + added, to_date=to_date + added)
 
 
+@once
+def selectable(review: Review, measure: str, name: str) -> Estimate:
+    """Of an origin under way, what is known and what is expected on the part that has run."""
+    found = estimate(review, measure, name)
+    is_whole = review.settings.partial_origin != "to_date" or (review.share_run == 1).all()
+    if is_whole or found.to_date is None:
+        return found
+    known = np.fmax(*(review.book.latest_value(own) for own in LOSSES))
+    # Leaving out the accidents to come never takes an estimate below what is known.
+    return replace(found, ultimate=np.fmax(found.to_date, np.minimum(known, found.ultimate)))
+
+
 def added_catastrophes(review: Review) -> Array:
     events = catastrophes(review) if review.ordinary is not review else None
     return np.zeros((1, 1)) if events is None else events.ultimate
@@ -113,6 +124,8 @@ def runnable(review: Review) -> list[tuple[str, str]]:
     weighted = [
         name for entry in chosen.selection for own in entry.weights.values() for name in own
     ]
+    if review.judgments.has("weight"):
+        weighted += review.judgments.of("weight")["method"].unique().sort().to_list()
     wanted = dict.fromkeys([*(METHODS if chosen.methods is None else chosen.methods), *weighted])
     names = [name for name in wanted if name in METHODS and not METHODS[name].lacks(review)]
     measures = [measure for measure in LOSSES if measure in review.book.triangles]

@@ -10,15 +10,29 @@ from lossworks.data_contracts.reserving.reserves import DEVELOPED
 from lossworks.models.reserving.development import link_ratios, observed_links
 from lossworks.transforms.flags import any_raised, flag_column
 from lossworks.transforms.reserving.methods.berquist_sherman import tabulate_restated
-from lossworks.transforms.reserving.methods.catalog import RESTATEMENTS, estimate, runnable
-from lossworks.transforms.reserving.review import Estimate, Review, once
+from lossworks.transforms.reserving.methods.catalog import (
+    RESTATEMENTS,
+    estimate,
+    runnable,
+    selectable,
+)
+from lossworks.transforms.reserving.pattern import admitted_links
+from lossworks.transforms.reserving.review import Estimate, Review, once, without_selections
 from lossworks.transforms.segments import keyed
 
 
 def tabulate_links(review: Review) -> Iterator[pl.DataFrame]:
     book = review.book
     for measure in (m for m in DEVELOPED if m in book.triangles):
-        triangle = book.triangles[measure]
+        triangle, chosen = book.triangles[measure], without_selections(review).development(measure)
+        reasons = [
+            pl.when(~pl.col(test)).then(pl.lit(name))
+            for test, name in (
+                ("admitted", "exclude"),
+                ("averaged", "averaging"),
+                ("used", "selections"),
+            )
+        ]
         yield book.by_cell(
             observed_links(triangle),
             measure=measure,
@@ -27,7 +41,12 @@ def tabulate_links(review: Review) -> Iterator[pl.DataFrame]:
             to_value=triangle[:, 1:],
             link_ratio=link_ratios(triangle),
             used=review.pattern(measure).used,
-        ).with_columns(flags=pl.when(pl.col("link_ratio").is_null()).then(pl.lit("no_factor")))
+            admitted=admitted_links(book, triangle, chosen),
+            averaged=without_selections(review).pattern(measure).used,
+        ).with_columns(
+            flags=pl.when(pl.col("link_ratio").is_null()).then(pl.lit("no_factor")),
+            left_out_by=pl.when(~pl.col("used")).then(pl.coalesce(reasons)),
+        )
 
 
 def tabulate_factors(review: Review) -> Iterator[pl.DataFrame]:
@@ -59,7 +78,12 @@ def tabulate_adjusted(review: Review) -> Iterator[pl.DataFrame]:
 
 def tabulate_estimates(review: Review) -> Iterator[pl.DataFrame]:
     for measure, method in runnable(review):
-        yield estimate_rows(review, measure, method, estimate(review, measure, method))
+        whole, to_date = estimate(review, measure, method), selectable(review, measure, method)
+        yield estimate_rows(review, measure, method, whole).with_columns(
+            ultimate_to_date="ultimate"
+            if to_date is whole
+            else review.book.column(to_date.ultimate)
+        )
 
 
 @once

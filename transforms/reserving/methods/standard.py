@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossworks.models.arrays import Array, ratio, total
+from lossworks.models.arrays import Array, known_or, ratio, total
 from lossworks.models.pools import Pools
 from lossworks.models.reserving import expected
 from lossworks.transforms.flags import Flags
@@ -41,6 +41,11 @@ def prior(review: Review, measure: str) -> tuple[Array, Array, Flags]:
         known = ~np.isnan(losses + premium) & ~review.excluded_origins(measure)
         average = ratio(total(losses, 0, known), total(premium * review.rate_level, 0, known))
         loss_ratio = np.where(own, average / level, loss_ratio)
+    if review.judgments.has("prior"):
+        judged = review.judgments.by_origin("prior", review.book.shape)
+        loss_ratio = known_or(
+            judged * (1 if review.net_share is None else review.net_share), loss_ratio
+        )
     return (
         loss_ratio,
         loss_ratio * premium,

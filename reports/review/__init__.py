@@ -1,0 +1,1 @@
+"""The review workbook: live formulas, and marked cells that take judgments."""

@@ -1,0 +1,1 @@
+"""The selections table: judgments from a review workbook or a CSV."""
