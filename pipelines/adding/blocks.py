@@ -1,14 +1,13 @@
 """Which of a file's blocks are its triangles, and which were worked out from them."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from lossworks.data_contracts.errors import Question
 from lossworks.models.arrays import Array
+from lossworks.pipelines.adding import repeats
 from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import HIDDEN, Part
 from lossworks.pipelines.readers.files import InputFile, stem_of
@@ -28,9 +27,6 @@ from lossworks.transforms.gate.words import (
 
 # Link ratios lie near 1 once the first ages are past, and shares lie below it.
 _LIKE_FACTORS, _LARGEST_SHARE = (0.8, 1.6), 1.5
-_TOTAL = r"(?i)^\W*(?:total|all|combined|summary)(?: lines)?\W*$"
-# A copy may be rounded.
-_NEAR_SHARE, _NEAR = 1e-3, 0.51
 
 
 @dataclass(eq=False)
@@ -146,7 +142,7 @@ def _read_inc_as_incurred(blocks: list[_Block]) -> None:
 
 def _why_derived(block: _Block) -> str:
     amounts, title = block.amounts, block.titled.title
-    known = amounts[~np.isnan(amounts)]
+    known = amounts[np.nan_to_num(amounts) != 0]
     if not known.size:
         return "it holds no amounts"
     is_fraction = (known % 1 != 0).mean() > 0.5
@@ -160,7 +156,9 @@ def _why_derived(block: _Block) -> str:
         return "it holds only ones"
     if _is_only_future(amounts):
         return "it holds only the cells below the diagonal"
-    if is_derived(title) or says(title, "ceded"):
+    if says(block.own_words, "ceded") and not says_net(block.own_words):
+        return "it is ceded loss, which a run works out from gross and net"
+    if is_derived(title):
         return "its title says that it was worked out from others"
     if is_projected(title) and (block.is_square or not measure_in(title)) and block.fellows:
         return "its title says that it is a projection"
@@ -207,27 +205,6 @@ def _take_loss_ratios(blocks: list[_Block]) -> None:
             )
 
 
-def _agree(one: Array, other: Array) -> bool:
-    """Wherever both have a cell, from the top left."""
-    height, width = map(min, one.shape, other.shape)
-    one, other = one[:height, :width], other[:height, :width]
-    both = ~np.isnan(one + other)
-    if both.sum() < 3 or 2 * both.sum() < min((~np.isnan(x)).sum() for x in (one, other)):
-        return False
-    return bool(np.isclose(one[both], other[both], _NEAR_SHARE, _NEAR).mean() > 0.95)
-
-
-def _forms(amounts: Array) -> Iterator[Array]:
-    """As it is, as increments, on its side, and by calendar period."""
-    yield amounts
-    yield np.diff(amounts, axis=1, prepend=0)
-    yield amounts.T
-    shifted = np.full(amounts.shape, np.nan)
-    rows, columns = np.nonzero(np.add.outer(*map(np.arange, amounts.shape)) < amounts.shape[1])
-    shifted[rows, rows + columns] = amounts[rows, columns]
-    yield shifted
-
-
 def _is_copy(block: _Block, of: _Block) -> bool:
     """Two measures, or two lines, may rightly have the same numbers."""
     is_named = block.named_by in (*block.part.titles, block.part.sheet)
@@ -235,7 +212,9 @@ def _is_copy(block: _Block, of: _Block) -> bool:
     if is_named and any(ours and theirs and ours != theirs for ours, theirs in pairs):
         return False
     return any(
-        _agree(form, b.amounts) for a, b in ((block, of), (of, block)) for form in _forms(a.amounts)
+        repeats.agree(form, b.amounts)
+        for a, b in ((block, of), (of, block))
+        for form in repeats.forms(a.amounts)
     )
 
 
@@ -255,8 +234,8 @@ def _skip_copies(blocks: list[_Block]) -> None:
         block.part.skipped = f"it has the numbers of {original.part.place} again"
         if original.measure is None:
             original.measure, original.named_by = block.measure, block.named_by
-        is_sum = _agree(original.amounts, np.diff(block.amounts, axis=1, prepend=0))
-        if is_sum and not _agree(original.amounts, block.amounts):
+        is_sum = repeats.agree(original.amounts, np.diff(block.amounts, axis=1, prepend=0))
+        if is_sum and not repeats.agree(original.amounts, block.amounts):
             original.part.entry["incremental"] = True
 
 
@@ -306,38 +285,22 @@ def _part_gross_from_net(blocks: list[_Block]) -> None:
 def _skip_totals(blocks: list[_Block]) -> None:
     """The largest first, so that a total goes before its subtotals do."""
     for block in sorted(blocks, key=lambda block: -np.nansum(block.amounts)):
-        others = [
-            b
-            for b in blocks
-            if b is not block and b.measure == block.measure and not b.part.skipped
-        ]
-        alike = [b.amounts for b in others if b.amounts.shape == block.amounts.shape]
-        is_called_so = re.search(_TOTAL, block.part.sheet) and len(others) > 1
-        if is_called_so or (len(alike) > 1 and _is_sum(block.amounts, alike)):
+        kinds = (block.measure, f"alae_{block.measure}")
+        kept = [b for b in blocks if b is not block and b.measure in kinds and not b.part.skipped]
+        others = {b.part: b.amounts for b in kept if b.measure == block.measure}
+        sheets = [part.sheet for part in others]
+        is_called_so = repeats.is_called_total(block.part.sheet, block.amounts, [*others.values()])
+        if is_called_so or repeats.is_sum(block.amounts, [b.amounts for b in kept]):
             block.part.skipped = "it is a total of others"
-        elif len(others) > 1 and _may_be_total(block.part.sheet, [b.part.sheet for b in others]):
-            problem = f"{block.part.place} may be a total of other sheets, which would count twice."
-            block.part.questions.append(Question(problem, "", ({"skip": True}, {"skip": False})))
+        elif len(others) > 1 and repeats.may_be_total(block.part.sheet, sheets):
+            _ask_to_skip(block.part, "may be a total of other sheets")
+        elif whole := repeats.holder_of(block.own_words, block.amounts, others):
+            _ask_to_skip(block.part, f"may be a part of {whole.place}")
 
 
-def _may_be_total(name: str, others: list[str]) -> bool:
-    words = words_of(name)
-    is_heading = (
-        sum(words_of(other)[: len(words)] == words != words_of(other) for other in others) > 1
-    )
-    return bool(words) and (
-        is_heading or (bool({"all", "total"} & set(words)) and "other" not in words)
-    )
-
-
-def _is_sum(whole: Array, others: list[Array]) -> bool:
-    """Of all the others, or of some. Least squares finds which, without trying each set."""
-    parts = np.nan_to_num(np.stack(others))
-    weights, _ = nnls(parts.reshape(len(parts), -1).T, np.nan_to_num(whole).ravel())
-    return any(
-        chosen.sum() > 1 and _agree(whole, parts[chosen].sum(axis=0))
-        for chosen in (weights > 0.5, weights > -1)
-    )
+def _ask_to_skip(part: Part, why: str) -> None:
+    problem = f"{part.place} {why}, which would count twice."
+    part.questions.append(Question(problem, "", ({"skip": True}, {"skip": False})))
 
 
 def _spell_out(block: _Block) -> None:

@@ -33,12 +33,23 @@ def doubts_of(part: Part, trial: Trial, gate: Gate, checks: CheckSettings) -> It
         yield from _balances_of_several_kinds(part, reading)
     if not INPUTS[part.table].is_triangle:
         return
+    if not set(AMOUNTS) & set(reading.rows.collect_schema()):
+        yield from _has_no_amounts(part, reading)
     if not part.is_typed and part.headers:
         yield from _has_no_diagonal(part, reading)
     if "incremental" not in part.entry:
         yield from _headed_as_increments(reading)
     if "latest_diagonal" not in part.entry:
         yield from _filled_below_diagonal(part, reading)
+
+
+def _has_no_amounts(part: Part, reading: Reading) -> Iterator[Question]:
+    """Premium alone may be meant, but not beside numbers that nothing reads."""
+    grid, used = reading.grid, set(reading.decided["columns"].values())
+    spare = [n for n, header in enumerate(grid.headers) if header.strip() not in {"", *used}]
+    if not grid.across and (headers := [c.name for c in grid.sample_amounts(spare) if c.count()]):
+        answers = ({f"columns.{name}": h} for h in headers[::-1] for name in ("paid", "reported"))
+        yield Question(f"{part.place}: no header says that it is a loss.", "", tuple(answers))
 
 
 def _paid_falls(part: Part, reading: Reading) -> Iterator[Question]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
+from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import Part
 from lossworks.pipelines.adding.tables import header_of, names_in
 from lossworks.transforms.gate import dates
@@ -99,3 +100,13 @@ def is_by_claim(listed: Listed) -> bool:
     days = dates.any_period(listed.column(header), "date").drop_nulls()
     is_within = (days.dt.day() != 1) & (days != days.dt.month_end())
     return 2 * int(is_within.sum()) > days.len()
+
+
+def find_sections(part: Part, rows: Rows) -> None:
+    """Lines as headings: one above the header, and others alone in their rows."""
+    filled = ([text for text in row if text.strip()] for row in rows)
+    headings = [*part.titles[:1], *(own[0] for own in filled if len(own) == 1)]
+    lines = [text for text in headings if known_line(text)]
+    if len(lines) > 1 and lines[0] in part.titles and "line" not in names_in(_CLAIMS, part.headers):
+        part.entry["sections"] = "line"
+        part.evidence.append(f"Its sections are lines, such as '{lines[0]}' and '{lines[1]}'.")

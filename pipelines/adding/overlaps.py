@@ -1,5 +1,6 @@
 """A new part beside what the project has: the same again, its successor, or another line."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -128,6 +129,7 @@ def meet_rows(part: Part, new: Holding, old: Holding, answers: Mapping[str, Any]
                 part,
                 f"has {shared:,} of the {old.rows.height:,} rows of {label}",
                 {"replace": False},
+                *_told_apart(part, new),
             )
         )
     return False
@@ -142,3 +144,16 @@ def _is_within(one: Holding, other: Holding) -> bool:
 def _ask_replace(part: Part, why: str, *others: Mapping[str, object]) -> Question:
     answers: tuple[Mapping[str, object], ...] = ({"replace": True}, *others, {"skip": True})
     return Question(f"{part.place} {why}. Does it take that file's place?", "", answers)
+
+
+def _told_apart(part: Part, new: Holding) -> list[dict[str, object]]:
+    """Two systems may each number their claims from 1."""
+    if not (header := new.reading.headers.get("claim_id")):
+        return []
+    prefix = re.sub(r"\W+", "-", own_line(part) or undated(stem_of(part.path)))
+    quoted = header.strip().replace('"', '""')
+    return [{"computed.claim_id": f"'{prefix}-' || \"{quoted}\""}]
+
+
+def has_prefix(old: Holding) -> bool:
+    return old.file.source.computed.get("claim_id", "").startswith("'")

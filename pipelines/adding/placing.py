@@ -17,7 +17,7 @@ from lossworks.transforms.gate.words import undated
 
 # One file may show these and another not, and both be read alike.
 _FORMATS = ("date_order", "decimal", "century_pivot")
-_PLACES = ("files", "details", "sheet", "block")
+_PLACES = ("files", "details", "sheet", "block", "triangles_in_file")
 
 
 @dataclass
@@ -80,6 +80,9 @@ def _place(plan: Plan, placing: Placing, parts: list[Part]) -> None:
     for old, new in zip(group.entries, entries, strict=True):
         old.update({key: new[key] for key in _FORMATS if key in new})
 
+    if table == "triangles" and (found := plan.triangle_counts.get(path)):
+        first = group.entries[0]
+        first["triangles_in_file"] = max(found, first.get("triangles_in_file", 0))
     if is_in_place:
         target = path
         group.files.append(label_of(project, path))

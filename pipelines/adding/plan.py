@@ -7,7 +7,7 @@ from typing import Any
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, Question, SettingsError
-from lossworks.pipelines.adding import overlaps, segments
+from lossworks.pipelines.adding import overlaps, segments, successions
 from lossworks.pipelines.adding.answers import Answers, as_settings
 from lossworks.pipelines.adding.holdings import Holding, form_of, project_files, read_holdings
 from lossworks.pipelines.adding.incurred import question_incurred
@@ -17,13 +17,15 @@ from lossworks.pipelines.adding.propose import NO_TABLE, pair_details, propose
 from lossworks.pipelines.adding.settle import Context, settle
 from lossworks.pipelines.adding.strays import pass_over_stray_lists, pass_over_unnamed_copies
 from lossworks.pipelines.adding.tables import USUAL
-from lossworks.pipelines.adding.units import to_one_unit
+from lossworks.pipelines.adding.units import NAMES, stated_unit, to_one_unit
 from lossworks.pipelines.readers.excel import is_workbook, open_book
 from lossworks.pipelines.readers.files import InputFile, stem_of
 from lossworks.pipelines.readers.opening import open_grids
+from lossworks.pipelines.readers.outline import count_triangles
 from lossworks.pipelines.readers.trial import Entry, with_answers
 from lossworks.pipelines.settings import Settings, load_settings
 from lossworks.transforms.gate.source import Source
+from lossworks.transforms.gate.words import unit_in
 
 # What a user may have put right in an entry, and so what a file of the same form takes from it.
 _MAPPINGS = (
@@ -33,7 +35,6 @@ _MAPPINGS = (
     "row_totals",
     "ignore",
     "measures",
-    "scale",
     "details",
     "details_sheet",
 )
@@ -53,6 +54,8 @@ class Plan:
     shared: dict[str, Any] = field(default_factory=dict)
     # A line for each earlier entry of triangles that must now have one.
     earlier_lines: dict[int, str] = field(default_factory=dict)
+    # Of each file whose triangles are found as blocks.
+    triangle_counts: dict[Path, int] = field(default_factory=dict)
     holdings: dict[Part, Holding] = field(default_factory=dict)
     held: list[Holding] = field(default_factory=list)
 
@@ -95,8 +98,9 @@ class _Planner:
         self._hold(self._readable())
         self._name_lines()
         self._hold(question_incurred(self._of("triangles")))
-        self._hold(to_one_unit(self._of(*_BY_ORIGIN), self._held(*_BY_ORIGIN)))
+        self._settle_units()
         self._meet()
+        successions.ask_about_lost_lines(self._of("triangles"), self._held("triangles"), answers)
         self._check_replacements()
 
     def _load_settings(self) -> None:
@@ -115,7 +119,9 @@ class _Planner:
             seen[path] = path.name
             book = open_book(path, path.name) if is_workbook(path) else None
             file = InputFile("", path, path.name, Source(), 0, book=book)
-            plan.parts += propose(file, self.answers.shared, self.context.new_scratch())
+            plan.parts += (parts := propose(file, self.answers.shared, self.context.new_scratch()))
+            if any(part.entry.keys() & {"block", "block_number"} for part in parts):
+                plan.triangle_counts[path] = count_triangles(file, self.context.new_scratch())
         for number, part in enumerate(plan.parts, 1):
             part.number = number
             _obey(part, self.answers.given.get(number, {}))
@@ -150,7 +156,8 @@ class _Planner:
             return
         typed = as_settings(self.answers.of_part(part.number), part.table, part.headers)
         part.entry = with_answers(part.entry, typed)
-        for old in reversed(self._same_form(part)):
+        alike = sorted(self._same_form(part), key=lambda old: overlaps.is_namesake(part, old))
+        for old in reversed(alike):
             if self._follows(part, old, typed):
                 return
         self.earlier[part] = {}
@@ -177,6 +184,9 @@ class _Planner:
     def _follows(self, part: Part, old: Holding, typed: dict[str, Any]) -> bool:
         """Whether the part reads well by what was settled for an earlier file."""
         mappings = {key: value for key, value in old.entry.items() if key in _MAPPINGS}
+        if overlaps.has_prefix(old) and not overlaps.is_namesake(part, old):
+            return False
+        mappings |= {"scale": old.entry["scale"]} if _keeps_scale(part, old) else {}
         for key in typed:
             column = key.partition(".")[2]
             mappings |= {
@@ -331,6 +341,14 @@ class _Planner:
         ]
         self.plan.held = read_holdings(files, self.context)
 
+    def _settle_units(self) -> None:
+        """A project's first files name its unit, for the report and the workbook."""
+        scaled, unit = to_one_unit(self._of(*_BY_ORIGIN), self._held(*_BY_ORIGIN))
+        self._hold(scaled)
+        is_first = not (self.plan.held or self.settings.project.units)
+        if unit and unit > 1 and unit in NAMES and is_first:
+            self.plan.shared["units"] = NAMES[int(unit)]
+
     def _meet(self) -> None:
         """Compares each part with the project's files, and with the parts before it."""
         before: dict[Holding, Part | None] = dict.fromkeys(self.plan.held)
@@ -350,6 +368,9 @@ class _Planner:
                     part.replaces.append(old.file)
                 else:
                     other.skipped = f"{part.place} takes its place"
+            runs = [old for old in before if old.file.table == "claims" == part.table]
+            if runs and not (part.skipped or part.questions or "replace" in answers):
+                successions.ask_about_renumbering(part, new, runs)
             if not part.skipped:
                 before[new] = part
 
@@ -398,3 +419,9 @@ def _own_line(old: Holding) -> str | None:
     grid = old.reading.grid
     texts = [grid.sheet or "", *grid.titles, *grid.headings, stem_of(old.file.path)]
     return next(filter(None, map(known_line, texts)), None)
+
+
+def _keeps_scale(part: Part, old: Holding) -> bool:
+    """Unless the file now names another unit."""
+    said = next(filter(None, map(unit_in, [*part.titles, *part.headings])), None)
+    return "scale" in old.entry and said in (None, stated_unit(old))

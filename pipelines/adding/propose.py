@@ -12,6 +12,7 @@ from lossworks.pipelines.adding.lists import (
     Listed,
     claims_or_transactions,
     development_header,
+    find_sections,
     is_by_claim,
 )
 from lossworks.pipelines.adding.part import HIDDEN, Part
@@ -116,6 +117,8 @@ def _list_on(file: InputFile, sheet: Sheet, source: Source, wanted: str | None) 
     named = table_named(sheet.name or "") or (None if is_one_of_many else table_named(stem))
     tables = _by_rows(part, [fit.table for fit in fits], sheet.rows[header.index + 1 :], wanted)
     part.is_typed = wanted is not None
+    if {"claims", "claim_transactions", "policies"} & set(tables):
+        find_sections(part, sheet.rows[header.index + 1 :])
     if wanted and (not is_one_of_many or wanted in tables or header.score > 1):
         part.file = replace(file, table=wanted)
     elif wanted:

@@ -3,19 +3,23 @@
 import numpy as np
 import polars as pl
 
+from lossworks.data_contracts.errors import Question
 from lossworks.pipelines.adding.holdings import Holding
 from lossworks.pipelines.adding.part import Part
 from lossworks.transforms.gate.words import unit_in
 
-_MONEY = ("earned_premium", "reported", "incurred_with_bulk", "paid")
-# Premium and loss differ, but not by so much as this. Thousands and units do.
+NAMES = {1: "ones", 1_000: "thousands", 1_000_000: "millions"}
+_MONEY = ("earned_premium", "reported", "incurred_with_bulk", "paid", "case_reserve")
+# No line in thousands is so many times the size of all that are known to be.
 _FAR_APART = 100
 
 
 def stated_unit(own: Holding) -> int | None:
+    """By the nearest words, or else by a note anywhere on a sheet that names only one unit."""
     grid = own.reading.grid
     texts = [*grid.titles, *grid.headings, *own.reading.decided["columns"].values()]
-    return next(filter(None, map(unit_in, texts)), None)
+    noted = set(map(unit_in, grid.unit_notes))
+    return next(filter(None, map(unit_in, texts)), noted.pop() if len(noted) == 1 else None)
 
 
 def _size(own: Holding) -> float:
@@ -26,28 +30,60 @@ def _size(own: Holding) -> float:
     return float(largest.collect().item())
 
 
-def to_one_unit(new: dict[Part, Holding], held: list[Holding]) -> list[Part]:
-    """Sets scale where it is needed, and gives those parts. The project's own unit stays."""
-    every = [own for own in (*held, *new.values()) if _size(own)]
-    stated = [own for own in every if stated_unit(own)]
-    if not stated:
-        return []
-    typical = np.median([_size(own) for own in stated])
+def _line(own: Holding) -> object:
+    return own.file.source.constants.get("line")
 
-    def unit(own: Holding) -> float:
-        """Where none is stated, it is that of the others, unless the amounts are far larger."""
-        assumed = 1 if _size(own) > _FAR_APART * typical else stated_unit(stated[0]) or 1
-        return (stated_unit(own) or assumed) / own.file.source.scale
 
-    wanted = unit(every[0]) if every[0] in held else min(map(unit, every))
-    scaled = [
-        p
-        for p, own in new.items()
-        if own in every and unit(own) != wanted and "scale" not in p.entry
-    ]
-    for part in scaled:
-        part.entry["scale"] = unit(new[part]) / wanted
-        part.evidence.append(
-            f"It is scaled from units of {unit(new[part]):,.0f} to the others' {wanted:,.0f}."
-        )
-    return scaled
+def _implied_unit(own: Holding, stated: dict[Holding, float]) -> float | None:
+    """One line's paid, reported and premium are of a size. Another line may be of any."""
+    peers = [o for o in stated if None in (_line(o), _line(own)) or _line(o) == _line(own)]
+    if peers:
+        apart = np.median([_size(other) * stated[other] for other in peers]) / _size(own)
+        return min(NAMES, key=lambda unit: abs(np.log(apart / unit)))
+    is_far_larger = _size(own) > _FAR_APART * max(map(_size, stated))
+    return 1 if is_far_larger or max(stated.values()) == 1 else None
+
+
+def _units(every: list[Holding]) -> dict[Holding, float]:
+    """Of each one's amounts as they are read, where that is known."""
+    stated = {own: unit / own.file.source.scale for own in every if (unit := stated_unit(own))}
+    implied = {own: _implied_unit(own, stated) for own in every if stated and own not in stated}
+    return stated | {own: unit for own, unit in implied.items() if unit}
+
+
+def to_one_unit(new: dict[Part, Holding], held: list[Holding]) -> tuple[list[Part], float | None]:
+    """Sets scale, or asks for it. Gives the parts so changed, and the unit. The project's stays."""
+    held = [own for own in held if _size(own)]
+    sized = {part: own for part, own in new.items() if _size(own)}
+    if not (units := _units([*held, *sized.values()])):
+        return [], None
+    wanted = next(
+        (units[own] for own in held if own in units), None if held else min(units.values())
+    )
+    scaled = []
+    for part, own in sized.items():
+        unit = units.get(own)
+        if "scale" in part.entry or unit == wanted:
+            continue
+        if unit and wanted:
+            part.entry["scale"] = unit / wanted
+            part.evidence.append(
+                f"It is scaled from units of {unit:,.0f} to the others' {wanted:,.0f}."
+            )
+            scaled.append(part)
+        elif (unit or wanted) != 1:
+            part.questions.append(_ask_scale(part, unit, wanted))
+    return scaled, wanted
+
+
+def _ask_scale(part: Part, unit: float | None, wanted: float | None) -> Question:
+    if wanted:
+        problem = f"{part.place} does not give its unit, and others are in units of {wanted:,.0f}"
+    else:
+        problem = f"{part.place} is in units of {unit:,.0f}, and the project's files give none"
+    other = 1 / wanted if wanted else unit
+    return Question(
+        f"{problem}. The scale is 1 if they are alike, and {other:g} if no unit means ones.",
+        "",
+        ({"scale": 1}, {"scale": other}),
+    )

@@ -64,8 +64,11 @@ def place_on_calendar(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
     )
     days = origins.select(month=month_of(origin), ends=origin == origin.dt.month_end()).collect()
     length = int(np.gcd.reduce([12, *np.diff(days["month"].to_numpy())]))
-    if days.height and days["ends"].all():
-        survey.guesses.append(f"Each origin is the last day of a {length}-month period.")
+    # Hardly a year starts in December, and many are named for their end.
+    is_year_end = length == 12 and survey.fiscal_start != 12 and (days["month"] % 12 == 11).all()
+    if days.height and (days["ends"].all() or (is_year_end and "origin" in survey.by_month)):
+        part = "day" if days["ends"].all() else "month"
+        survey.guesses.append(f"Each origin is the last {part} of a {length}-month period.")
         rows = rows.with_columns(origin=first_day(month_of(origin) + 1 - length))
     if "valuation_date" in columns:
         rows = _at_period_ends(rows, survey)

@@ -180,7 +180,7 @@ class Survey:
             kind, pivot = field.column.kind, source.century_pivot
             read = dates.parse_dates(cells["text"], kind, order, pivot, self.fiscal_start, months)
             read = self._note_forms(field, cells["text"], read)
-            if kind == "valuation" and months == 1 and dates.are_months(cells["text"]):
+            if kind in ("valuation", "origin") and months == 1 and dates.are_months(cells["text"]):
                 self.by_month.add(field.column.name)
             raw = pl.col("raw")
             plain = cells.select(cast_plainly(raw, pl.String(), field.column)).to_series()

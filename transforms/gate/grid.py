@@ -33,6 +33,8 @@ class Grid:
     header_height: int = 1
     # Words further up the sheet than its own titles, the nearest first.
     headings: list[str] = field(default_factory=list)
+    # What the cells of a block's sheet say of units, wherever they are.
+    unit_notes: list[str] = field(default_factory=list)
     # In a block, the column that labels the rows, and the columns of amounts.
     side: int | None = None
     across: range | None = None

@@ -105,10 +105,21 @@ _OF_DEVELOPMENT = {"development", "dev", "lag", "delay", "maturity", "calendar",
 _MONTH = (
     r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?:ry|ber)|ch|il|e|y|ust|t)?\b"
 )
+# "$1 million" is an amount, and no unit.
 _UNITS = (
-    (1_000_000, r"millions?\b|[$€£] ?(?:m|mm|mn)\b|\b(?:usd|eur|gbp) ?m\b"),
-    (1_000, r"thousands?\b|(?<![\d,.])000'?s?\b|[$€£] ?k\b"),
+    (1_000_000, r"(?<!\d)(?<!\d )millions?\b|[$€£] ?(?:m|mm|mn)\b|\b(?:usd|eur|gbp) ?m\b"),
+    (
+        1_000,
+        r"(?<!\d )thousands?\b|(?<![\d,.])000'?s?\b"
+        r"|(?:\b(?:in|x)|\u00d7) ?[$€£]?1[,.]?000'?s?(?![\d,])"
+        r"|[$€£] ?k\b|\bk ?(?:€|(?:usd|eur|gbp)\b)",
+    ),
+    (1, r"\b(?:in|whole|actual) (?:us )?(?:dollars|euros|pounds)\b"),
 )
+# A cell that is only this would otherwise pass for no words at all, or for a zero.
+_TICK = "['\u2019]"
+_BARE = rf"[$€£] ?(?:{_TICK}?000{_TICK}?s?|k|m)|{_TICK}000s?|000{_TICK}?s|[x\u00d7] ?1,?000"
+BARE_UNIT = rf"(?i)^[(\[]? ?(?:{_BARE}) ?[)\]]?$"
 
 
 def simplify(header: str) -> str:

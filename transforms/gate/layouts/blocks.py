@@ -18,6 +18,7 @@ from lossworks.transforms.calendar import month_of
 from lossworks.transforms.gate import dates, numbers
 from lossworks.transforms.gate.layouts.labels import number_in
 from lossworks.transforms.gate.layouts.sheet import Sheet
+from lossworks.transforms.gate.words import BARE_UNIT, unit_in
 
 # Triangles are looked for in this many rows. A longer sheet is a list.
 MOST_ROWS = 5_000
@@ -70,7 +71,8 @@ class Cells:
     @cached_property
     def amounts(self) -> Array:
         read = pl.coalesce(numbers.parse_number(pl.col("text"), mark) for mark in numbers.MARKS)
-        return self._spread(self._distinct.to_frame().select(read).to_series())
+        amount = pl.when(~pl.col("text").str.contains(BARE_UNIT)).then(read)
+        return self._spread(self._distinct.to_frame().select(amount).to_series())
 
     @cached_property
     def is_blank(self) -> Array:
@@ -80,8 +82,13 @@ class Cells:
 
     @cached_property
     def is_words(self) -> Array:
-        has_word = self._spread(self._distinct.str.contains(r"^[^#]*\pL{2}")) > 0
+        has_word = self._spread(self._distinct.str.contains(rf"^[^#]*\pL{{2}}|{BARE_UNIT}")) > 0
         return np.asarray(has_word & np.isnan(self.amounts) & ~self.is_blank)
+
+    @cached_property
+    def unit_notes(self) -> list[str]:
+        """What any cell says of the unit, in a title or a footnote."""
+        return [text for text in np.unique(self.texts[self.is_words]) if unit_in(text)]
 
     @cached_property
     def numbers(self) -> Array:

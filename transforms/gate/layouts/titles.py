@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lossworks.transforms.gate.layouts.blocks import Block, Cells, find_blocks
 from lossworks.transforms.gate.layouts.sheet import Sheet, grid_of
 from lossworks.transforms.gate.source import Source
 from lossworks.transforms.gate.words import (
+    BARE_UNIT,
     amount_in,
     axis_in,
     is_derived,
@@ -21,6 +23,7 @@ from lossworks.transforms.gate.words import (
     says,
     simplify,
     undated,
+    unit_in,
     words_of,
 )
 
@@ -54,7 +57,8 @@ class Titled:
     def title(self) -> str:
         """The one by which the settings know it."""
         telling = (t for t in self.titles if measure_in(t) or is_derived(t) or is_projected(t))
-        return next(telling, self.titles[0] if self.titles else "")
+        worded = (t for t in self.titles if not re.search(BARE_UNIT, t))
+        return next(chain(telling, worded), "")
 
     @property
     def place(self) -> str:
@@ -82,6 +86,7 @@ class Titled:
             grid,
             titles=self.titles,
             headings=self.headings,
+            unit_notes=self.cells.unit_notes,
             side=0 if block.side is None else columns.index(block.side),
             across=range(len(headers) - len(block.columns), len(headers)),
             warnings=self._left_out(),
@@ -140,7 +145,7 @@ def _titled(
 
 
 def _says_something(text: str) -> bool:
-    return bool(set(words_of(text)) - _CAPTIONS - {"x", "v"})
+    return bool(set(words_of(text)) - _CAPTIONS - {"x", "v"} or unit_in(text))
 
 
 def _first_title_row(cells: Cells, block: Block, span: range, taken: np.ndarray) -> int:
