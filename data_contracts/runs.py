@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from lossworks.data_contracts.batch_checks import DELIVERIES
 from lossworks.data_contracts.table import NO_KEY, Column, result
 
 _TABLE = Column("source_table", "text", "The input table.")
@@ -51,7 +52,7 @@ INPUT_FILES = _record(
 )
 BATCH_CHECKS = _record(
     "batch_checks",
-    "The results of the Great Expectations checkpoint.",
+    "The results of the Great Expectations suites.",
     _TABLE,
     Column("check_name", "text", "What was checked."),
     Column("observed", "number", "The value found."),
@@ -106,6 +107,7 @@ RESULTS = (
     DATA_WARNINGS,
     INPUT_FILES,
     BATCH_CHECKS,
+    DELIVERIES,
     RUN_NOTES,
     FINDINGS,
     FLAG_DEFINITIONS,

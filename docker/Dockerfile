@@ -2,7 +2,7 @@
 FROM python:3.11-slim
 
 COPY . /src
-RUN pip install --no-cache-dir -c /src/requirements.lock "/src[dask]" \
+RUN pip install --no-cache-dir -c /src/requirements.lock "/src[dask,databases]" \
     && rm -rf /src \
     && useradd --create-home --uid 1000 lossworks \
     && install -d -o lossworks /project

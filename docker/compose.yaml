@@ -12,7 +12,7 @@ x-project: &project
   volumes: ["${LOSSWORKS_PROJECT:?set it to the project folder}:/project"]
   environment:
     PREFECT_API_URL: http://prefect:4200/api
-
+    LOSSWORKS_ALERTS: "${LOSSWORKS_ALERTS:-}"
 services:
   postgres:
     image: postgres:15

@@ -1,16 +1,16 @@
 """The command line. Heavy imports wait inside the commands, so that --help and sql start fast."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from lossworks.data_contracts.errors import LossworksError
+from lossworks.data_contracts.errors import LossworksError, SettingsError
 
 app = typer.Typer(
     help="Reserves, increased limit factors, charge tables and experience mods for a whole book.",
@@ -51,15 +51,24 @@ def _warn(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def _warn_of(problems: Iterable[str]) -> None:
+    for problem in problems:
+        _warn(f"Warning: {problem}")
+
+
 @contextmanager
 def _reporting() -> Iterator[None]:
     """Turns a failure that the user can act on into a message and an exit status."""
+    from lossworks.pipelines.warehouse.damage import naming_full_disk
+
     try:
-        yield
+        with naming_full_disk():
+            yield
     except BrokenPipeError:
         raise
     except (LossworksError, OSError) as error:
         _warn(f"Error: {error}")
+        _warn_of(getattr(error, "__notes__", ()))
         raise typer.Exit(getattr(error, "exit_status", 1)) from None
 
 
@@ -120,7 +129,7 @@ def run(
     ] = False,
     accept_changes: Annotated[
         bool,
-        typer.Option("--accept-changes", help="Do not check totals against the published run."),
+        typer.Option("--accept-changes", help="Do not check the data against the published run."),
     ] = False,
     draft: Annotated[
         bool, typer.Option("--draft", help="Keep the run and its report, and publish nothing.")
@@ -136,6 +145,7 @@ def run(
 
             options = Options(force, accept_changes, draft=draft)
             outcome = launch(project, as_of.date() if as_of else None, options, announce)
+        _warn_of(outcome.problems)
         if outcome.unchanged:
             print(
                 f"Nothing has changed since run {outcome.run_id}, so no work was done. --force "
@@ -164,6 +174,36 @@ def close(
 
     with _reporting():
         book_close(Warehouse(project), run_id, by, note, _warn)
+        _after_publishing(project)
+
+
+def _after_publishing(project: Path) -> None:
+    """For a command that needs no settings, and works whatever state they are in."""
+    from lossworks.pipelines.attempt import copy_to_database
+    from lossworks.pipelines.settings import load_settings
+    from lossworks.pipelines.warehouse.layout import Warehouse
+    from lossworks.pipelines.warehouse.query import open_run
+    from lossworks.pipelines.warehouse.views import broken_views
+
+    if (warehouse := Warehouse(project)).published():
+        with open_run(warehouse) as db:
+            _warn_of(broken_views(db))
+        with suppress(SettingsError):
+            _warn_of(copy_to_database(warehouse, load_settings(project)))
+
+
+@app.command()
+def status(
+    project: Project = HERE,
+    style: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
+) -> None:
+    """Show the published run and the last attempts. Exits 1 if the last one failed."""
+    from lossworks.pipelines.commands.status import print_status
+    from lossworks.pipelines.warehouse.layout import Warehouse
+
+    with _reporting():
+        is_well = print_status(Warehouse(project), style == "json")
+    raise typer.Exit(0 if is_well else 1)
 
 
 @app.command()
@@ -208,15 +248,24 @@ def validate(
     data_docs: Annotated[
         Path | None, typer.Option(help="Write Great Expectations Data Docs to this folder.")
     ] = None,
+    with_suite: Annotated[
+        bool,
+        typer.Option("--write-suite", help="Write the checks on deliveries to a file, to change."),
+    ] = False,
 ) -> None:
-    """Read and check the data, and show every guess. Nothing is published."""
+    """Check the data, the schedule and your views, and show every guess. Nothing is published."""
+    from lossworks.pipelines.commands.setup import check_setup, write_suite
+
     with _reporting():
+        if with_suite:
+            write_suite(project)
         with _progress() as announce:
             from lossworks.pipelines.commands.validation import print_validation
             from lossworks.pipelines.flows.launch import launch_validation
 
             found = launch_validation(project, data_docs, announce)
         print_validation(found, data_docs)
+        check_setup(project)
 
 
 @app.command()
@@ -323,6 +372,7 @@ def rollback(
 
     with _reporting():
         print(f"Published run {roll_back(Warehouse(project), run_id)}.")
+        _after_publishing(project)
     _warn("The next run will replace it, unless the inputs and settings are put back too.")
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from lossworks.data_contracts.batch_checks import BatchAction
+from lossworks.data_contracts.batch_checks import DEFAULT_ACTIONS, BatchAction
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import SettingsError, suggest
 from lossworks.data_contracts.row_checks import all_rules
@@ -25,20 +25,13 @@ from lossworks.transforms.settings import (
     Section,
     Share,
     StepSettings,
+    Variable,
     listed,
     require_known,
 )
 from lossworks.transforms.sources.settings import ClaimSettings
 
 SETTINGS_FILE = "lossworks.toml"
-_BATCH_ACTIONS: dict[str, BatchAction] = {
-    "quarantined_rows": "stop",
-    "quarantined_money": "stop",
-    "control_total": "stop",
-    "total_fall": "stop",
-    "total_rise": "warn",
-    "restated": "warn",
-}
 
 
 class CheckSettings(Section):
@@ -52,11 +45,17 @@ class CheckSettings(Section):
     """The most that a table's money may rise from the published run."""
     restated: NotNegative = 0.001
     """The most that amounts at earlier valuations may move from the published run."""
+    results_moved: NotNegative = 0.5
+    """After new data, the most that a main result may be above or below the published one."""
     actions: dict[str, BatchAction] = Field(default_factory=dict)
     """What a failed check does, such as { restated = "stop" }."""
 
     def action(self, check: str) -> BatchAction:
-        return self.actions.get(check, _BATCH_ACTIONS[check])
+        usual = DEFAULT_ACTIONS[check]
+        # What goes missing is a fall in the total, and one who allows any fall allows that.
+        if check.startswith("missing_"):
+            usual = "warn" if self.total_fall == 1 else self.action("total_fall")
+        return self.actions.get(check, usual)
 
 
 class ScheduleSettings(Section):
@@ -79,6 +78,22 @@ class RetentionSettings(Section):
     """`lossworks prune` keeps this many of the latest runs."""
     keep_days: NotNegative = 0
     """It also keeps every run younger than this."""
+    automatic: bool = False
+    """Whether each run ends by pruning."""
+
+
+class AlertSettings(Section):
+    on: list[Literal["failure", "warnings", "success"]] = Field(default=["failure", "warnings"])
+    """When to send one. Only warnings that the run before did not have count."""
+    addresses_from: Variable = "LOSSWORKS_ALERTS"
+    """The environment variable that holds Apprise addresses, separated by spaces."""
+
+
+class ReportingSettings(Section):
+    database: Variable | None = None
+    """The environment variable that holds a PostgreSQL address. The reporting tables go there."""
+    schema_name: str = Field(default="reporting", min_length=1)
+    """The schema that they go in."""
 
 
 class ScaleSettings(Section):
@@ -108,6 +123,8 @@ class ProjectSettings(Section):
     checks: CheckSettings = Field(default_factory=CheckSettings)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     retention: RetentionSettings = Field(default_factory=RetentionSettings)
+    alerts: AlertSettings = Field(default_factory=AlertSettings)
+    reporting: ReportingSettings = Field(default_factory=ReportingSettings)
     scale: ScaleSettings = Field(default_factory=ScaleSettings)
 
 
@@ -150,7 +167,8 @@ class Settings:
 
     def in_force(self) -> dict[str, Any]:
         """Every setting that can move a result, defaults included."""
-        project = self.project.model_dump(mode="json", exclude={"schedule", "retention", "scale"})
+        of_running = {"schedule", "retention", "scale", "alerts", "reporting"}
+        project = self.project.model_dump(mode="json", exclude=of_running)
         return project | {name: s.model_dump(mode="json") for name, s in self.sections.items()}
 
 
@@ -182,6 +200,14 @@ def load_settings(
     return settings
 
 
+def load_alert_settings(folder: Path) -> AlertSettings:
+    """On their own, so that a slip in any other setting can still be reported."""
+    try:
+        return AlertSettings.parse(_read_toml(folder / SETTINGS_FILE).get("alerts", {}), "alerts")
+    except (SettingsError, OSError):
+        return AlertSettings()
+
+
 def read_settings_text(path: Path) -> str:
     content = path.read_bytes() if path.exists() else b""
     try:
@@ -203,7 +229,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check_names(settings: Settings) -> None:
     project = settings.project
     require_known([*project.sources, *project.rules], INPUTS, "input table")
-    require_known(project.checks.actions, _BATCH_ACTIONS, "check under checks.actions")
+    require_known(project.checks.actions, DEFAULT_ACTIONS, "check under checks.actions")
     for table, actions in project.rules.items():
         rules = {rule.name: rule for rule in all_rules(INPUTS[table])}
         require_known(actions, rules, f"rule under rules.{table}")

@@ -94,29 +94,38 @@ def _range_figure(run: Stored, column: str, has_more: bool) -> list[Json]:
 
 
 def _change_figure(now: Totals, previous: Stored | None, last_close: pl.DataFrame) -> Json:
-    """On the fullest total that both dates have."""
-    figure = {"id": "change", "title": "Change since the last close", "value": "n/a"}
-    figure["detail"] = "No earlier date has been closed."
+    """On the fullest total that both dates have, which the title names if it is another."""
     if last_close.height:
-        then, since = Totals.of_close(last_close), f"at {last_close['as_of'][0]}."
+        then, since, when = Totals.of_close(last_close), "close", f"at {last_close['as_of'][0]}."
     elif previous is not None:
-        then, since = Totals.of_run(previous), "in that run. No earlier date has been closed."
-        figure["title"] = "Change since the last run"
+        then, since, when = (
+            Totals.of_run(previous),
+            "run",
+            "in that run. No earlier date has been closed.",
+        )
     else:
-        return figure
-    whole = now.liability != now.unpaid
+        then, since, when = Totals(None, None, None, None), "close", ""
     for amount, was, what in (
-        (now.liability, then.liability, "From"),
-        (now.unpaid, then.unpaid, "Unpaid loss alone, from" if whole else "From"),
-        (now.ibnr, then.ibnr, "IBNR, from"),
-        (now.ultimate, then.ultimate, "Ultimate loss, from"),
+        (now.liability, then.liability, ""),
+        (now.unpaid, then.unpaid, "" if now.liability == now.unpaid else " in unpaid loss"),
+        (now.ibnr, then.ibnr, " in IBNR"),
+        (now.ultimate, then.ultimate, " in ultimate loss"),
     ):
         if amount is not None and was is not None:
-            return figure | {
-                "value": f"{amount - was:+,.0f}",
-                "detail": f"{what} {was:,.0f} {since}",
+            title, value = f"Change{what} since the last {since}", f"{amount - was:+,.0f}"
+            return {
+                "id": "change",
+                "title": title,
+                "value": value,
+                "detail": f"From {was:,.0f} {when}",
             }
-    return figure
+    detail = "No earlier date has been closed."
+    return {
+        "id": "change",
+        "title": "Change since the last close",
+        "value": "n/a",
+        "detail": detail,
+    }
 
 
 def _mods_figure(run: Stored) -> list[Json]:

@@ -45,6 +45,16 @@ Probabilities = Annotated[
 ]
 
 
+def _names_variable(name: str) -> str:
+    """The message must not repeat it, since it may be the password itself."""
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError("give the name of an environment variable, and put the address in that")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_names_variable)]
+
+
 def _as_label(value: Any) -> Any:
     """As the value reads in a column of text."""
     value = value.item() if isinstance(value, np.generic) else value

@@ -8,7 +8,8 @@ FLAGS = (
         "warning",
         "The last close has no ultimate for accidents that had happened by then, so all of "
         "today's counts as a change of basis.",
-        "Check that the segment has kept its name, and that booked_reserves has the origin.",
+        "Check that the segment has kept its name, and that booked_reserves has the origin "
+        "with its ultimate.",
     ),
     Flag(
         "basis_changed",

@@ -153,7 +153,7 @@ FLAGS = (
         "warning",
         "Losses are still developing at the last age, and no tail is set, so the ultimate may"
         " be low.",
-        "Set reserving.tail; 1 says that there is none.",
+        "Set reserving.tail, or type one for both paid and reported; 1 says that there is none.",
     ),
     Flag(
         "zero_latest",

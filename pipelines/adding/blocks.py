@@ -157,7 +157,7 @@ def _why_derived(block: _Block) -> str:
     if _is_only_future(amounts):
         return "it holds only the cells below the diagonal"
     if says(block.own_words, "ceded") and not says_net(block.own_words):
-        return "it is ceded loss, which a run works out from gross and net"
+        return "it is ceded loss. For reinsurance, a run needs net triangles beside the gross"
     if is_derived(title):
         return "its title says that it was worked out from others"
     if is_projected(title) and (block.is_square or not measure_in(title)) and block.fellows:

@@ -12,9 +12,10 @@ from lossworks.pipelines.adding.part import Part
 from lossworks.pipelines.readers.read import Reading
 from lossworks.pipelines.readers.trial import Trial
 from lossworks.pipelines.settings import CheckSettings
-from lossworks.transforms.calendar import month_number, month_of
+from lossworks.transforms.calendar import month_number, month_of, stands_at
 from lossworks.transforms.gate.axes import valued_month
 from lossworks.transforms.gate.intake import Gate
+from lossworks.transforms.gate.layouts.valuation import stated_date
 from lossworks.transforms.gate.words import says, words_of
 
 # Paid to date falls only with a recovery or a correction, and in far fewer steps than this.
@@ -37,6 +38,8 @@ def doubts_of(part: Part, trial: Trial, gate: Gate, checks: CheckSettings) -> It
         yield from _has_no_amounts(part, reading)
     if not part.is_typed and part.headers:
         yield from _has_no_diagonal(part, reading)
+    if "last_valued_by" not in part.entry:
+        yield from _ends_after_its_title(part, reading)
     if "incremental" not in part.entry:
         yield from _headed_as_increments(reading)
     if "latest_diagonal" not in part.entry:
@@ -50,6 +53,21 @@ def _has_no_amounts(part: Part, reading: Reading) -> Iterator[Question]:
     if not grid.across and (headers := [c.name for c in grid.sample_amounts(spare) if c.count()]):
         answers = ({f"columns.{name}": h} for h in headers[::-1] for name in ("paid", "reported"))
         yield Question(f"{part.place}: no header says that it is a loss.", "", tuple(answers))
+
+
+def _ends_after_its_title(part: Part, reading: Reading) -> Iterator[Question]:
+    grid, columns = reading.grid, reading.rows.collect_schema()
+    stated = stated_date([*grid.titles, *grid.headings], reading.file.source.date_order)
+    last = reading.rows.select(valued_month(columns).max()).collect().item()
+    if stated and last and "age" in columns and 0 < last - month_number(stands_at(stated)) < 12:
+        problem = (
+            f"{part.place}: its title says {stated}, and its ages run on past that. Is the last "
+            "diagonal a part year, or are the years fiscal, or is the title out of date?"
+        )
+        fiscal = {"fiscal_year_start": stands_at(stated).month % 12 + 1}
+        yield Question(
+            problem, "", ({"last_valued_by": "title"}, fiscal, {"last_valued_by": "ages"})
+        )
 
 
 def _paid_falls(part: Part, reading: Reading) -> Iterator[Question]:

@@ -15,7 +15,11 @@ from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import Part, same_place
 from lossworks.pipelines.adding.propose import NO_TABLE, pair_details, propose
 from lossworks.pipelines.adding.settle import Context, settle
-from lossworks.pipelines.adding.strays import pass_over_stray_lists, pass_over_unnamed_copies
+from lossworks.pipelines.adding.strays import (
+    pass_over_extracts,
+    pass_over_stray_lists,
+    pass_over_unnamed_copies,
+)
 from lossworks.pipelines.adding.tables import USUAL
 from lossworks.pipelines.adding.units import NAMES, stated_unit, to_one_unit
 from lossworks.pipelines.readers.excel import is_workbook, open_book
@@ -95,12 +99,15 @@ class _Planner:
             [p for p in plan.wanted if p.number not in answers.given], plan.wanted
         )
         pass_over_unnamed_copies(plan.wanted)
+        pass_over_extracts(plan.wanted)
         self._hold(self._readable())
         self._name_lines()
         self._hold(question_incurred(self._of("triangles")))
         self._settle_units()
         self._meet()
-        successions.ask_about_lost_lines(self._of("triangles"), self._held("triangles"), answers)
+        successions.ask_about_lost_lines(
+            plan.wanted, self._of("triangles"), self._held("triangles"), answers
+        )
         self._check_replacements()
 
     def _load_settings(self) -> None:

@@ -11,7 +11,10 @@ from lossworks.pipelines.adding.part import Part
 from lossworks.transforms.gate.words import words_of
 
 _TOTAL = r"(?i)^\W*(?:total|all|combined|summary)(?: lines)?\W*$"
-_NARROWED = r"(?i)\b(?:limited|capped|retained|ex(?:cl\w*)?\W+(?:cat|large))"
+_NARROWED = (
+    r"(?i)\b(?:limited|capped|retained|of which|"
+    r"large|cats?\b|catastrophe|ex(?:cl\w*)?\W+(?:cat|large))"
+)
 # A copy may be rounded.
 _NEAR_SHARE, _NEAR = 1e-3, 0.51
 # Every set of so many triangles can be tried.
@@ -73,7 +76,7 @@ def _likely_sets(whole: Array, parts: Array) -> Iterator[Array]:
 
 
 def holder_of(words: str, amounts: Array, others: dict[Part, Array]) -> Part | None:
-    """Of a triangle that says it is limited, the smallest other that is nowhere less."""
+    """Of a triangle that says it is a part, the smallest other that is nowhere less."""
     if not re.search(_NARROWED, words):
         return None
     holders = [
@@ -81,4 +84,6 @@ def holder_of(words: str, amounts: Array, others: dict[Part, Array]) -> Part | N
         for part, own in others.items()
         if own.shape == amounts.shape and not (own < amounts - _NEAR).any()
     ]
+    if not holders and others and "of which" in words.lower():
+        holders = list(others)
     return min(holders, key=lambda part: np.nansum(others[part]), default=None)

@@ -126,12 +126,12 @@ def ask_line(part: Part, why: str, *others: Mapping[str, object]) -> Question:
 def name_sheets_of_lists(parts: list[Part]) -> None:
     """A loss run with a sheet for each line, and no column for it."""
     for fellows in _by_file_and_table(parts):
-        lines = {
-            part: line_in_name(part.sheet) if known_line(part.sheet) else None for part in fellows
-        }
-        if len(fellows) > 1 and all(lines.values()):
-            for part, line in lines.items():
-                part.set_line(line or "", "from its sheet's name")
+        known = sum(bool(known_line(part.sheet)) for part in fellows)
+        for part in fellows if len(fellows) > 1 and known else ():
+            if line := line_in_name(part.sheet):
+                part.set_line(line, "from its sheet's name")
+            else:
+                part.questions.append(ask_line(part, "names no line, and other sheets do"))
 
 
 def _by_file_and_table(parts: list[Part]) -> Iterator[list[Part]]:

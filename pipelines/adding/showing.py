@@ -22,6 +22,7 @@ _SHOWN = 12
 # One answer to these serves every part.
 _SHARED = (
     "first_origin",
+    "last_valued_by",
     "valuation_date",
     "date_order",
     "decimal",

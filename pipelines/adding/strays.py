@@ -6,6 +6,7 @@ import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.reserving.reserves import AMOUNTS
+from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import Part
 from lossworks.pipelines.adding.tables import USUAL, names_in
 
@@ -52,6 +53,24 @@ def _is_data(part: Part, fellows: list[Part]) -> bool:
         ]
         return True
     return is_sibling or is_main
+
+
+def pass_over_extracts(wanted: list[Part]) -> None:
+    """A tab such as Top 10 lists claims again, whichever other tabs they are on."""
+    runs = {
+        p: p.reading.rows for p in wanted if p.table == "claims" and p.reading and not p.questions
+    }
+    for part in sorted(runs, key=lambda own: bool(known_line(own.sheet))):
+        fellows = [
+            own for own in runs if own.path == part.path and own is not part and not own.skipped
+        ]
+        if fellows and not known_line(part.sheet):
+            key = ["claim_id", "valuation_date", "paid"]
+            others = pl.concat(runs[own].select(key) for own in fellows)
+            ours = runs[part].select(key).collect()
+            is_within = ours.join(others.collect(), on=key, how="anti", nulls_equal=True).is_empty()
+            if is_within and any(known_line(own.sheet) for own in fellows):
+                part.skipped = "other sheets have all its rows already"
 
 
 def pass_over_unnamed_copies(wanted: list[Part]) -> None:

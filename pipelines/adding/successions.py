@@ -9,9 +9,11 @@ from lossworks.pipelines.adding.overlaps import is_namesake, line_of
 from lossworks.pipelines.adding.part import Part
 
 
-def ask_about_lost_lines(new: dict[Part, Holding], held: list[Holding], answers: Answers) -> None:
+def ask_about_lost_lines(
+    wanted: list[Part], new: dict[Part, Holding], held: list[Holding], answers: Answers
+) -> None:
     """A line that stops as others start may have been split, or merged."""
-    known, present = set(map(line_of, held)), {part.line for part in new}
+    known, present = set(map(line_of, held)), {part.line for part in wanted}
     part = next((own for own in new if own.line not in known), None)
     if part is None:
         return

@@ -1,5 +1,7 @@
 """Triangles and premium that are stated in different units, put in one."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -12,12 +14,21 @@ NAMES = {1: "ones", 1_000: "thousands", 1_000_000: "millions"}
 _MONEY = ("earned_premium", "reported", "incurred_with_bulk", "paid", "case_reserve")
 # No line in thousands is so many times the size of all that are known to be.
 _FAR_APART = 100
+# With no unit known, a line may be small, but seldom smaller than the next by so many times.
+_ANOTHER_UNIT = 250
+_CURRENCY = re.compile(
+    r"\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|ZAR|BRL|MXN|SEK|NOK|DKK)\b|[€£]"
+)
+_SIGNS = {"€": "EUR", "£": "GBP"}
 
 
 def stated_unit(own: Holding) -> int | None:
     """By the nearest words, or else by a note anywhere on a sheet that names only one unit."""
     grid = own.reading.grid
-    texts = [*grid.titles, *grid.headings, *own.reading.decided["columns"].values()]
+    texts = [*own.reading.decided["columns"].values(), *grid.titles, *grid.headings]
+    # Premium on a sheet of triangles need not be in the unit of the titles above it.
+    if own.file.table != "triangles" and own.file.source.range:
+        return unit_in(" ".join(own.reading.decided["columns"].values()))
     noted = set(map(unit_in, grid.unit_notes))
     return next(filter(None, map(unit_in, texts)), noted.pop() if len(noted) == 1 else None)
 
@@ -55,7 +66,9 @@ def to_one_unit(new: dict[Part, Holding], held: list[Holding]) -> tuple[list[Par
     """Sets scale, or asks for it. Gives the parts so changed, and the unit. The project's stays."""
     held = [own for own in held if _size(own)]
     sized = {part: own for part, own in new.items() if _size(own)}
+    _ask_about_currencies(sized, held)
     if not (units := _units([*held, *sized.values()])):
+        _ask_about_sizes(sized, held)
         return [], None
     wanted = next(
         (units[own] for own in held if own in units), None if held else min(units.values())
@@ -87,3 +100,37 @@ def _ask_scale(part: Part, unit: float | None, wanted: float | None) -> Question
         "",
         ({"scale": 1}, {"scale": other}),
     )
+
+
+def _ask_about_sizes(new: dict[Part, Holding], held: list[Holding]) -> None:
+    """With no unit stated anywhere, only size can show that two lines differ in it."""
+    lines = [own for own in (*held, *new.values()) if _line(own) is not None]
+    for part, own in new.items():
+        others = [_size(other) for other in lines if _line(other) != _line(own)]
+        if own not in lines or not others or "scale" in part.entry:
+            continue
+        is_tiny = _size(own) * _ANOTHER_UNIT < min(others)
+        is_huge = bool(held) and _size(own) > _ANOTHER_UNIT * max(others)
+        if is_tiny or is_huge:
+            size = "smaller" if is_tiny else "larger"
+            problem = f"{part.place} is far {size} than every other line, as if in another unit."
+            part.questions.append(
+                Question(problem, "", ({"scale": 1}, {"scale": 1000 if is_tiny else 0.001}))
+            )
+
+
+def _currency(own: Holding) -> str | None:
+    grid = own.reading.grid
+    found = _CURRENCY.search(" ".join([*grid.titles, *grid.headings, grid.sheet or ""]))
+    return _SIGNS.get(found[0], found[0]) if found else None
+
+
+def _ask_about_currencies(new: dict[Part, Holding], held: list[Holding]) -> None:
+    first = next(filter(None, map(_currency, (*held, *new.values()))), None)
+    for part, own in new.items():
+        if (named := _currency(own)) not in (None, first) and "scale" not in part.entry:
+            problem = (
+                f"{part.place} is in {named}, and others are in {first}. Totals need one "
+                f"currency: give the amount of {first} in each of its units."
+            )
+            part.questions.append(Question(problem, "", ({"scale": "RATE"}, {"skip": True})))

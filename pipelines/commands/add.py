@@ -20,7 +20,7 @@ from lossworks.pipelines.readers.review import is_review_workbook
 from lossworks.pipelines.settings import SETTINGS_FILE
 
 # What an answer shows where the user must type their own.
-_BLANKS = ("NAME", "HEADER", "YEAR", "YYYY-MM-DD")
+_BLANKS = ("NAME", "HEADER", "YEAR", "RATE", "YYYY-MM-DD")
 
 
 def add_files(project: Path, named: list[Path], answers: Answers) -> None:

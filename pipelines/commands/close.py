@@ -1,8 +1,10 @@
 """`lossworks close`: books a run, and says what it booked."""
 
 import json
+import tempfile
 from collections.abc import Callable
 from datetime import date
+from pathlib import Path
 
 from lossworks.data_contracts.errors import LossworksError, SettingsError
 from lossworks.pipelines.commands.output import printable
@@ -43,6 +45,8 @@ def _has_changed(warehouse: Warehouse, run_id: str) -> bool:
     typed = json.loads(stored)["as_of"]
     try:
         settings = load_settings(warehouse.project, typed and date.fromisoformat(typed))
-        return not is_current(warehouse, run_id, gather_inputs(warehouse.project, settings, 0))
-    except LossworksError:
+        with tempfile.TemporaryDirectory(prefix="lossworks-") as scratch:
+            inputs = gather_inputs(warehouse.project, settings, 0, Path(scratch))
+        return not is_current(warehouse, run_id, inputs)
+    except (LossworksError, OSError):
         return True

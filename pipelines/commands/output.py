@@ -1,12 +1,14 @@
 """Prints query results as a table, CSV or JSON."""
 
 import csv
+import io
 import json
 import math
 import re
 import sys
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import count
 from typing import Any
 
 from lossworks.pipelines.warehouse.connection import Connection
@@ -22,11 +24,15 @@ def printable(text: str) -> str:
 
 def print_result(result: Connection, style: str) -> None:
     columns = [column[0] for column in result.description or ()]
+    if style != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected on Windows, it would otherwise be in the local code page.
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
     if style == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(_inert, columns))
         writer.writerows(map(_inert, row) for row in _rows(result))
     elif style == "json":
+        columns = _distinct(columns)
         records = (
             json.dumps(dict(zip(columns, map(_finite, row), strict=True)), default=str)
             for row in _rows(result)
@@ -76,6 +82,15 @@ def _show(value: Any, large: bool) -> str:
             else f"{value:.3g}"
         )
     return "" if value is None else printable(str(value)).replace("\n", " ")
+
+
+def _distinct(columns: Sequence[str]) -> list[str]:
+    """A join may give two columns one name, and an object can hold only one of them."""
+    names: list[str] = []
+    for column in columns:
+        spare = (name for n in count(2) if (name := f"{column}_{n}") not in (*columns, *names))
+        names.append(next(spare) if column in names else column)
+    return names
 
 
 def _rows(result: Connection) -> Iterator[tuple[Any, ...]]:

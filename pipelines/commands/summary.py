@@ -11,6 +11,7 @@ import polars as pl
 from lossworks.pipelines.run import WHOLE_RUN
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.query import open_run
+from lossworks.pipelines.warehouse.views import broken_views
 
 # So many findings are printed in full, and so many segments are named for each kind of the rest.
 _MOST_FINDINGS, _MOST_SEGMENTS = 12, 8
@@ -34,7 +35,7 @@ def summarise(warehouse: Warehouse, run_id: str) -> Summary:
     with open_run(warehouse, run_id) as db:
         (as_of,) = db.execute("SELECT as_of FROM runs WHERE run_id = ?", [run_id]).fetchall()[0]
         headlines = dict(db.sql("SELECT topic, headline FROM run_headlines").fetchall())
-        notes = db.sql("FROM run_notes").pl()
+        notes, broken = db.sql("FROM run_notes").pl(), broken_views(db)
         findings = db.sql("FROM findings WHERE severity <> 'note'").pl()
 
     done = "Kept, and did not publish, draft" if warehouse.is_draft(run_id) else "Published run"
@@ -44,7 +45,7 @@ def summarise(warehouse: Warehouse, run_id: str) -> Summary:
     warnings = notes.filter(step=WHOLE_RUN, kind="skipped")["message"].to_list()
     if guesses := notes.filter(kind="guess").height:
         warnings.append(f"Guesses and choices made in reading: {guesses}. findings lists them.")
-    warnings += describe_findings(findings)
+    warnings += describe_findings(findings) + [f"Warning: {message}" for message in broken]
     if warehouse.waiting_database.exists():
         warnings.append(
             f"Warning: another program holds {warehouse.database.name} open, so it still shows an "

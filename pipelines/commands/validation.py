@@ -6,7 +6,7 @@ import polars as pl
 
 from lossworks.pipelines.commands.output import print_table, printable
 from lossworks.pipelines.job import Validation
-from lossworks.pipelines.stages.judge import enforce
+from lossworks.pipelines.judging.judge import enforce
 from lossworks.pipelines.stages.quarantine import describe_rows
 
 _LISTED_ROWS = 20

@@ -2,19 +2,21 @@
 
 import logging
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from pathlib import Path
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.client.orchestration import get_client
 
 from lossworks.data_contracts.errors import LossworksError
+from lossworks.pipelines.attempt import attempt_run
 from lossworks.pipelines.commands.summary import summarise
 from lossworks.pipelines.flows.cluster import mapper_for
 from lossworks.pipelines.flows.tasks import PrefectExecutor, as_task
 from lossworks.pipelines.job import Options, Outcome, run_job
-from lossworks.pipelines.settings import Settings, load_settings
+from lossworks.pipelines.settings import Settings
 from lossworks.pipelines.warehouse.layout import Warehouse
 
 FLOW_NAME = "lossworks"
@@ -42,11 +44,16 @@ def job_in_flow(
 
 
 @flow(name=FLOW_NAME, persist_result=False)
-def scheduled_run(project: str) -> str:
+def scheduled_run(
+    project: str, as_of: date | None = None, draft: bool = False, accept_changes: bool = False
+) -> str:
     """Checks the project's data, runs every analysis that it allows, and publishes."""
-    settings = load_settings(Path(project))
-    options = Options(quiet_seconds=settings.project.schedule.quiet_seconds)
-    return job_in_flow(Path(project), settings, options, lambda stage: None).run_id
+    options = Options(accept_changes=accept_changes, draft=draft, is_scheduled=True)
+    job = partial(job_in_flow, Path(project), announce=lambda stage: None)
+    outcome = attempt_run(Path(project), as_of, options, job)
+    for problem in outcome.problems:
+        get_run_logger().warning(problem)
+    return outcome.run_id
 
 
 def require_api() -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
+from lossworks.pipelines.attempt import attempt_run
 from lossworks.pipelines.flows.cluster import mapper_for
 from lossworks.pipelines.job import Options, Outcome, Validation, run_job, validate_project
 from lossworks.pipelines.run import Executor
@@ -15,13 +16,15 @@ from lossworks.pipelines.settings import Settings, load_settings
 def launch(
     project: Path, as_of: date | None, options: Options, announce: Callable[[str], None]
 ) -> Outcome:
-    settings = load_settings(project, as_of)
-    if prefect_api():
-        from lossworks.pipelines.flows.flow import run_flow
+    def job(settings: Settings, options: Options) -> Outcome:
+        if prefect_api():
+            from lossworks.pipelines.flows.flow import run_flow
 
-        return run_flow(project, settings, options, announce)
-    with executor_for(settings, announce) as executor:
-        return run_job(project, settings, options, executor)
+            return run_flow(project, settings, options, announce)
+        with executor_for(settings, announce) as executor:
+            return run_job(project, settings, options, executor)
+
+    return attempt_run(project, as_of, options, job)
 
 
 def launch_validation(

@@ -14,13 +14,15 @@ from prefect.cache_policies import NO_CACHE
 
 from lossworks.pipelines.run import Executor
 from lossworks.pipelines.settings import ScheduleSettings
+from lossworks.pipelines.stages.inputs import StillBeingWritten
 
 T = TypeVar("T")
 
 
 def _is_passing(task: Any, task_run: Any, state: Any) -> bool:
-    """I/O errors may pass. Bad data and bad settings will not."""
-    return isinstance(state.result(raise_on_failure=False), OSError)
+    """I/O errors may pass. Bad data will not, and a changed input needs the whole run again."""
+    error = state.result(raise_on_failure=False)
+    return isinstance(error, OSError) and not isinstance(error, StillBeingWritten)
 
 
 class _StaysHere(partial[Any]):

@@ -1,7 +1,8 @@
 """The files that hold each table."""
 
 import glob
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
@@ -9,6 +10,7 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.pipelines.readers.excel import Workbook
 from lossworks.pipelines.readers.review import is_review_workbook, read_review
+from lossworks.pipelines.readers.reviews import latest_copies, saved_since
 from lossworks.transforms.gate.source import Source
 from lossworks.transforms.gate.words import without_endings
 
@@ -32,6 +34,9 @@ class InputFile:
     # Its workbook, if that is open already.
     book: Workbook | None = None
 
+    # For a review workbook, the earlier exports whose judgments it no longer carries.
+    outdated: tuple[str, ...] = ()
+
     def with_details(self) -> tuple["InputFile", ...]:
         return (self, *self.details)
 
@@ -39,6 +44,8 @@ class InputFile:
 def find_files(project: Path, table: str, sources: list[Source]) -> list[InputFile]:
     found = []
     for entry, source in enumerate(sources or [Source()]):
+        if source.query is not None:
+            continue
         if source.files is None:
             paths = default_files(project, table)
         else:
@@ -55,12 +62,15 @@ def find_files(project: Path, table: str, sources: list[Source]) -> list[InputFi
             found.append(InputFile(table, path, label_of(project, path), source, entry, details))
     if table == SELECTIONS.name:
         named = {file.path for file in found}
-        found += [
-            InputFile(table, path, label_of(project, path), Source(), len(sources))
-            for path in review_workbooks(project)
-            if path not in named
-        ]
+        found += [own for own in _reviews(project, len(sources)) if own.path not in named]
     return found
+
+
+def _reviews(project: Path, entry: int) -> Iterator[InputFile]:
+    read = sorted(set(latest_copies(review_workbooks(project)).values()))
+    for path in read:
+        file = InputFile(SELECTIONS.name, path, label_of(project, path), Source(), entry)
+        yield replace(file, outdated=saved_since(path, read))
 
 
 def review_workbooks(project: Path) -> list[Path]:

@@ -12,7 +12,8 @@ from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.excel import is_workbook, open_book
 from lossworks.pipelines.readers.files import ENDINGS, InputFile
 from lossworks.pipelines.readers.limits import check_width
-from lossworks.pipelines.readers.review import is_review_workbook, read_review
+from lossworks.pipelines.readers.review import is_review_workbook
+from lossworks.pipelines.readers.reviews import rows_in_force
 from lossworks.pipelines.readers.sections import with_sections
 from lossworks.pipelines.readers.text import open_text
 from lossworks.pipelines.readers.totals import LIKE_TOTAL
@@ -36,7 +37,9 @@ def is_parquet(path: Path) -> bool:
 
 def _open(file: InputFile, finder: HeaderFinder, scratch: Path) -> list[Grid]:
     if finder.table is SELECTIONS and is_review_workbook(file.path):
-        return [Grid.of_table(file.label, read_review(file.path, file.label).rows.lazy())]
+        return [
+            Grid.of_table(file.label, rows_in_force(file.path, file.label, file.outdated).lazy())
+        ]
     if is_workbook(file.path):
         return grids_of(file.book or open_book(file.path, file.label), finder)
     if is_parquet(file.path):

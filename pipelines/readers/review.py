@@ -2,9 +2,11 @@
 
 import json
 import math
+import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -30,6 +32,12 @@ from lossworks.transforms.gate.layouts.sheet import Sheet
 _SCHEMA = {name: column.dtype for name, column in SELECTIONS.by_name.items() if name != "line"}
 
 
+# In the grid of exclusions, these keep the link.
+_KEPT = ("", "0", "no", "n", "false", "keep")
+# A smaller factor is likelier a load, such as 0.05 for 1.05.
+_LOWEST_FACTOR = 0.2
+
+
 def is_review_workbook(path: Path) -> bool:
     if path.suffix.lower() not in (".xlsx", ".xlsm") or not path.is_file():
         return False
@@ -43,6 +51,8 @@ def is_review_workbook(path: Path) -> bool:
 @dataclass(frozen=True)
 class ReviewFile:
     exported_at: str
+    # As the program that saved it says, in UTC and to the second.
+    saved_at: str
     rows: pl.DataFrame
 
 
@@ -79,7 +89,16 @@ def _read(path: Path, label: str, stamp: tuple[int, int]) -> ReviewFile:
         raise DataError(
             f"{label}: its hidden rows, columns or sheet have been changed. Export it again."
         ) from None
-    return ReviewFile(about["exported_at"], _as_frame(rows))
+    return ReviewFile(about["exported_at"], _saved_at(path), _as_frame(rows))
+
+
+def _saved_at(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        has_dates = "docProps/core.xml" in archive.namelist()
+        text = archive.read("docProps/core.xml").decode(errors="replace") if has_dates else ""
+    found = re.search(r"modified[^>]*>(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)", text)
+    on_disk = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+    return f"{found[1]} {found[2]}" if found else f"{on_disk:%Y-%m-%d %H:%M:%S}"
 
 
 def _read_sheet(sheet: Sheet, typed: _Typed) -> None:
@@ -121,7 +140,7 @@ def _read_row(sheet: Sheet, number: int, columns: dict[int, Mark], place: Mark) 
         if kind is None or (kind == "exclude" and text in (NO_LINK, BY_SETTINGS)):
             continue
         address = sheet.address(number, column)
-        is_filled = bool(text if kind == "exclude" else text.strip())
+        is_filled = text.strip().lower() not in (_KEPT if kind == "exclude" else ("",))
         # Words in the place of an x are its reason.
         words = text.strip() if kind == "exclude" and len(text.strip()) > 3 else ""
         cells[column] = (
@@ -152,6 +171,8 @@ def _number(text: str, kind: str, place: str) -> float | None:
         raise DataError(f"{place}: '{text}' is not a number. Type one, or clear the cell.")
     if kind != "ultimate" and (value < 0 or (value == 0 and kind != "weight")):
         raise DataError(f"{place}: a {kind} of {text} is too low. Correct it, or clear the cell.")
+    if kind in ("factor", "tail") and value < _LOWEST_FACTOR:
+        raise DataError(f"{place}: a {kind} of {text} is too low. Type 5% more as 1.05.")
     if kind == "prior" and value > HIGHEST_LOSS_RATIO:
         raise DataError(f"{place}: the prior is {value:.0%} of premium. Type 65% as 0.65.")
     return value

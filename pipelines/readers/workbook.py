@@ -1,5 +1,6 @@
 """The sheets of a workbook that hold a table."""
 
+import re
 from dataclasses import replace
 
 import polars as pl
@@ -10,7 +11,9 @@ from lossworks.pipelines.readers.xlsx import UNCALCULATED
 from lossworks.transforms.gate.grid import Grid
 from lossworks.transforms.gate.layouts.regions import grid_in
 from lossworks.transforms.gate.layouts.sheet import HEAD_ROWS, HeaderFinder, Sheet
-from lossworks.transforms.gate.words import has_date, measure_in, simplify, undated
+from lossworks.transforms.gate.words import has_date, measure_in, simplify, undated, unit_in
+
+_NOTES = r"(?i)notes?\b|cover|read ?me|about|info|basis|contents"
 
 
 def grids_of(book: Workbook, finder: HeaderFinder) -> list[Grid]:
@@ -64,4 +67,12 @@ def _read_sheet(book: Workbook, sheet: Sheet, finder: HeaderFinder) -> Grid:
             "the formula has no stored value. Open the workbook in Excel and save it."
         )
     is_chosen = len(book.names) > 1 and not finder.source.sheet
+    if grid.across and not grid.unit_notes:
+        grid = replace(grid, unit_notes=_units_in_notes(book))
     return replace(grid, guesses=[f"The sheet '{sheet.name}' is used."] * is_chosen)
+
+
+def _units_in_notes(book: Workbook) -> list[str]:
+    notes = (name for name in book.names if re.search(_NOTES, name))
+    cells = (text for name in notes for row in book.sheet(name).rows[:HEAD_ROWS] for text in row)
+    return list(filter(unit_in, cells))

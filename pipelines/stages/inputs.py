@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, suggest
+from lossworks.pipelines.judging.judge import suite_files
 from lossworks.pipelines.readers.files import (
     ENDINGS,
     InputFile,
@@ -18,13 +19,18 @@ from lossworks.pipelines.readers.files import (
     is_data,
     is_template,
     label_of,
+    review_workbooks,
 )
 from lossworks.pipelines.readers.limits import MAX_FILE_BYTES, check_size
-from lossworks.pipelines.readers.review import is_review_workbook, read_review
+from lossworks.pipelines.readers.review import is_review_workbook
+from lossworks.pipelines.readers.reviews import passed_over, rows_in_force
 from lossworks.pipelines.run import RunNote
 from lossworks.pipelines.settings import Settings
-from lossworks.pipelines.stages.judge import suite_files
 from lossworks.pipelines.warehouse.views import user_views
+from lossworks.transforms.gate.source import Source
+
+# A file that never rests must not hold the schedule for ever.
+_MOST_WAITS = 20
 
 
 class StillBeingWritten(OSError):
@@ -41,19 +47,24 @@ class Inputs:
 
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():
-            if not path.exists() or _stamp(path) != stamp:
+            if _stamp(path) != stamp:
                 raise StillBeingWritten(
                     f"{path} changed during the run. Run again once it is complete."
                 )
 
 
-def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> Inputs:
-    sources = settings.project.sources
-    listed = {name: find_files(project, name, sources.get(name, [])) for name in INPUTS}
+def gather_inputs(project: Path, settings: Settings, quiet_seconds: float, scratch: Path) -> Inputs:
+    """The rows of any queries are written in `scratch`."""
+    _wait_for_quiet(project, settings, quiet_seconds)
+    listed, sources = _list_files(project, settings), settings.project.sources
+    stamps = _stamps(listed)
     files = {
         name: kept
         for name, found in listed.items()
-        if (kept := [f for f in found if not is_template(f.path, name)])
+        if (
+            kept := [f for f in found if not is_template(f.path, name)]
+            + _queried(name, sources.get(name, []), scratch)
+        )
     }
     every = [own for found in files.values() for file in found for own in file.with_details()]
     notes = _unused(project, {file.path for file in every})
@@ -65,21 +76,53 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float) -> In
         )
     for file in every:
         check_size(file.label, file.path.stat().st_size, MAX_FILE_BYTES)
-    stamps = {file.path: _stamp(file.path) for file in every}
-    age = time.time() - max(modified for _, modified in stamps.values()) / 1e9
-    time.sleep(min(max(quiet_seconds - age, 0), quiet_seconds))
     hashes = {file.label: _hash(file.path) for file in every}
-    own = {
-        path.relative_to(project).as_posix(): _hash(path)
-        for path in (*user_views(project), *suite_files(project))
-    }
-    contents = _contents(every, hashes)
-    whole = json.dumps(
-        [contents, own, settings.in_force(), settings.typed(), version("lossworks")], sort_keys=True
-    )
-    inputs = Inputs(files, stamps, hashes, hashlib.sha256(whole.encode()).hexdigest(), notes)
+    unread = {note.step: note.message for note in notes}
+    fingerprint = _fingerprint(project, settings, _contents(every, hashes) | unread)
+    inputs = Inputs(files, stamps, hashes, fingerprint, notes)
     inputs.check_unchanged()
     return inputs
+
+
+def _list_files(project: Path, settings: Settings) -> dict[str, list[InputFile]]:
+    sources = settings.project.sources
+    return {name: find_files(project, name, sources.get(name, [])) for name in INPUTS}
+
+
+def _stamps(files: dict[str, list[InputFile]]) -> dict[Path, tuple[int, int]]:
+    every = (own for found in files.values() for file in found for own in file.with_details())
+    return {file.path: _stamp(file.path) for file in every}
+
+
+def _wait_for_quiet(project: Path, settings: Settings, seconds: float) -> None:
+    """A delivery may be of several files, so each wait is followed by another look."""
+    if not seconds:
+        return
+    stamps = _stamps(_list_files(project, settings))
+    age = time.time() - max((modified for _, modified in stamps.values()), default=0) / 1e9
+    wait = min(seconds - age, seconds)
+    for _ in range(_MOST_WAITS):
+        time.sleep(max(wait, 0))
+        earlier, stamps = stamps, _stamps(_list_files(project, settings))
+        if stamps == earlier:
+            return
+        wait = seconds
+    raise StillBeingWritten("The input files are still changing. Run again once they are complete.")
+
+
+def _queried(table: str, sources: list[Source], scratch: Path) -> list[InputFile]:
+    if not any(source.query for source in sources):
+        return []
+    from lossworks.pipelines.databases.fetching import fetch_query
+
+    return [fetch_query(table, own, n, scratch) for n, own in enumerate(sources) if own.query]
+
+
+def _fingerprint(project: Path, settings: Settings, contents: dict[str, object]) -> str:
+    paths = (*user_views(project), *suite_files(project))
+    own = {path.relative_to(project).as_posix(): _hash(path) for path in paths}
+    whole = [contents, own, settings.in_force(), settings.typed(), version("lossworks")]
+    return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 
 
 # What a judgment says, whichever workbook it is in.
@@ -99,16 +142,19 @@ _JUDGED = (
 
 def _contents(files: list[InputFile], hashes: dict[str, str]) -> dict[str, object]:
     """Review workbooks count by their judgments, so that exporting one again changes nothing."""
-    reviews = {file.label: file.path for file in files if is_review_workbook(file.path)}
+    reviews = {file.label: file for file in files if is_review_workbook(file.path)}
     contents: dict[str, object] = {n: digest for n, digest in hashes.items() if n not in reviews}
-    for label, path in reviews.items():
-        rows = read_review(path, label).rows.select(_JUDGED)
+    for label, file in reviews.items():
+        rows = rows_in_force(file.path, label, file.outdated).select(_JUDGED)
         contents |= dict.fromkeys(map(repr, rows.to_dicts()))
     return contents
 
 
 def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise StillBeingWritten(f"{path} went away during the run. Run again.") from None
     return status.st_size, status.st_mtime_ns
 
 
@@ -119,9 +165,13 @@ def _hash(path: Path) -> str:
 
 def _unused(project: Path, used: set[Path]) -> list[RunNote]:
     folders = {parent for path in used for parent in path.parents}
+    reviews = review_workbooks(project)
+    strays = (
+        (path, _why_unused(path)) for path in _strays(project / "data", used | {*reviews}, folders)
+    )
     return [
-        RunNote(label_of(project, path), "warning", _why_unused(path))
-        for path in _strays(project / "data", used, folders)
+        RunNote(label_of(project, path), "warning", why)
+        for path, why in (*strays, *passed_over(reviews))
     ]
 
 

@@ -9,6 +9,7 @@ from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.pipelines.run import scan
 from lossworks.pipelines.warehouse.bookings import list_closes
+from lossworks.pipelines.warehouse.damage import set_aside_damaged
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.publish import keep, publish, writing
 from lossworks.reports.stored import Stored
@@ -29,6 +30,7 @@ class Close:
 def close_run(warehouse: Warehouse, name: str | None, by: str, note: str | None) -> Close:
     run_id = warehouse.named_or_published(name)
     with writing(warehouse):
+        set_aside_damaged(warehouse)
         rows = _to_book(warehouse, run_id)
         as_of, closes = rows["as_of"][0], list_closes(warehouse)
         now = datetime.now(UTC).replace(tzinfo=None)

@@ -1,6 +1,9 @@
 """Builds the DuckDB database of one run from its Parquet."""
 
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -10,6 +13,7 @@ from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.records import CLAIM_FEATURES, COVER
 from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.data_contracts.runs import SOURCE_ROW
+from lossworks.pipelines.run import count_rows, scan
 from lossworks.pipelines.warehouse.bookings import booked_reserves
 from lossworks.pipelines.warehouse.connection import (
     Connection,
@@ -19,12 +23,15 @@ from lossworks.pipelines.warehouse.connection import (
     unglobbed,
 )
 from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse
+from lossworks.pipelines.warehouse.locators import create_locators
+from lossworks.pipelines.warehouse.reporting import create_reporting
 from lossworks.pipelines.warehouse.views import create_user_views, create_views, user_views
 
 # Larger inputs and records stay in Parquet, behind views, to keep the database small and quick to
 # build.
 COPIED_ROWS = 250_000
 _MAY_BE_VIEWS = {*INPUTS, COVER.name, CLAIM_FEATURES.name}
+_BY_NAME = "union_by_name = true, hive_partitioning = false"
 _ADDED = {
     "run_id": "The run that made the row.",
     "source_file": "The file that the row came from.",
@@ -36,11 +43,9 @@ _ADDED = {
 def build_database(warehouse: Warehouse, run_id: str, folders: Mapping[str, Path]) -> None:
     """Writes the next database. `folders` says where each kept run's Parquet is just now."""
     try:
-        with connect() as db:
+        with _plain_path(warehouse.next_database) as path, connect() as db:
             # Dashboard drivers lag, so the file is in a format that DuckDB 1.2 reads.
-            db.execute(
-                f"ATTACH {literal(warehouse.next_database)} AS lossworks (STORAGE_VERSION 'v1.2.0')"
-            )
+            db.execute(f"ATTACH {literal(path)} AS lossworks (STORAGE_VERSION 'v1.2.0')")
             db.execute("USE lossworks")
             fill(db, warehouse, run_id, folders, copy=True)
             db.execute("CHECKPOINT lossworks")
@@ -48,73 +53,96 @@ def build_database(warehouse: Warehouse, run_id: str, folders: Mapping[str, Path
         raise OSError(str(error)) from None
 
 
+@contextmanager
+def _plain_path(target: Path) -> Iterator[Path]:
+    """DuckDB takes what follows a ? for options, so such a file is written elsewhere and copied."""
+    if "?" not in str(target):
+        yield target
+        return
+    with tempfile.TemporaryDirectory(prefix="lossworks-") as folder:
+        yield (path := Path(folder) / "next.duckdb")
+        shutil.copyfile(path, target)
+
+
 def fill(
     db: Connection, warehouse: Warehouse, run_id: str, folders: Mapping[str, Path], copy: bool
 ) -> None:
+    """Without `copy`, every table is a view."""
     folder = folders[run_id]
     db.execute("BEGIN")
-    history = ", ".join(literal(unglobbed(path / "runs.parquet")) for path in folders.values())
+    _describe_warehouse(db, run_id, folders)
+    create_locators(db, warehouse)
+    db.execute(f"SET VARIABLE run_folder = {literal(unglobbed(folder))}")
+    db.execute("CREATE SCHEMA history")
+    place = warehouse.run(run_id).relative_to(warehouse.root).as_posix()
+    kept = [own for other, own in sorted(folders.items()) if not warehouse.is_draft(other)]
+    for path in sorted(folder.glob("*.parquet")):
+        if path.stem not in ("runs", BOOKED_RESERVES.name):
+            _add_table(db, path, place, copy)
+        if path.stem not in ("runs", *INPUTS):
+            _add_history(db, path.stem, kept)
+    # A run made by an earlier version lacks the tables that came later.
+    for table in (own for own in RESULTS.values() if not (folder / f"{own.name}.parquet").exists()):
+        _add_frame(db, table.name, table.empty().with_columns(run_id=pl.lit(None, pl.String)))
+        _add_history(db, table.name, kept)
+    _add_frame(db, BOOKED_RESERVES.name, booked_reserves(warehouse, folder))
+    create_views(db)
+    create_reporting(db, copy)
+    db.execute("COMMIT")
+    create_user_views(db, user_views(warehouse.project))
+
+
+def _describe_warehouse(db: Connection, run_id: str, folders: Mapping[str, Path]) -> None:
+    files = _listed(path / "runs.parquet" for path in folders.values())
     db.execute(
         f"CREATE TABLE runs AS SELECT *, run_id = {literal(run_id)} AS published "
-        f"FROM read_parquet([{history}], union_by_name = true, hive_partitioning = false) ORDER "
-        f"BY run_id"
+        f"FROM read_parquet({files}, {_BY_NAME}) ORDER BY run_id"
     )
     _comment(db, "TABLE", "runs")
     db.execute(
-        f"CREATE TABLE warehouse AS SELECT {FORMAT_VERSION} AS format_version, {literal(run_id)} "
-        f"AS run_id"
+        f"""
+        CREATE TABLE warehouse AS
+        SELECT {FORMAT_VERSION} AS format_version, {literal(run_id)} AS run_id;
+        COMMENT ON TABLE warehouse IS 'The format of this warehouse, and the published run.';
+        COMMENT ON COLUMN warehouse.format_version IS 'The format version.';
+        COMMENT ON COLUMN warehouse.run_id IS 'The published run.'
+        """
     )
-    db.execute(
-        "COMMENT ON TABLE warehouse IS 'The format of this warehouse, and the published run.'"
-    )
-    db.execute("COMMENT ON COLUMN warehouse.format_version IS 'The format version.'")
-    db.execute("COMMENT ON COLUMN warehouse.run_id IS 'The published run.'")
 
-    # Views find Parquet through variables, so that they can follow a warehouse that has moved.
-    root = f"coalesce(getvariable('warehouse'), {literal(unglobbed(warehouse.root.resolve()))})"
-    place = f"/{warehouse.run(run_id).relative_to(warehouse.root).as_posix()}"
-    own = f"coalesce(getvariable('run_folder'), {root} || {literal(place)})"
-    db.execute(f"SET VARIABLE run_folder = {literal(unglobbed(folder))}")
-    db.execute("CREATE SCHEMA history")
-    for path in sorted(folder.glob("*.parquet")):
-        name, file = identifier(path.stem), literal(f"/{path.name}")
-        if path.stem in ("runs", BOOKED_RESERVES.name):
-            continue
-        rows = f"read_parquet({own} || {file}, hive_partitioning = false)"
-        large = (
-            path.stem in _MAY_BE_VIEWS
-            and db.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0] > COPIED_ROWS
-        )
-        kind = "TABLE" if copy and not large else "VIEW"
-        db.execute(f"CREATE {kind} {name} AS SELECT *{_newer(db, path)} FROM {rows}")
-        _comment(db, kind, path.stem)
-        if path.stem not in INPUTS and not warehouse.run_ids() and not copy:
-            # A draft that is opened before any run has been published.
-            db.execute(f"CREATE VIEW history.{name} AS FROM main.{name} WHERE false")
-        elif path.stem not in INPUTS:
-            every = f"coalesce(getvariable('run_folder'), {root} || '/runs/*') || {file}"
-            db.execute(
-                f"CREATE VIEW history.{name} AS FROM read_parquet({every}, union_by_name = true, "
-                f"hive_partitioning = false)"
-            )
-            db.execute(
-                f"COMMENT ON VIEW history.{name} IS {literal(f'{path.stem} for every kept run.')}"
-            )
-    # A run made by an earlier version lacks the tables that came later.
-    for table in RESULTS.values():
-        if not (folder / f"{table.name}.parquet").exists():
-            db.register("blank", table.empty().to_arrow())
-            db.execute(f"CREATE TABLE {table.name} AS SELECT *, NULL::VARCHAR AS run_id FROM blank")
-            _comment(db, "TABLE", table.name)
-            db.execute(f"CREATE VIEW history.{table.name} AS FROM main.{table.name}")
-    db.register("booked", booked_reserves(warehouse, folder).to_arrow())
-    db.execute(f"CREATE TABLE {BOOKED_RESERVES.name} AS FROM booked")
-    db.unregister("booked")
-    _comment(db, "TABLE", BOOKED_RESERVES.name)
-    create_views(db)
-    db.execute("COMMIT")
-    create_user_views(db, user_views(warehouse.project))
-    db.execute("RESET VARIABLE run_folder")
+
+def _listed(paths: Iterable[Path]) -> str:
+    return f"[{', '.join(literal(unglobbed(path)) for path in paths)}]"
+
+
+def _add_table(db: Connection, path: Path, place: str, copy: bool) -> None:
+    folder = f"coalesce(getvariable('run_folder'), warehouse_folder() || {literal(f'/{place}')})"
+    rows = f"read_parquet({folder} || {literal(f'/{path.name}')}, hive_partitioning = false)"
+    is_view = not copy or (path.stem in _MAY_BE_VIEWS and count_rows(scan(path)) > COPIED_ROWS)
+    kind, test = ("VIEW", "WHERE is_own_folder()") if is_view else ("TABLE", "")
+    db.execute(
+        f"CREATE {kind} {identifier(path.stem)} AS SELECT *{_newer(db, path)} FROM {rows} {test}"
+    )
+    _comment(db, kind, path.stem)
+
+
+def _add_history(db: Connection, table: str, folders: list[Path]) -> None:
+    """It is made on the files that it will read: DuckDB 1.2 refuses a view whose columns change."""
+    name = identifier(table)
+    rows = f"main.{name} WHERE false"
+    if files := [path for own in folders if (path := own / f"{table}.parquet").exists()]:
+        db.execute(f"SET VARIABLE history_{table} = {_listed(files)}")
+        every = f"[warehouse_folder() || {literal(f'/runs/*/{table}.parquet')}]"
+        rows = f"read_parquet(coalesce(getvariable('history_{table}'), {every}), {_BY_NAME})"
+        rows += " WHERE main.is_own_folder()"
+    db.execute(f"CREATE VIEW history.{name} AS FROM {rows}")
+    db.execute(f"COMMENT ON VIEW history.{name} IS {literal(f'{table} for every kept run.')}")
+
+
+def _add_frame(db: Connection, name: str, rows: pl.DataFrame) -> None:
+    db.register("frame", rows.to_arrow())
+    db.execute(f"CREATE TABLE {name} AS FROM frame")
+    db.unregister("frame")
+    _comment(db, "TABLE", name)
 
 
 def _newer(db: Connection, path: Path) -> str:

@@ -7,8 +7,9 @@ import polars as pl
 from lossworks.data_contracts.errors import LossworksError, SettingsError
 from lossworks.pipelines.run import scan
 from lossworks.pipelines.warehouse.bookings import list_closes
+from lossworks.pipelines.warehouse.damage import is_whole, set_aside_damaged
 from lossworks.pipelines.warehouse.layout import Warehouse
-from lossworks.pipelines.warehouse.publish import discard, publish, writing
+from lossworks.pipelines.warehouse.publish import discard, publish, repair, writing
 
 
 def list_runs(warehouse: Warehouse) -> pl.DataFrame:
@@ -16,7 +17,9 @@ def list_runs(warehouse: Warehouse) -> pl.DataFrame:
     drafts = warehouse.draft_ids()
     published = warehouse.published() if drafts else warehouse.require_published()
     run_ids = sorted([*warehouse.run_ids(), *drafts])
-    rows = [scan(warehouse.run(run_id) / "runs.parquet") for run_id in run_ids]
+    rows = [scan(own / "runs.parquet") for own in map(warehouse.run, run_ids) if is_whole(own)]
+    if not rows:
+        raise LossworksError("Every kept run is damaged. Run `lossworks run`.")
     run_id = pl.col("run_id")
     return (
         pl.concat(rows, how="diagonal")
@@ -30,24 +33,23 @@ def list_runs(warehouse: Warehouse) -> pl.DataFrame:
 
 
 def run_before(warehouse: Warehouse, run_id: str) -> str:
-    earlier = [other for other in warehouse.run_ids() if other < run_id]
+    earlier = [own for own in warehouse.run_ids() if own < run_id and is_whole(warehouse.run(own))]
     if not earlier:
         raise LossworksError(f"No kept run is older than {run_id}. `lossworks runs` lists them.")
     return earlier[-1]
 
 
 def roll_back(warehouse: Warehouse, name: str | None) -> str:
-    warehouse.require_published()
+    published = warehouse.require_published()
     with writing(warehouse):
-        run_id = (
-            warehouse.find_run(name)
-            if name
-            else run_before(warehouse, warehouse.require_published())
-        )
+        run_id = warehouse.find_run(name) if name else run_before(warehouse, published)
         if warehouse.is_draft(run_id):
             raise SettingsError(
                 f"Run {run_id} is a draft, and is never published. Run again without --draft."
             )
+        if not is_whole(warehouse.run(run_id)):
+            raise LossworksError(f"Run {run_id} is damaged. `lossworks runs` lists the others.")
+        set_aside_damaged(warehouse)
         publish(warehouse, run_id)
     return run_id
 
@@ -63,8 +65,10 @@ def prune_runs(warehouse: Warehouse, keep_runs: int, keep_days: float, dry_run: 
             is_early, old, ~pl.col("published"), ~pl.col("closed")
         )
         if not dry_run:
-            for draft in expired.filter("draft")["run_id"]:
-                discard(warehouse, draft)
-            if dropped := expired.filter(~pl.col("draft"))["run_id"].to_list():
-                publish(warehouse, warehouse.require_published(), dropped=dropped)
+            # Deleting comes first, since a full disk has no room for the new database.
+            for run_id in expired["run_id"]:
+                discard(warehouse, run_id)
+            set_aside_damaged(warehouse)
+            if published := warehouse.published():
+                repair(warehouse, published)
     return expired["run_id"].to_list()

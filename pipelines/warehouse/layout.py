@@ -28,6 +28,10 @@ class Warehouse:
         return self.root / "lossworks-waiting.duckdb"
 
     @property
+    def newest_database(self) -> Path:
+        return self.waiting_database if self.waiting_database.exists() else self.database
+
+    @property
     def staging(self) -> Path:
         return self.root / ".staging"
 

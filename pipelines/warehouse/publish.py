@@ -13,7 +13,8 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -48,25 +49,19 @@ def writing(warehouse: Warehouse) -> Iterator[None]:
         lock.release()
 
 
-def publish(
-    warehouse: Warehouse, run_id: str, staged: Path | None = None, dropped: Sequence[str] = ()
-) -> None:
-    """Publishes a staged run or, with no `staged`, a kept one. `dropped` runs are then deleted."""
+def publish(warehouse: Warehouse, run_id: str, staged: Path | None = None) -> None:
+    """Publishes a staged run or, with no `staged`, a kept one."""
     # A retry picks up where the last try stopped.
     if read_json(warehouse.intent).get("run_id") != run_id:
-        kept = [other for other in warehouse.run_ids() if other not in dropped]
-        folders = {other: warehouse.run(other) for other in kept} | (
-            {run_id: staged} if staged else {}
-        )
+        folders = {other: warehouse.run(other) for other in warehouse.run_ids()}
+        folders |= {run_id: staged} if staged else {}
         _remove(warehouse.next_database)
         build_database(warehouse, run_id, folders)
         for path in (warehouse.next_database, *(staged.iterdir() if staged else ())):
             _flush(path)
         if staged:
             _flush(staged)
-        _write_json(
-            warehouse.intent, {"run_id": run_id, "new": bool(staged), "dropped": list(dropped)}
-        )
+        _write_json(warehouse.intent, {"run_id": run_id, "new": bool(staged)})
     if staged and staged.exists():
         warehouse.run(run_id).parent.mkdir(exist_ok=True)
         _rename(staged, warehouse.run(run_id))
@@ -85,17 +80,28 @@ def keep(staged: Path, target: Path) -> None:
 
 def discard(warehouse: Warehouse, run_id: str) -> None:
     """Out of its place in one step, so that no query sees half a run."""
-    if warehouse.run(run_id).exists():
-        _rename(warehouse.run(run_id), warehouse.root / f".old-{run_id}")
+    _rename(warehouse.run(run_id), old := warehouse.root / f".old-{run_id}")
+    _remove(old)
 
 
 def repair(warehouse: Warehouse, run_id: str) -> None:
-    """Publishes the run again if its database was deleted, has been moved, or lacks a close."""
+    """Publishes the run again if its database is damaged, has been moved, or is out of date."""
     manifest = read_json(warehouse.manifest)
-    moved = manifest.get("built_at") != str(warehouse.root.resolve())
-    lacks_a_close = manifest.get("closes", []) != warehouse.close_ids()
-    if moved or lacks_a_close or not warehouse.database.exists():
+    if any(manifest.get(key) != value for key, value in _state(warehouse).items()):
         publish(warehouse, run_id)
+
+
+def _state(warehouse: Warehouse) -> dict[str, object]:
+    """What the database was built from, and what it came out as."""
+    database = warehouse.newest_database
+    content = database.read_bytes() if database.exists() else b""
+    return {
+        "built_at": str(warehouse.root.resolve()),
+        "closes": warehouse.close_ids(),
+        "runs": warehouse.run_ids(),
+        "database_bytes": len(content),
+        "database_crc": zlib.crc32(content),
+    }
 
 
 def recover(warehouse: Warehouse) -> None:
@@ -142,14 +148,11 @@ def _finish(warehouse: Warehouse) -> None:
     folder = warehouse.run(intent["run_id"])
     _point_current(warehouse, folder)
     manifest = {"format_version": FORMAT_VERSION, "run_id": intent["run_id"]}
-    manifest |= {"built_at": str(warehouse.root.resolve()), "closes": warehouse.close_ids()}
-    _write_json(warehouse.manifest, manifest)
+    _write_json(warehouse.manifest, manifest | _state(warehouse))
     if (folder / "report.html").exists():
         shutil.copyfile(folder / "report.html", warehouse.root / ".next.html")
         with suppress(PermissionError):
             _rename(warehouse.root / ".next.html", warehouse.root / "report.html")
-    for run_id in intent["dropped"]:
-        discard(warehouse, run_id)
     warehouse.intent.unlink()
 
 

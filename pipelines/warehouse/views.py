@@ -8,7 +8,6 @@ import duckdb
 import polars as pl
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
-from lossworks.data_contracts.errors import SettingsError
 from lossworks.data_contracts.names import own_columns, plain
 from lossworks.data_contracts.reserving.reserves import DEVELOPMENT_FACTORS, SELECTED_RESERVES
 from lossworks.pipelines.warehouse.connection import Connection, identifier, literal
@@ -58,32 +57,53 @@ def _comment_view(db: Connection, name: str, text: str) -> None:
     is_view = "CREATE VIEW" in text
     kind = "VIEW" if is_view else "MACRO TABLE" if "AS TABLE" in text else "MACRO"
     db.execute(f"COMMENT ON {kind} {name} IS {literal(text.splitlines()[0].removeprefix('-- '))}")
+    if is_view:
+        comment_columns(db, name, text)
+
+
+def comment_columns(db: Connection, name: str, text: str) -> None:
     docs = {c.name: c.doc for table in reversed(RESULTS.values()) for c in table.columns}
     docs |= dict(re.findall(r"^-- (\w+): (.+)$", text, re.MULTILINE))
-    for column in db.table(name).columns if is_view else ():
+    for column in db.sql(f"FROM {name}").columns:
         other = f"At {column} months." if column.isdigit() else "Part of the segment's key."
         doc = literal(docs.get(column, other))
         db.execute(f"COMMENT ON COLUMN {name}.{identifier(column)} IS {doc}")
 
 
 def create_user_views(db: Connection, paths: list[Path]) -> None:
-    """Each file is one SELECT. They may refer to one another, in any order."""
-    while paths:
-        failures = {}
-        for path in paths:
-            try:
-                statements = db.extract_statements(path.read_text(encoding="utf-8-sig"))
-                if [s.type for s in statements] != [duckdb.StatementType.SELECT]:
-                    raise SettingsError(
-                        f"sql/{path.name} must hold one SELECT, which becomes the view."
-                    )
-                db.execute(f"CREATE VIEW {identifier(path.stem)} AS {statements[0].query}")
-                db.execute(
-                    f"COMMENT ON VIEW {identifier(path.stem)} IS "
-                    f"{literal(f'From sql/{path.name}.')}"
-                )
-            except (duckdb.ProgrammingError, duckdb.DataError, UnicodeError) as error:
-                failures[path] = error
-        if len(failures) == len(paths):
-            raise SettingsError(f"sql/{paths[0].name} cannot become a view: {failures[paths[0]]}")
+    """They may refer to one another, in any order. One that fails is listed in broken_views."""
+    failures = {path: why for path in paths if (why := _create_view(db, path))}
+    while len(failures) < len(paths):
         paths = list(failures)
+        failures = {path: why for path in paths if (why := _create_view(db, path))}
+    db.execute(
+        """
+        CREATE TABLE broken_views (message VARCHAR);
+        COMMENT ON TABLE broken_views IS 'The files of sql/ that could not become views.';
+        COMMENT ON COLUMN broken_views.message IS 'The file, and why.'
+        """
+    )
+    for path, why in failures.items():
+        db.execute("INSERT INTO broken_views VALUES (?)", [f"sql/{path.name} {why}"])
+
+
+def _create_view(db: Connection, path: Path) -> str | None:
+    """Gives why it could not."""
+    try:
+        statements = db.extract_statements(path.read_text(encoding="utf-8-sig"))
+        if [own.type for own in statements] != [duckdb.StatementType.SELECT]:
+            return "must hold one SELECT, which becomes the view."
+        if path.stem.lower() == "broken_views":
+            return "has the name of a table. Rename it."
+        db.execute(f"CREATE VIEW {identifier(path.stem)} AS {statements[0].query}")
+    except (duckdb.Error, UnicodeError) as error:
+        return f"cannot become a view: {str(error).splitlines()[0]}"
+    db.execute(f"COMMENT ON VIEW {identifier(path.stem)} IS {literal(f'From sql/{path.name}.')}")
+    return None
+
+
+def broken_views(db: Connection) -> list[str]:
+    """A database of an earlier version has no such table."""
+    if not db.sql("FROM duckdb_tables() WHERE table_name = 'broken_views'").fetchall():
+        return []
+    return [message for (message,) in db.sql("FROM broken_views").fetchall()]

@@ -1,36 +1,25 @@
 """Against a real Prefect server and a real Dask cluster, all on loopback."""
 
+import json
 import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 import pytest
 import yaml
 
 from lossworks.pipelines.warehouse.layout import Warehouse
+from servers import free_port, mail_server, wait_until, webhook
 from support import COMMAND, ROOT, TRIANGLE, Project, assert_same_results, cli
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def wait_until(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.2)
-    return result
 
 
 @contextmanager
@@ -104,6 +93,43 @@ def test_the_schedule_fires_and_publishes_a_new_file(project, tmp_path):
     assert serve.returncode == 0
     with socket.socket() as probe:
         assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def flow_runs(port):
+    found = httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter", trust_env=False).json()
+    return [run["state_type"] for run in found]
+
+
+def test_a_missed_run_is_made_up_a_failure_is_told_and_a_dead_server_ends_serve(project):
+    port = free_port()
+    project.write("data/triangles.csv", "origin,paid\n2020,1\n")
+    project.settings(f'[schedule]\ncron = "0 0 1 1 *"\nquiet_seconds = 0\nport = {port}')
+    earlier = {"started_at": "2020-06-01T00:00:00+00:00", "outcome": "published"}
+    project.write("warehouse/attempts/2020.json", json.dumps(earlier))
+    with webhook() as (hook, posted), mail_server() as (mail, mailed):
+        environment = os.environ | {"LOSSWORKS_ALERTS": f"{hook} {mail}"}
+        with started([*COMMAND, "serve", "-p", project.folder], env=environment) as serve:
+            wait_until(lambda: mailed and "FAILED" in flow_runs(port))
+            assert "no column for age" in posted[0]["message"] and b"failed" in mailed[0]
+            children = Path(f"/proc/{serve.pid}/task/{serve.pid}/children").read_text().split()
+            os.kill(int(children[0]), signal.SIGKILL)
+            assert serve.wait(30) == 1
+    assert ["has stopped" in own["title"] for own in posted] == [False, True]
+
+
+def test_a_hangup_stops_a_run_and_leaves_no_flow_running(project):
+    port = free_port()
+    project.write("data/triangles.csv", TRIANGLE)
+    project.settings(f'[schedule]\ncron = "* * * * * */5"\nquiet_seconds = 600\nport = {port}')
+    environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    with started([*COMMAND, "serve", "-p", project.folder], env=environment) as serve:
+        wait_until(lambda: "Running since" in project.cli("status").stdout)
+        serve.send_signal(signal.SIGHUP)
+        assert serve.wait(90) == 0
+    with sqlite3.connect(project.folder / ".prefect/prefect.db") as db:
+        states = {state for (state,) in db.execute("select state_type from flow_run")}
+    assert states and not states & {"RUNNING", "PENDING", "CANCELLING"}
+    assert project.cli("status").exit_code == 1
 
 
 def test_serve_needs_a_schedule(project):

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from ordinary_books import Family, simulate
 from pytest import approx
+
 from reviewing import Review
 
 CLASSICAL = {

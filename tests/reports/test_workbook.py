@@ -1,9 +1,9 @@
 import openpyxl
 import pytest
 from pytest import approx
-from reviewing import Review
 
 from lossworks.reports import sheets, workbook
+from reviewing import Review
 from support import HOSTILE, hostile_book
 
 

@@ -69,10 +69,9 @@ def test_users_views_may_build_on_each_other(project):
         "sql/b.sql", "select sum(unpaid) as total from selected_reserves"
     ).run()
     assert project.one('from "a first"') == approx(2180)
-    assert "must hold one SELECT" in project.write(
-        "sql/b.sql", "select 1; drop table runs"
-    ).refusal(status=2)
-    assert project.one("from b") == approx(1090)
+    project.write("sql/b.sql", "select 1; drop table runs")
+    assert "must hold one SELECT" in project.run().stderr
+    assert project.one("select count(*) from runs") == 2
 
 
 def test_sql_is_read_only_and_keeps_text_as_text(project, tmp_path):

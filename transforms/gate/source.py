@@ -1,12 +1,12 @@
 """The [sources.<table>] settings: where a table is, and how to read it."""
 
 import codecs
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from lossworks.transforms.calendar import Grain
-from lossworks.transforms.settings import Names, Section
+from lossworks.transforms.settings import Names, Section, Variable
 from lossworks.transforms.sources.settings import Basis
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
@@ -23,6 +23,10 @@ ValuationPlace = Literal["title", "sheet_name", "file_name"]
 class Source(Section):
     files: Names | None = None
     """Paths or patterns, from the project folder. Default: data/<table>.* and data/<table>/."""
+    query: str | None = None
+    """A SELECT, whose rows are read in place of files."""
+    database: Variable | None = None
+    """The environment variable that holds the address of the database for that query."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Your header for each column, such as { paid = "CumPaidLoss" }."""
     computed: dict[str, str] = Field(default_factory=dict)
@@ -93,6 +97,8 @@ class Source(Section):
     """What 2023-02 is the second of. Default: months, unless only 1 and 2, or 1 to 4, are used."""
     latest_diagonal: Literal["last_origin", "last_amount", "all"] | None = None
     """Leaves out cells later than the last origin's first, or than the last that is not zero."""
+    last_valued_by: Literal["title", "ages"] | None = None
+    """With title, a last diagonal under 12, 24, 36 is a part year, ending on the title's date."""
     add_repeats: bool = False
     """Whether rows of a triangle that share a cell are added up, as payments are."""
     restates: bool = False
@@ -123,6 +129,12 @@ class Source(Section):
 
     def headers_named(self) -> list[str]:
         return [*self.columns.values(), *self.headers_summed()]
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.query is None) != (self.database is None) or (self.query and self.files):
+            raise ValueError("give either files, or both query and database")
+        return self
 
     @field_validator("encoding")
     @classmethod

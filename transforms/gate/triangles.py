@@ -52,6 +52,8 @@ class Triangles(Intake):
 
     def settle(self, rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
         placed = axes.to_latest_diagonal(axes.place_on_calendar(rows, survey), survey)
+        if survey.source.last_valued_by == "title":
+            placed = _ending_at_title(placed, survey)
         survey.warnings.extend(_other_date_in_title(placed, survey))
         placed = _times_premium(placed, survey) if survey.source.as_ratios else placed
         placed = (
@@ -146,10 +148,21 @@ def _times_premium(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
     return rows.with_columns(pl.col(money) * pl.col("earned_premium") / survey.source.scale)
 
 
+def _ending_at_title(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
+    """Moves the last diagonal back to the title's date, within its own year."""
+    stated = stated_date([*survey.grid.titles, *survey.grid.headings], survey.source.date_order)
+    if stated is None or "age" not in rows.collect_schema():
+        raise DataError(f"{survey.grid.label}: last_valued_by needs ages, and a date in the title.")
+    valued = axes.valued_month(rows.collect_schema())
+    ahead = valued - month_number(stands_at(stated))
+    is_moved = (valued == valued.max()) & ahead.is_between(1, 11)
+    return rows.with_columns(age=pl.when(is_moved).then(pl.col("age") - ahead).otherwise("age"))
+
+
 def _other_date_in_title(rows: pl.LazyFrame, survey: Survey) -> list[str]:
     """Ages of 12, 24, 36 under a title of 30 June are fiscal years, or end in a part year."""
     stated = stated_date([*survey.grid.titles, *survey.grid.headings], survey.source.date_order)
-    if stated is None:
+    if stated is None or survey.source.last_valued_by == "ages":
         return []
     last = last_day(axes.valued_month(rows.collect_schema()).max())
     latest = rows.select(last).collect().item()
@@ -157,7 +170,8 @@ def _other_date_in_title(rows: pl.LazyFrame, survey: Survey) -> list[str]:
         return []
     return [
         f"Its title says {stated}, but its latest cells are at {latest}. If its years are fiscal, "
-        "set fiscal_year_start. If its last diagonal is a part year, give valuation dates."
+        "set fiscal_year_start. If its last diagonal is a part year, set last_valued_by "
+        'to "title".'
     ]
 
 

@@ -26,6 +26,10 @@ _Picked = list[tuple[Book, Array]]
 _OTHER_UNITS = 20
 # Recoveries never take back half of a loss.
 _LOWEST_TAIL = 0.5
+# Tails that disagree by less than this make no odds.
+_UNEVEN_TAILS = 1.02
+# A book in thousands, on premium in ones, is below this.
+_LEAST_LOSS_RATIO = 0.002
 
 
 def check_judgments(reviews: list[Review]) -> list[Note]:
@@ -59,6 +63,11 @@ def check_judgments(reviews: list[Review]) -> list[Note]:
     fix = "Correct it under [reserving], or remove it."
     notes += [*_factors_for_both(reviews), *_gaps_in_selection(reviews), *_percentages(reviews)]
     notes += [*_priors_in_other_units(reviews), *_tails_as_loads(reviews)]
+    notes += [
+        note
+        for review in reviews
+        for note in (*_paid_tail_alone(review), *_premium_in_other_units(review))
+    ]
     return notes + [
         Note("warning", f"{what} fits nothing in the triangles. {fix}") for what in idle
     ]
@@ -223,5 +232,41 @@ def _tails_as_loads(reviews: list[Review]) -> Iterator[Note]:
         message = (
             f"reserving.tail is {lowest:g}, which takes {1 - lowest:.0%} off every ultimate. To "
             f"add {lowest:.0%}, write {1 + lowest:g}."
+        )
+        yield Note("warning", message)
+
+
+def _paid_tail_alone(review: Review) -> Iterator[Note]:
+    """A paid tail may only pay out the case reserves. Beyond those, reported needs one too."""
+    book = review.ordinary.book
+    if not set(LOSSES) <= set(book.triangles):
+        return
+    paid, reported = (review.ordinary.pattern(measure).tail for measure in ("paid", "reported"))
+    oldest = np.argmax(book.shown, axis=0), np.arange(book.shape[1])
+    implied = paid * ratio(book.latest_value("paid"), book.latest_value("reported"))[oldest]
+    is_uneven = (paid > 1) & (reported == 1) & (implied > _UNEVEN_TAILS)
+    rows = book.by_segment(__tail=implied).filter(is_uneven)
+    for name, tail in rows.select(segment_name(book.keys.columns), "__tail").rows():
+        message = (
+            f"The paid tail{f' for {name}' * bool(name)} goes beyond the case reserves, and "
+            "reported has no tail, so the blend takes a different part of it in each origin. A "
+            f"reported tail of {tail:.3f} would agree with it."
+        )
+        yield Note("warning", message, name)
+
+
+def _premium_in_other_units(review: Review) -> Iterator[Note]:
+    book = review.book
+    if "earned_premium" not in book.columns or not set(LOSSES) & set(book.triangles):
+        return
+    losses, premium = known_or(*map(book.latest_value, ("reported", "paid"))), review.premium[0]
+    both = ~np.isnan(losses + premium)
+    share = ratio(total(losses, 0, both), total(premium, 0, both))
+    is_odd = (share > _OTHER_UNITS * 5) | ((share > 0) & (share < _LEAST_LOSS_RATIO))
+    # One segment may have had no claims to speak of. Units are wrong for them all.
+    if is_odd.sum() == (share > 0).sum() > 0 and both.sum() > 2:
+        message = (
+            f"Losses to date are {np.nanmax(share):.2%} of earned premium, so the two may be in "
+            "different units. Set scale under [sources] for one of them."
         )
         yield Note("warning", message)

@@ -167,3 +167,54 @@ def test_a_loss_run_in_sections_keeps_its_lines(project, kind):
     project.add(project.offer(f"run.{kind}", {"Sheet1": rows} if kind == "xlsx" else rows))
     assert paid_by_line(project) == {"Auto Liability": 300, "General Liability": 2100}
     assert project.one("select count(*) from quarantine") == 0
+
+
+def test_a_tab_of_the_largest_claims_changes_nothing(project):
+    auto, liability = loss_run(["A1", "A2"]), loss_run(["L1", "L2"], paid=700)
+    sheets = {"Auto": auto, "Liability": liability, "Top 10": [*auto[:2], auto[-1], liability[-1]]}
+    project.add(project.offer("run.xlsx", sheets))
+    assert paid_by_line(project) == {"Auto": 300, "Liability": 2100}
+
+
+def test_premium_in_dollars_on_a_sheet_in_thousands(project):
+    premium = [["Accident Year", "Earned Premium ($)"], *([y, 2e6] for y in range(2020, 2026))]
+    rows = [*both(titles=("Paid losses ($000)", "Incurred losses ($000)")), *premium]
+    project.add(project.offer("review.xlsx", {"Auto": rows}))
+    project.run()
+    ratio = "select sum(paid) / sum(earned_premium) from selected_reserves"
+    assert project.one(ratio) == approx(latest(1000) / 12_000)
+
+
+@pytest.mark.parametrize(
+    ("other", "said"),
+    [
+        (
+            both(300, titles=("Paid, of which over 100,000", "Incurred, of which over 100,000")),
+            "a part of",
+        ),
+        (
+            both(titles=("Paid (JPY)", "Incurred (JPY)"), size=9000),
+            "is in JPY, and others are in GBP",
+        ),
+        (both(2), "as if in another unit"),
+    ],
+)
+def test_a_tab_that_cannot_be_added_to_the_others_is_asked_about(project, other, said):
+    auto = both(2000, titles=("Paid (GBP)", "Incurred (GBP)"))
+    assert said in project.add(project.offer("r.xlsx", {"Auto": auto, "Marine": other}), status=1)
+
+
+def test_a_unit_on_a_tab_of_notes(project):
+    project.add(project.offer("auto.xlsx", {"Auto": both(30_000, above=["In whole dollars"])}))
+    sheets = {"GL": both(), "Notes": [["All amounts are in thousands of dollars"]]}
+    project.add(project.offer("gl.xlsx", sheets))
+    assert paid_by_line(project)["GL"] == 1000 * latest(1000)
+
+
+def test_a_last_diagonal_that_is_a_part_year(project):
+    book = project.offer("q1.xlsx", {"Auto": both(above=["As of 3/31/2025"])})
+    assert "--set last_valued_by=title" in project.add(book, status=1)
+    project.add(book, answers=["last_valued_by=title"])
+    project.run()
+    assert [age for year, age in sorted(project.cells("paid")) if year == 2023] == [12, 24, 27]
+    assert project.one("select as_of from runs") == date(2025, 3, 31)

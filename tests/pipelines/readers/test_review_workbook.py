@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 from pytest import approx
-from reviewing import Review
 
+from reviewing import Review
 from support import HOSTILE, TRIANGLE, hostile_book
 
 NEXT_YEAR = "2021,48,1650\n2022,36,1980\n2023,24,2100\n2024,12,1000\n"
@@ -83,7 +83,8 @@ def test_export_does_not_overwrite_what_no_run_has_read(project, review):
 
 
 @pytest.mark.parametrize(
-    ("value", "said"), [("high", "is not a number"), (0, "too low"), ("=C5*2", "no stored value")]
+    ("value", "said"),
+    [("high", "is not a number"), (0.05, "too low"), ("=C5*2", "no stored value")],
 )
 def test_a_bad_cell_is_named(project, review, value, said):
     review.factor("Paid", "12-24", value).save()
@@ -124,3 +125,31 @@ def test_each_segment_keeps_its_own_whatever_its_name(project):
     again = Review.export(project, "again.xlsx")
     largest = next(name for name in again.book.sheetnames if name[0].isdigit())
     assert again.block(largest, "Your priors")["2023"]["Reason+"].data_type == "s"
+
+
+def test_of_two_copies_the_one_saved_last_is_read(project, review):
+    review.ultimate(2023, 2500).weigh("paid", 2022, {"Chain ladder": 1}).save()
+    project.run()
+    final = Review(shutil.copy(review.path, project.folder / "final.xlsx"))
+    final.ultimate(2023, None, None).save()
+    project.run()
+    assert project.sql(IN_FORCE).rows() == [("weight", 1, "Mix")]
+    assert "final.xlsx is a copy of it that was saved later" in project.said()
+
+
+def test_clearing_a_cell_takes_it_back_from_a_later_export_too(project, review):
+    review.ultimate(2022, 2100).ultimate(2023, 2500).save()
+    project.run()
+    Review.export(project, "exhibits.xlsx")
+    review.ultimate(2022, None, None).ultimate(2023, 2600).save()
+    project.run()
+    assert project.sql(IN_FORCE).rows() == [("ultimate", 2600, "Verdict")]
+    review.ultimate(2023, None, None).save()
+    project.run()
+    assert project.sql(IN_FORCE).is_empty()
+
+
+def test_a_zero_keeps_a_link(project, review):
+    review.type("Paid", "Exclusions", 2021, {"12-24": 0}).save()
+    project.run()
+    assert project.sql(IN_FORCE).is_empty()

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 from ordinary_books import Family, simulate
 from pytest import approx
-from reviewing import Review
 
 from lossworks.transforms.calendar import month_of
+from reviewing import Review
 from support import TRIANGLE, TRIANGLE_UNPAID
 
 STEPS = "new_exposure + coalesce(experience, 0) + re_estimation + changed_assumptions + overrides"
@@ -210,3 +210,23 @@ def test_claims_and_segments_are_ranked_by_their_moves(project):
     ]
     listed = "select claim_id, prior_reported, reported, paid_since from claim_changes"
     assert project.sql(listed).rows() == [("B2-2", 100, 900, 800)]
+
+
+def test_bookings_may_give_only_the_reserves_that_were_held(project):
+    past = "as_of,origin,unpaid\n2023-12-31,2022,200\n2023-12-31,2023,900\n"
+    project.write("data/triangles.csv", TRIANGLE + NEXT_YEAR).settings(CHAIN_LADDER)
+    project.write("data/booked_reserves.csv", past).run()
+    walk = project.sql("select * from ultimate_walk order by origin")
+    assert walk["prior_ultimate"].to_list() == [1650, 2000, 2300, 0]
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_an_override_of_the_year_under_way_leaves_new_accidents_alone(project, is_kept):
+    """A quarter has 1,250,000 of accidents. March's are booked at 1,500,000."""
+    march, june, *_ = five_quarters()
+    override = '[[reserving.overrides]]\norigin = 2024\nultimate = 1.5e6\nreason = "Storm"\n'
+    project.write("data/triangles.csv", march).settings(override).run()
+    close(project)
+    project.write("data/triangles.csv", june).settings(override * is_kept).run()
+    steps = "select new_exposure, overrides from ultimate_walk where year(origin) = 2024"
+    assert project.sql(steps).row(0) == approx((1.25e6, -1.25e6 if is_kept else -2.5e5), abs=6e4)

@@ -114,6 +114,8 @@ def test_an_ultimate_for_part_of_a_year_is_doubted_once_more_has_run():
         (FACTOR | {"reason": None}, "has no reason"),
         (weight("chain_ladder", 0.6), "do not add up to 1"),
         (weight("closure", 1.0), "cannot run"),
+        (FACTOR | {"value": 15.0}, "far from the 1.50"),
+        ({"judgment": "ultimate", "origin": 2021, "value": 16500.0}, "far from the 1,650.00"),
     ],
 )
 def test_other_doubts(row, said):
@@ -139,3 +141,15 @@ def test_a_plain_csv_is_read(project):
     project.write("data/triangles.csv", LINES).write("data/selections.csv", text).run()
     assert project.unpaid() == approx(1090 + 180 + 1400 * 1.2)
     assert project.one("select source from judgments") == "data/selections.csv, row 2"
+
+
+def test_a_paid_tail_beyond_the_case_reserves_asks_for_a_reported_one():
+    book = BOOK.with_columns(reported=pl.col("paid") * 1.05)
+    tail = {"judgment": "tail", "measure": "paid"}
+    assert "tail of 1.100 would agree" in warned(judged(tail | {"value": 1.155}, book=book))
+    assert "would agree" not in warned(judged(tail | {"value": 1.05}, book=book))
+
+
+def test_premium_in_other_units_than_the_losses():
+    book = BOOK.with_columns(pl.col("earned_premium") * 1000)
+    assert "different units" in warned(reserve(book, draws=50))

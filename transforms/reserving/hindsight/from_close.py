@@ -28,6 +28,8 @@ from lossworks.transforms.reserving.selection import (
 
 # Where a pattern is all but complete, a ripple in it is many times what is left to develop.
 _MOST_OF_RESERVE = 3
+# An origin with less than this share still to pay would have had no reserve.
+_SETTLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,13 @@ class Since:
     def booked(self) -> Array:
         if self.start.kind == "prior_reserves":
             return self._then("ultimate")
-        return self.review.book.align(self.start.rows, "ultimate")
+        ultimate, unpaid = (
+            self.review.book.align(self.start.rows, n) for n in ("ultimate", "unpaid")
+        )
+        # A file of bookings may give only the reserve, and leave out years that have none.
+        paid = self._then("paid")
+        is_settled = np.isclose(self._refitted("ultimate"), paid, _SETTLED)
+        return known_or(ultimate, paid + known_or(unpaid, np.where(is_settled, 0, np.nan)))
 
     @cached_property
     def age(self) -> Array:
@@ -148,8 +156,10 @@ class Since:
 
         # A booking of unknown make is first put on today's basis.
         rebased = np.where(was_override, booked, known_or(self._refitted("ultimate"), booked))
-        added = np.where(is_held, 0, rebased * (ratio(share_selected(review), self.share) - 1))
         on_new_data = known_or(before_overrides(self.as_then).ultimate, modelled)
+        growth = ratio(share_selected(review), self.share)
+        # An override speaks of the accidents until then, and says nothing of those since.
+        added = np.where(was_override, on_new_data * (1 - 1 / growth), rebased * (growth - 1))
         on_new_data = np.where(was_override, booked + added, on_new_data)
         on_new_basis = np.where(was_override, booked + added, modelled)
         experience = np.full(review.book.shape, np.nan)

@@ -12,6 +12,9 @@ from lossworks.transforms.reserving.pattern import fit_pattern, periods_at
 from lossworks.transforms.reserving.review import Estimate, Review, once
 from lossworks.transforms.reserving.settings import Development, averaging_of
 
+# So many times the chain ladder is no estimate at all.
+_ABSURD = 10
+
 
 def _on_grid(review: Review, measure: str, ultimate: Array) -> Estimate:
     """For methods that step from age to age, and so cannot start between two."""
@@ -91,6 +94,8 @@ def munich_chain_ladder(review: Review, measure: str) -> Estimate:
     ultimate = _munich(review)[LOSSES.index(measure)] * pattern.tail
     # Where paid and reported barely differ, sigma over rho can blow the correction up.
     wild = (ultimate < 0.5 * plain) | (ultimate > 2 * plain)
+    is_absurd = np.abs(ultimate - plain) > _ABSURD * np.abs(plain)
+    ultimate = np.where(is_absurd & (plain > 0), np.nan, ultimate)
     return _on_grid(review, measure, ultimate).flagged(
         **pattern.flags, far_from_chain_ladder=wild & (plain > 0)
     )

@@ -13,12 +13,14 @@ from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.catalog import runnable
 from lossworks.transforms.reserving.review import Review, without_selections
-from lossworks.transforms.reserving.selection import overridden, weighted
+from lossworks.transforms.reserving.selection import before_overrides, overridden, weighted
 from lossworks.transforms.reserving.selections.placing import IN_FORCE, SUPERSEDED, UNFIT
 
 _KIND, _STATUS, _VALUE = pl.col("judgment"), pl.col("status"), pl.col("value")
 # Thirds typed to two places add up to 0.99.
 _ROUNDING = 0.011
+# Judgment seldom moves a figure so many times over. A slip of one digit does.
+_SLIP = 5
 _CONFIRM = "Change it, or change its reason to confirm it."
 
 
@@ -32,7 +34,7 @@ def doubt_selections(placed: pl.DataFrame, reviews: list[Review]) -> Iterator[No
     yield from _warn(_without_reason(in_force), "has no reason. Give one.")
     yield from _warn(
         in_force.filter(_KIND == "tail", pl.col("age") != pl.col("at_age")),
-        f"now starts at a later or an earlier age than it was chosen for. {_CONFIRM}",
+        f"now starts at {{at_age}} months, the triangle's last age. {_CONFIRM}",
     )
     weights = in_force.filter(_KIND == "weight")
     whole = _VALUE.sum().over("segment_key", "origin")
@@ -51,6 +53,9 @@ def doubt_selections(placed: pl.DataFrame, reviews: list[Review]) -> Iterator[No
             f"was chosen before the origin had all run, and more has run since. {_CONFIRM}",
         )
         yield from _warn(
+            _outsize(review), "is far from the {usual:,.2f} that it replaces. Check its digits."
+        )
+        yield from _warn(
             _against_settings(review), "wins over what [reserving] gives there. Remove one."
         )
 
@@ -59,7 +64,8 @@ def _warn(rows: pl.DataFrame, problem: str) -> Iterator[Note]:
     """Once for each row of the input, however many places it reaches."""
     for row in rows.unique("number", keep="first").sort("number").iter_rows(named=True):
         segment = segment_of(row)
-        yield Note("warning", f"{describe(row, segment)} ({row['source']}) {problem}", segment)
+        said = problem.format_map(row)
+        yield Note("warning", f"{describe(row, segment)} ({row['source']}) {said}", segment)
 
 
 def segment_of(row: dict[str, Any]) -> str | None:
@@ -119,6 +125,21 @@ def _for_part_year(review: Review) -> pl.DataFrame:
     months = book.origin_months + 12 * bool(book.spread.any())
     ends = month_of(pl.col("origin").str.to_date()) + months - 1
     return ultimates.filter(chosen_at < ends, chosen_at < book.valuation)
+
+
+def _outsize(review: Review) -> pl.DataFrame:
+    rows = review.judgments.of("ultimate", "factor")
+    segment, row, age = (
+        rows[name].fill_null(0).to_numpy() for name in ("segment", "row", "at_age")
+    )
+    usual = before_overrides(review).ultimate[row, segment]
+    for measure in (own for own in LOSSES if own in review.book.triangles):
+        averages = np.vstack([review.pattern(measure).averages, np.zeros(review.book.shape[1])])
+        is_own = (rows["measure"] == measure).fill_null(False).to_numpy()
+        usual = np.where(is_own, averages[np.searchsorted(review.book.ages, age), segment], usual)
+    times = _VALUE / pl.col("usual")
+    rows = rows.with_columns(usual=pl.Series(usual, nan_to_null=True)).filter(pl.col("usual") > 0)
+    return rows.filter(~times.is_between(1 / _SLIP, _SLIP))
 
 
 def _against_settings(review: Review) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Reading from databases, and copying the reporting tables to one."""

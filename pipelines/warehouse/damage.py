@@ -1,0 +1,64 @@
+"""A full disk, and kept runs that can no longer be read."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lossworks.pipelines.warehouse.layout import Warehouse
+
+_PARQUET_MARK = b"PAR1"
+_NO_ROOM = ("no space left", "disk quota exceeded", "not enough space on the disk")
+
+
+class DiskFull(OSError):
+    def __str__(self) -> str:
+        return "No space left on the disk. Free some, as `lossworks prune` does, and run again."
+
+
+@contextmanager
+def naming_full_disk() -> Iterator[None]:
+    """Polars and DuckDB report it as errors of their own, which a reader may have reworded."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None:
+            if any(words in str(cause).lower() for words in _NO_ROOM):
+                raise DiskFull(errno.ENOSPC) from None
+            cause = cause.__context__
+        raise
+
+
+def is_whole(folder: Path) -> bool:
+    """Whether each of a run's tables starts and ends as Parquet does."""
+    needed = {folder / "runs.parquet", folder / "input_files.parquet"}
+    return all(map(_is_parquet, needed | set(folder.glob("*.parquet"))))
+
+
+def _is_parquet(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_PARQUET_MARK))
+            file.seek(max(path.stat().st_size - len(_PARQUET_MARK), 1), os.SEEK_SET)
+            return start == file.read() == _PARQUET_MARK
+    except FileNotFoundError:
+        return False
+
+
+def set_aside_damaged(warehouse: Warehouse) -> list[str]:
+    """Moves such runs to where no view reads them, and says so. The caller holds the lock."""
+    said = []
+    for folder in sorted([*warehouse.root.glob("runs/2*"), *warehouse.drafts.glob("2*")]):
+        if folder.is_dir() and not is_whole(folder):
+            target = warehouse.root / "damaged" / folder.name
+            while target.exists():
+                target = target.with_name(f"{target.name}-again")
+            target.parent.mkdir(exist_ok=True)
+            folder.rename(target)
+            said.append(
+                f"Run {folder.name} is damaged, and was moved to warehouse/damaged. Put it back "
+                "from a backup, or delete it."
+            )
+    return said

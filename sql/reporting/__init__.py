@@ -1,0 +1,1 @@
+"""The tables of the reporting schema, one file each."""

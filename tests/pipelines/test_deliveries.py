@@ -1,0 +1,133 @@
+"""Each new valuation is judged against the one before."""
+
+import json
+from datetime import date
+
+import polars as pl
+import pytest
+
+from deliveries import FAULTS, TABLES, Book, delivery, failed_checks
+from support import TRIANGLE
+
+BOOK = Book(claims_a_year=120, years=5, months_apart=12, valuations=4, lists="all", lines=2, seed=1)
+IS_NEW = pl.col("valuation_date") == date(2020, 12, 31)
+LIGHT = '[reserving]\ndraws = 50\n[severity]\nmodels = ["lognormal"]\n'
+
+
+def test_at_most_one_in_a_hundred_sound_deliveries_is_stopped():
+    stopped = 0
+    for seed in range(5000, 5200):
+        table = TABLES[(0, 0, 1, 2)[seed % 4]]
+        before, now = delivery(Book.random(seed), table)
+        stopped += bool(before.height and failed_checks(table, before, now))
+    assert stopped <= 2
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_in_a_loss_run_is_caught(fault):
+    assert failed_checks("claims", *delivery(BOOK, "claims", fault))
+
+
+@pytest.mark.parametrize("table", TABLES[1:])
+@pytest.mark.parametrize("fault", ["case reserves in cents", "all in cents", "all in thousands"])
+def test_units_are_caught_in_the_other_tables_too(table, fault):
+    assert failed_checks(table, *delivery(BOOK, table, fault))
+
+
+@pytest.fixture
+def published(project):
+    project.write("data/claims/old.csv", delivery(BOOK, "claims")[0]).settings(LIGHT).run()
+    return project
+
+
+def newest(fault=None):
+    return delivery(BOOK, "claims", fault)[1].filter(IS_NEW)
+
+
+def test_a_stop_names_the_file_and_the_cause_and_can_be_accepted(published):
+    published.write("data/claims/new.csv", newest("renumbered"))
+    said = published.refusal()
+    assert "data/claims/new.csv: at 2020-12-31 for L0" in said and "renumbered" in said
+    published.run("--accept-changes")
+    assert published.one("select min(renumbered) from deliveries") > 0.9
+    published.run("--force")
+
+
+def test_a_file_that_is_written_over_is_judged_too(published):
+    published.write("data/claims/new.csv", newest()).run()
+    assert (
+        published.one("select count(*) from batch_checks where not success and action = 'stop'")
+        == 0
+    )
+    assert (
+        "in cents"
+        in published.write("data/claims/new.csv", newest("case reserves in cents")).refusal()
+    )
+    (published.folder / "data/claims/new.csv").unlink()
+    published.settings(f"checks.total_fall = 1\n{LIGHT}")
+    assert "in cents" in published.write("data/claims/old.csv", newest("all in cents")).refusal()
+
+
+def test_the_suite_can_be_read_and_changed(published, tmp_path):
+    published.write("data/claims/new.csv", newest("case reserves in cents"))
+    docs = tmp_path / "$HOME docs"
+    published.refusal("validate", "--write-suite", "--data-docs", docs)
+    assert any("case_moved_high" in page.read_text() for page in docs.rglob("*.html"))
+    path = published.folder / "expectations/deliveries.json"
+    suite = json.loads(path.read_text())
+    path.write_text(
+        json.dumps(
+            {"expectations": [own | {"severity": "warning"} for own in suite["expectations"]]}
+        )
+    )
+    published.run()
+    assert (
+        "in cents" in published.said()
+        and "with the new data, unpaid loss for L" in published.said()
+    )
+
+
+def test_a_segment_or_a_table_that_goes_missing(project):
+    rows = pl.read_csv(TRIANGLE.encode())
+    for line in "ABC":
+        project.write(f"data/triangles/{line}.csv", rows.with_columns(line=pl.lit(line)))
+    project.write("data/rate_changes.csv", "effective_date,rate_change\n2022-01-01,0.05\n").run()
+    for name in ("triangles/B.csv", "rate_changes.csv"):
+        (project.folder / "data" / name).unlink()
+    said = project.refusal()
+    assert "no longer has 'B'" in said and "had it from data/rate_changes.csv" in said
+    project.settings('checks.actions.total_fall = "warn"').run()
+
+
+def test_the_same_rows_under_two_names(project):
+    rows = ["A,2025-03-01,2025-12-31,650", "B,2025-04-01,2025-11-30,20"]
+    head = "claim_id,accident_date,transaction_date,paid\n"
+    project.write("data/claim_transactions/dec.csv", head + "\n".join(rows))
+    project.write("data/claim_transactions/again.csv", head + "\r\n".join(rows[::-1]))
+    assert "again.csv and data/claim_transactions/dec.csv have the same rows" in project.refusal()
+    project.write(
+        "data/claim_transactions/again.csv", head + "\n".join(rows).replace("A", "C")
+    ).run()
+
+
+def expect(column, **bounds):
+    kwargs = {"column": column, **bounds}
+    return json.dumps(
+        {"expectations": [{"type": "expect_column_values_to_be_between", "kwargs": kwargs}]}
+    )
+
+
+def test_suites_on_results_and_on_dates_and_their_true_errors(project):
+    project.write("data/triangles.csv", TRIANGLE)
+    project.write("expectations/triangles.json", expect("origin", min_value="2021-01-01"))
+    project.write("expectations/selected_reserves.json", expect("ultimate", max_value=3000))
+    project.write("expectations/table_m.json", expect("charge", max_value=1)).run()
+    assert "expectations/table_m.json was not run" in project.said()
+    project.write("expectations/selected_reserves.json", expect("ultimate", max_value=2000))
+    assert (
+        "selected_reserves.json: expect_column_values_to_be_between ultimate" in project.refusal()
+    )
+    project.write("expectations/triangles.json", expect("origin", min_value="2022-01-01"))
+    assert "found ['2021-01-01'" in project.refusal()
+    project.write("expectations/triangles.json", expect("payd", min_value=0))
+    assert '"payd"' in project.refusal()
