@@ -19,9 +19,7 @@ from lossworks.pipelines.job import Options
 
 
 def run(project, publishing):
-    launch(
-        project, None, Options(force=True), lambda stage: stage == "publish" and publishing.set()
-    )
+    launch(project, None, Options(), lambda stage: stage == "publish" and publishing.set())
 
 
 def start(context, project, amount):
@@ -38,7 +36,8 @@ def published_amount(project):
     warehouse = project / "warehouse"
     with duckdb.connect(warehouse / "lossworks.duckdb", read_only=True) as db:
         listing = (
-            "FROM duckdb_tables() SELECT table_name WHERE table_name NOT IN ('runs', 'triangles')"
+            "FROM duckdb_columns() SELECT table_name WHERE column_name = 'run_id' "
+            "AND schema_name = 'main' AND table_name NOT IN ('runs', 'booked_reserves')"
         )
         ids = {
             i
@@ -47,7 +46,8 @@ def published_amount(project):
         }
         ((amount, unpaid, kept, in_history),) = db.sql(
             """SELECT (SELECT paid FROM triangles WHERE origin = '2022-01-01'),
-            (SELECT sum(unpaid) FROM selected_reserves), (SELECT count(*) FROM runs),
+            (SELECT sum(unpaid) FROM reserve_estimates WHERE method = 'chain_ladder'),
+            (SELECT count(*) FROM runs),
             (SELECT count(DISTINCT run_id) FROM history.selected_reserves
              SEMI JOIN runs USING (run_id))"""
         ).fetchall()
@@ -64,21 +64,22 @@ def main(kills):
     with tempfile.TemporaryDirectory() as folder:
         project = Path(folder)
         (project / "data").mkdir()
-        for _ in range(2):
-            process, publishing = start(context, project, 1000)
+        for amount in (999, 1000):
+            process, publishing = start(context, project, amount)
             began = time.perf_counter()
             publishing.wait()
             checking = time.perf_counter() - began
             process.join()
             whole = time.perf_counter() - began
         before = published_amount(project)
-        amount = 1000
+        in_publishing = 0
         while outcomes["old", "killed"] + outcomes["new", "killed"] < kills:
             amount += 1
             process, publishing = start(context, project, amount)
             if amount % 2:
                 publishing.wait(60)
             time.sleep(rng.uniform(0, 1.05) * (whole - checking * (amount % 2)))
+            in_publishing += publishing.is_set() and process.is_alive()
             process.kill()
             process.join()
             after = published_amount(project)
@@ -92,6 +93,7 @@ def main(kills):
         assert published_amount(project) == 2000
         assert [path.name for path in (project / "warehouse").glob(".*")] in ([], [".lock"])
     print(f"{kills} kills left a whole run every time: {dict(outcomes)}")
+    print(f"{in_publishing} of them fell while it was publishing.")
 
 
 if __name__ == "__main__":

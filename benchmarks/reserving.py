@@ -116,22 +116,30 @@ def measure(tool, work, count, repeats, folder):
     return json.loads(output.splitlines()[-1]), memory, list(np.load(answers).values())
 
 
+def compare_methods(folder):
+    """Each tool in turn, three times over, since a peer's time may vary twofold."""
+    repeats = {"lossworks": 3, "prospicio": 1, "chainladder": 1}
+    rounds = [
+        {tool: measure(tool, "0", 100_000, n, folder) for tool, n in repeats.items()}
+        for _ in range(3)
+    ]
+    best = {
+        tool: min((own[tool] for own in rounds), key=lambda found: found[0]) for tool in repeats
+    }
+    ours, memory, answers = best["lossworks"]
+    report("Peak memory, GB", memory, at_most=2, detail=f"{ours:.2f} s")
+    for tool, target in (("prospicio", 12), ("chainladder", 50)):
+        seconds, memory, theirs = best[tool]
+        for mine, other in zip(answers, theirs, strict=False):
+            np.testing.assert_allclose(mine, other, rtol=1e-8)
+        detail = f"{seconds:.1f} s, {memory:.1f} GB"
+        report(f"Times {tool}", seconds / ours, at_least=target, detail=detail)
+
+
 def main():
     prepare("chainladder", "prospicio")
     with tempfile.TemporaryDirectory() as folder:
-        ours, memory, answers = measure("lossworks", "0", 100_000, 3, folder)
-        report("Peak memory, GB", memory, at_most=2, detail=f"{ours:.2f} s")
-        for tool, repeats, target in (("prospicio", 3, 6), ("chainladder", 1, 40)):
-            seconds, memory, theirs = measure(tool, "0", 100_000, repeats, folder)
-            for mine, other in zip(answers, theirs, strict=False):
-                np.testing.assert_allclose(mine, other, rtol=1e-8)
-            report(
-                f"Times {tool}",
-                seconds / ours,
-                at_least=target,
-                detail=f"{seconds:.1f} s, {memory:.1f} GB",
-            )
-
+        compare_methods(folder)
         ours, _, answers = measure("lossworks", "1", 1000, 3, folder)
         for tool, count, target in (("prospicio", 1000, 1.5), ("chainladder", 50, 1)):
             seconds, _, theirs = measure(tool, "1", count, 3 if count > 50 else 1, folder)

@@ -19,15 +19,19 @@ DEFAULT_ACTIONS: dict[str, BatchAction] = {
     "reported_moved": "stop",
     "case_moved": "stop",
     "count_moved": "stop",
+    "activity": "stop",
+    "payments_moved": "stop",
     "vanished": "stop",
     "renumbered": "stop",
     "results_moved": "warn",
 }
+# The others set the batch beside the published run.
+OF_CHANGES = [name for name in DEFAULT_ACTIONS if not name.startswith(("quarantined", "control"))]
 
 
-def _bounded(name: str, doc: str, low: bool = True) -> list[Column]:
-    sides = {"low": "least", "high": "most"} if low else {"high": "most"}
-    limits = (Column(f"{name}_{s}", "ratio", f"The {word} allowed.") for s, word in sides.items())
+def _bounded(name: str, doc: str, *sides: str) -> list[Column]:
+    words = {"low": "least", "high": "most"}
+    limits = (Column(f"{name}_{s}", "ratio", f"The {words[s]} allowed.") for s in sides or words)
     return [Column(name, "ratio", doc), *limits]
 
 
@@ -42,9 +46,11 @@ DELIVERIES = result(
     *_bounded("paid_moved", "Paid over paid before, on the claims or origins that are in both."),
     *_bounded("reported_moved", "Likewise, with case reserves."),
     *_bounded("case_moved", "All case reserves over those before."),
-    *_bounded("count_moved", "Claims over claims before.", low=False),
-    *_bounded("vanished", "The share of open claims, or of origins, that are gone.", low=False),
-    *_bounded("renumbered", "The share of claims that seem to have a new number.", low=False),
+    *_bounded("count_moved", "Claims over claims before.", "high"),
+    *_bounded("activity", "Claims that moved or are new, over the usual number.", "low"),
+    *_bounded("payments_moved", "The median claim's payment in the period, over the usual one."),
+    *_bounded("vanished", "The share of open claims, or of origins, that are gone.", "high"),
+    *_bounded("renumbered", "The share of claims that seem to have a new number.", "high"),
     key=NO_KEY,
     segmented=False,
 )

@@ -95,6 +95,7 @@ RECONCILIATION = result(
 # The same two records, with all the user's columns.
 PREMIUM_LEDGER = working("premium_ledger", "Each amount of premium, on its stretch of cover.")
 LATEST_CLAIMS = working("latest_claims", "Each claim feature as last valued.", parted_by="claim_id")
+MOVED_CLAIMS = working("moved_claims", "Features, with the open ones moved to ultimate.")
 MATURED_CLAIMS = working(
     "matured_claims", "Features at ultimate, and unreported claims.", parted_by="claim_id"
 )

@@ -163,7 +163,7 @@ class Table:
     def published(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame with the user's columns under their published names."""
         names = {column: self.published_name(column) for column in own_columns(frame.columns)}
-        return frame.drop(names.values(), strict=False).rename(names)
+        return frame.drop(names.values(), strict=False).rename(names) if names else frame
 
     def worked(self, rows: pl.LazyFrame, segment_by: Sequence[str] = ()) -> pl.LazyFrame:
         """Published rows as a step works on them: see names.py."""
@@ -186,10 +186,14 @@ class Table:
         renamed = column not in segment_by and self.published_name(name) == column
         return name if renamed else column
 
+    @cached_property
+    def _blank(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={column.name: column.dtype for column in self.columns})
+
     def empty(self, segments: pl.DataFrame | None = None) -> pl.DataFrame:
-        keys = dict(segments.schema) if segments is not None and self.segmented else {}
-        declared = {column.name: column.dtype for column in self.columns}
-        return self.published(pl.DataFrame(schema=keys | declared))
+        if segments is None or not segments.width or not self.segmented:
+            return self._blank.clone()
+        return self.published(segments.clear().hstack(self._blank))
 
     def shape(self, frame: pl.DataFrame, segment_by: Sequence[str] = ()) -> pl.DataFrame:
         """A result in its published form: declared columns in order, and no NaN or infinity."""

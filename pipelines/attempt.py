@@ -6,11 +6,20 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from lossworks.data_contracts.errors import LossworksError
+from polars.exceptions import PanicException
+
+from lossworks.data_contracts.errors import LossworksError, SettingsError
 from lossworks.pipelines.alerts import addresses, new_findings, send_alert
 from lossworks.pipelines.commands.summary import describe_findings, summarise
 from lossworks.pipelines.job import Options, Outcome
-from lossworks.pipelines.settings import AlertSettings, Settings, load_alert_settings, load_settings
+from lossworks.pipelines.settings import (
+    AlertSettings,
+    ReportingSettings,
+    Settings,
+    load_alert_settings,
+    load_section,
+    load_settings,
+)
 from lossworks.pipelines.stages.inputs import StillBeingWritten
 from lossworks.pipelines.warehouse.attempts import FAILED, recording
 from lossworks.pipelines.warehouse.damage import naming_full_disk
@@ -28,7 +37,7 @@ def attempt_run(project: Path, as_of: date | None, options: Options, job: Job) -
                 settings = load_settings(project, as_of)
                 earlier = warehouse.published()
                 outcome = _with_retries(settings, options, job)
-        except Exception as error:
+        except (Exception, PanicException) as error:
             attempt.outcome, attempt.error = FAILED, _in_words(error)
             attempt.problems = send_alert(
                 alerts, "failure", _title(project, "failed"), [attempt.error]
@@ -46,7 +55,7 @@ def attempt_run(project: Path, as_of: date | None, options: Options, job: Job) -
     return replace(outcome, problems=attempt.problems)
 
 
-def _in_words(error: Exception) -> str:
+def _in_words(error: BaseException) -> str:
     return str(error) if isinstance(error, LossworksError | OSError) else repr(error)
 
 
@@ -84,26 +93,37 @@ def _announce(
 def _follow_up(warehouse: Warehouse, settings: Settings, is_draft: bool) -> list[str]:
     """The run stands, whatever becomes of these."""
     retention = settings.project.retention
-    problems = [] if is_draft else copy_to_database(warehouse, settings)
+    problems = [] if is_draft else _copy(warehouse, settings.project.reporting)
     try:
         if retention.automatic:
             prune_runs(warehouse, retention.keep_runs, retention.keep_days, dry_run=False)
     except (LossworksError, OSError) as error:
         problems.append(f"Old runs were not pruned: {error}")
-    if not problems:
-        return []
+    return _told(warehouse, settings.project.alerts, problems)
+
+
+def _told(warehouse: Warehouse, alerts: AlertSettings, problems: list[str]) -> list[str]:
     title = _title(warehouse.project, "published, but needs attention")
-    return problems + send_alert(settings.project.alerts, "failure", title, problems)
+    return problems and problems + send_alert(alerts, "failure", title, problems)
 
 
-def copy_to_database(warehouse: Warehouse, settings: Settings) -> list[str]:
+def copy_after_command(warehouse: Warehouse) -> list[str]:
+    """After a close or a rollback, which work whatever state the settings are in."""
+    try:
+        problems = _copy(warehouse, load_section(warehouse.project, "reporting", ReportingSettings))
+    except SettingsError as error:
+        problems = [f"Nothing was copied to any database. {error}"]
+    return _told(warehouse, load_alert_settings(warehouse.project), problems)
+
+
+def _copy(warehouse: Warehouse, reporting: ReportingSettings) -> list[str]:
     """Gives what went wrong."""
-    if settings.project.reporting.database is None:
+    if reporting.database is None:
         return []
     from lossworks.pipelines.databases.copying import copy_reporting
 
     try:
-        copy_reporting(warehouse, settings.project.reporting)
+        copy_reporting(warehouse, reporting)
     except LossworksError as error:
         return [
             f"{str(error).rstrip('.')}. PostgreSQL is as it was, and the next run will catch up."

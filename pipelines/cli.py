@@ -1,8 +1,10 @@
 """The command line. Heavy imports wait inside the commands, so that --help and sql start fast."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from lossworks.data_contracts.errors import LossworksError, SettingsError
+from lossworks.data_contracts.errors import LossworksError
 
 app = typer.Typer(
     help="Reserves, increased limit factors, charge tables and experience mods for a whole book.",
@@ -32,6 +34,7 @@ Project = Annotated[
     ),
 ]
 HERE = Path()
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class Book(StrEnum):
@@ -48,7 +51,8 @@ class Format(StrEnum):
 def _warn(text: str) -> None:
     from lossworks.pipelines.commands.output import printable
 
-    print(printable(text), file=sys.stderr)
+    # In one write, since steps run side by side.
+    sys.stderr.write(f"{printable(text)}\n")
 
 
 def _warn_of(problems: Iterable[str]) -> None:
@@ -125,7 +129,7 @@ def run(
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Ignore later data.")
     ] = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Run even if nothing has changed.")
+        bool, typer.Option("--force", help="Run even if nothing has changed, and reuse nothing.")
     ] = False,
     accept_changes: Annotated[
         bool,
@@ -136,8 +140,10 @@ def run(
     ] = False,
 ) -> None:
     """Check the data, run every analysis that it allows, and publish."""
+    from lossworks.pipelines.judging.checker import checker_ready, may_have_new_data
+
     with _reporting():
-        with _progress() as announce:
+        with checker_ready(force or may_have_new_data(project)), _progress() as announce:
             from lossworks.pipelines.commands.summary import summarise
             from lossworks.pipelines.flows.launch import launch
             from lossworks.pipelines.job import Options
@@ -154,7 +160,7 @@ def run(
             return
         summary = summarise(Warehouse(project), outcome.run_id)
         print("\n".join(summary.results), flush=True)
-        for warning in summary.warnings:
+        for warning in filter(None, [outcome.reused, *summary.warnings]):
             _warn(warning)
         print("\n".join(summary.next_steps))
 
@@ -178,9 +184,7 @@ def close(
 
 
 def _after_publishing(project: Path) -> None:
-    """For a command that needs no settings, and works whatever state they are in."""
-    from lossworks.pipelines.attempt import copy_to_database
-    from lossworks.pipelines.settings import load_settings
+    from lossworks.pipelines.attempt import copy_after_command
     from lossworks.pipelines.warehouse.layout import Warehouse
     from lossworks.pipelines.warehouse.query import open_run
     from lossworks.pipelines.warehouse.views import broken_views
@@ -188,8 +192,7 @@ def _after_publishing(project: Path) -> None:
     if (warehouse := Warehouse(project)).published():
         with open_run(warehouse) as db:
             _warn_of(broken_views(db))
-        with suppress(SettingsError):
-            _warn_of(copy_to_database(warehouse, load_settings(project)))
+        _warn_of(copy_after_command(warehouse))
 
 
 @app.command()
@@ -411,4 +414,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A legacy Windows console cannot encode every name.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports make millions of objects that live to the end. Searching them for garbage as they are
+    # made, and again as the interpreter leaves, took a fifth of a small run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app()

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import polars as pl
+from filelock import FileLock
 
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
+from lossworks.pipelines.reuse.cache import Cache
 from lossworks.pipelines.settings import Settings
 from lossworks.transforms.gate.as_of import AsOf
 from lossworks.transforms.notes import Note, NoteKind
@@ -51,6 +53,18 @@ class Executor:
         self.announce(name)
         return function(*arguments)
 
+    def parts(
+        self, name: str, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
+    ) -> list[T]:
+        """Here, each part is announced. A cluster is given them all at once."""
+        if self.map is not map_here or len(calls) == 1:
+            return self.map(function, calls)
+        done = []
+        for number, arguments in enumerate(calls, 1):
+            self.announce(f"{name}, part {number} of {len(calls)}")
+            done.append(function(*arguments))
+        return done
+
 
 @dataclass(frozen=True)
 class Run:
@@ -61,10 +75,17 @@ class Run:
     folder: Path
     scratch: Path
     as_of: AsOf | None = None
+    # None where nothing may be kept, as in `validate`.
+    cache: Cache | None = None
 
     @property
     def published_as_of(self) -> date | None:
         return self.as_of.day if self.as_of else None
+
+    @property
+    def facts(self) -> Path:
+        """What the gate has learnt from one table, and checks another against."""
+        return self.scratch / "facts"
 
     def path(self, table: str) -> Path:
         """Kept tables are Parquet. Working ones are Arrow files, which cost far less to write."""
@@ -101,13 +122,13 @@ def scan(paths: Path | Iterable[Path]) -> pl.LazyFrame:
     return read(listed, glob=False, hive_partitioning=False)
 
 
-def sink(rows: pl.LazyFrame, path: Path) -> None:
+def sink(rows: pl.LazyFrame, path: Path, compression: Literal["snappy", "zstd"] = "snappy") -> None:
     """Writes under another name first, so that a task run twice never leaves half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{uuid.uuid4().hex}.draft")
     try:
         if path.suffix == ".parquet":
-            rows.sink_parquet(draft, compression="snappy")
+            rows.sink_parquet(draft, compression=compression)
         else:
             rows.sink_ipc(draft, compression="lz4")
         draft.replace(path)
@@ -124,13 +145,17 @@ def scatter(rows: pl.LazyFrame, key: pl.Expr, parts: int, folder: Path) -> list[
     if parts == 1:
         return [rows]
     done = folder / "done"
-    if not done.exists():
-        target = pl.PartitionBy(
-            folder, key="__part", include_key=False, approximate_bytes_per_file=None
-        )
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
-        rows.with_columns(__part=key.hash() % parts).sink_ipc(target, mkdir=True, compression="lz4")
-        done.touch()
+    # Two steps that run side by side may want the same parts.
+    with FileLock(folder.with_name(f"{folder.name}.lock")):
+        if not done.exists():
+            target = pl.PartitionBy(
+                folder, key="__part", include_key=False, approximate_bytes_per_file=None
+            )
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            rows.with_columns(__part=key.hash() % parts).sink_ipc(
+                target, mkdir=True, compression="lz4"
+            )
+            done.touch()
     files = [sorted((folder / f"__part={i}").glob("*")) for i in range(parts)]
     return [scan(found) if found else rows.clear() for found in files]

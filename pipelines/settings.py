@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field
 
@@ -22,6 +22,7 @@ from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.settings import (
     Names,
     NotNegative,
+    Positive,
     Section,
     Share,
     StepSettings,
@@ -32,6 +33,7 @@ from lossworks.transforms.settings import (
 from lossworks.transforms.sources.settings import ClaimSettings
 
 SETTINGS_FILE = "lossworks.toml"
+_S = TypeVar("_S", bound=Section)
 
 
 class CheckSettings(Section):
@@ -78,6 +80,8 @@ class RetentionSettings(Section):
     """`lossworks prune` keeps this many of the latest runs."""
     keep_days: NotNegative = 0
     """It also keeps every run younger than this."""
+    share_inputs: bool = True
+    """Whether an earlier run keeps its claims in a later run's file, which has the same rows."""
     automatic: bool = False
     """Whether each run ends by pruning."""
 
@@ -99,6 +103,10 @@ class ReportingSettings(Section):
 class ScaleSettings(Section):
     partition_rows: int = Field(default=2_000_000, ge=1)
     """Large tables are worked in parts of about this many rows. Fewer needs less memory."""
+    steps_at_once: int | None = Field(default=None, ge=1)
+    """The most steps that run side by side. Default: one for each core."""
+    memory_gb: Positive = 2.5
+    """No further step starts while those under way are thought to need this much."""
     dask_scheduler: str | None = None
     """A Dask scheduler's address. Its workers must see the project at the same path."""
 
@@ -200,10 +208,17 @@ def load_settings(
     return settings
 
 
+def load_section(folder: Path, name: str, section: type[_S]) -> _S:
+    """On its own, so that a slip in any other setting does not stand in its way."""
+    return section.parse(
+        _read_toml(folder / SETTINGS_FILE).get(name, {}), f"{SETTINGS_FILE} [{name}]"
+    )
+
+
 def load_alert_settings(folder: Path) -> AlertSettings:
-    """On their own, so that a slip in any other setting can still be reported."""
+    """Settings that cannot be read are themselves worth an alert."""
     try:
-        return AlertSettings.parse(_read_toml(folder / SETTINGS_FILE).get("alerts", {}), "alerts")
+        return load_section(folder, "alerts", AlertSettings)
     except (SettingsError, OSError):
         return AlertSettings()
 

@@ -41,7 +41,7 @@ def _show_reserves(
     by, totals = run.segments("selected_reserves"), run.reserve_totals().collect()
     if run.count("liabilities"):
         whole = liabilities_by(run, "basis").with_columns(pl.col("basis").str.to_titlecase())
-        group.table("The whole liability", whole.lazy(), note=run.loss_basis())
+        group.table("The whole liability", whole.lazy(), note=run.liability_basis())
     if last_close.height:
         group.table(f"From the close at {last_close['as_of'][0]} to now", _bridge(run, last_close))
     elif previous is not None:

@@ -1,6 +1,7 @@
 """Reads one run's tables for the page and the workbook."""
 
 import json
+import re
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -113,6 +114,11 @@ class Stored:
         )
         return (
             f"Loss is {bases.item()}." if bases.height == 1 else "Loss is as the triangles give it."
+        )
+
+    def liability_basis(self) -> str:
+        return re.sub(
+            r"each claim capped at ([\d,]*\d)", r"with all above the cap of \1", self.loss_basis()
         )
 
     def banner(self, loss: bool = False) -> str:

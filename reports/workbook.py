@@ -80,7 +80,7 @@ def write_workbook(
     attention = run["findings"].filter(pl.col("severity") != "note").drop("flag")
     sheet("Findings").block("What needs attention, in the whole run", attention.collect())
     _reserves(run, of_loss("Reserves"))
-    _liabilities(run, Sheet(styles, "Liabilities", f"{run.banner()} {run.loss_basis()}"))
+    _liabilities(run, Sheet(styles, "Liabilities", f"{run.banner()} {run.liability_basis()}"))
     _change(run, of_loss("Change"))
     is_chosen = bool(set(values) - {"risk_id"})
     reviewed = write_review(run, whole, book, styles, None if is_chosen else REVIEWED)

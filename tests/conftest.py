@@ -1,9 +1,10 @@
+import gc
 import os
 
 # Workers share the cores, and on data this small a thread pool costs more than it saves.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 import pytest
 from filelock import FileLock
 from hypothesis import Phase, settings
@@ -21,6 +22,14 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """As the command does: what has been imported is never garbage."""
+    import great_expectations  # noqa: F401
+
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture

@@ -139,6 +139,7 @@ def failed_checks(table, before, now):
     failed = []
     for name in MEASURES:
         low = rows.get_column(f"{name}_low", default=rows[name])
-        if ((rows[name] > rows[f"{name}_high"]) | (rows[name] < low)).any():
+        high = rows.get_column(f"{name}_high", default=rows[name])
+        if ((rows[name] > high) | (rows[name] < low)).any():
             failed.append(name)
     return failed

@@ -18,6 +18,7 @@ from lossworks.transforms.experience.own_plans import RATE_OWN_PLANS
 from lossworks.transforms.experience.rate import RATE_EXPERIENCE
 from lossworks.transforms.experience.score import SCORE_PLANS
 from lossworks.transforms.maturing.mature import MATURE_CLAIMS
+from lossworks.transforms.maturing.moving import MOVE_CLAIMS
 from lossworks.transforms.ratemaking.catastrophes import SUMMARISE_CATASTROPHES
 from lossworks.transforms.ratemaking.claims_made import PRICE_CLAIMS_MADE
 from lossworks.transforms.ratemaking.derive import DERIVE_RATING_DATA
@@ -44,7 +45,7 @@ from lossworks.transforms.steps import Step
 
 _DECLARED: tuple[Step[Any, Any], ...] = (
     *(RECORD_COVER, SUMMARISE_CLAIMS, DATE_EXTRACT, DERIVE_TRIANGLES, DERIVE_PREMIUMS),
-    *(RESERVE, LIST_CLAIM_CHANGES, ALLOCATE_RESERVES, MATURE_CLAIMS),
+    *(RESERVE, MOVE_CLAIMS, MATURE_CLAIMS, LIST_CLAIM_CHANGES, ALLOCATE_RESERVES),
     *(DERIVE_CLAIM_SIZES, FIT_SEVERITY, CHECK_ILFS),
     *(DERIVE_RISK_LOSSES, BUILD_TABLE_M, MODEL_CHARGES, BUILD_AGGREGATES),
     *(PRICE_PLANS, DISCOUNT_COVERAGES),

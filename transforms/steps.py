@@ -82,6 +82,8 @@ class Step(Generic[S, R]):
     takes_entries: bool = False
     # True if it only explains another step's results, and is not worth an earlier cut of the book.
     only_at_run_date: bool = False
+    # If it uses only these of its section's settings, a change to another does not run it again.
+    uses_settings: tuple[str, ...] | None = None
     # The steps that make its records of policies and claims, which a caller does not pass.
     records: tuple["Step[ClaimSettings, Any]", ...] = ()
 
@@ -104,6 +106,13 @@ class Step(Generic[S, R]):
             return bool(option.value(chosen))
 
         return [need for need in self.needs if not any(map(is_met, options_of(need)))]
+
+    def settings_that_count(self, chosen: S) -> object:
+        return (
+            chosen
+            if self.uses_settings is None
+            else [getattr(chosen, n) for n in self.uses_settings]
+        )
 
     def run(self, tables: Mapping[str, pl.LazyFrame], chosen: S) -> R:
         """On tables that have passed the gate and the cut."""

@@ -109,7 +109,7 @@ CLAIM_CHANGES = result(
     ORIGIN,
     Column("rank", "integer", "1 for the largest move. The rest together come last."),
     Column("claim_id", "text", "The claim. NULL for the rest."),
-    Column("what", "text", "new, closed, reopened or changed; or the count of the rest."),
+    Column("what", "text", "new, closed, reopened, changed, moved in or moved out; or a count."),
     _PRIOR_VALUATION,
     Column("prior_reported", "money", "Its loss then, before any claim_cap."),
     Column("reported", "money", "Its loss now."),

@@ -1,7 +1,7 @@
 """Tests of the chain ladder's assumptions. Each gives a statistic and its z score by segment."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from lossworks.models.arrays import Array, known_or, known_with, ratio, total
 
@@ -9,8 +9,14 @@ from lossworks.models.arrays import Array, known_or, known_with, ratio, total
 def _ranks(values: Array) -> Array:
     """Average ranks down the origins, NaN where the value is. Rounding errors do not break ties."""
     unknown = np.isnan(values)
-    ranks = stats.rankdata(np.where(unknown, np.inf, values.round(12)), axis=0)
+    keys = np.where(unknown, np.inf, values.round(12))
+    # Ties that are broken each way round average out. scipy.stats takes half a second to import.
+    ranks = (_places(keys) + _places(keys[::-1])[::-1]) / 2 + 1
     return np.where(unknown, np.nan, ranks)
+
+
+def _places(keys: Array) -> Array:
+    return keys.argsort(axis=0, kind="stable").argsort(axis=0)
 
 
 def calendar_year_test(ratios: Array, diagonal: Array) -> tuple[Array, Array]:
@@ -43,7 +49,10 @@ def count_by_diagonal(cells: Array, diagonal: Array) -> Array:
 def _middle_chance(tosses: Array) -> Array:
     """C(n, n // 2) / 2^n, from a table, since 2^n itself overflows on monthly origins."""
     n = np.arange(int(tosses.max(initial=0)) + 1)
-    return np.asarray(stats.binom.pmf(n // 2, n, 0.5)[tosses.astype(np.intp)])
+    log_ways = (
+        special.gammaln(n + 1) - special.gammaln(n // 2 + 1) - special.gammaln(n - n // 2 + 1)
+    )
+    return np.asarray(np.exp(log_ways - n * np.log(2))[tosses.astype(np.intp)])
 
 
 def correlation_test(ratios: Array) -> tuple[Array, Array]:

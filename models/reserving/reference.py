@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from lossworks.models.arrays import Array, known_or, log, median, quantile, ratio
 from lossworks.models.reserving.exposure import average_age, share_earned
@@ -36,6 +35,9 @@ class Library:
 
         NaN outside the library's ages.
         """
+        # It is slow to import, and most runs do not need it.
+        from scipy.interpolate import PchipInterpolator
+
         months = ages.astype(float)
         known, wanted = average_age(AGES * 1.0, 12, 0), average_age(months, origin_months, spread)
         is_inside = (wanted >= known[0]) & (wanted <= known[-1]) & (ages <= AGES[-1])

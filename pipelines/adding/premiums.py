@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lossworks.pipelines.adding.lines import known_line
 from lossworks.pipelines.adding.part import Part
 from lossworks.pipelines.readers.files import InputFile
 from lossworks.transforms.gate.layouts.blocks import Cells, run_down
@@ -46,10 +47,14 @@ def _origins(cells: Cells, header: int, column: int) -> tuple[int, range] | None
 
 
 def beside_one_line(premiums: list[Part], triangles: list[Part]) -> list[Part]:
-    """Where several lines share a file, nothing says whose the premium is."""
+    """Where several lines share a sheet, nothing says whose the premium is."""
     read = [part for part in triangles if not part.skipped]
-    measures = [part.entry.get("measure") for part in read]
     kept = [part for part in premiums if part.sheet in {own.sheet for own in read}]
-    for part in kept if len(kept) > 1 or len(set(measures)) < len(measures) else ():
-        part.skipped = "it is premium, but does not say of which line"
+    is_by_sheet = len(kept) > 1 and all(known_line(part.sheet) for part in kept)
+    for part in kept:
+        measures = [
+            own.entry.get("measure") for own in read if not is_by_sheet or own.sheet == part.sheet
+        ]
+        if len(set(measures)) < len(measures) or (len(kept) > 1 and not is_by_sheet):
+            part.skipped = "it is premium, but does not say of which line"
     return kept

@@ -73,6 +73,10 @@ def _answer(part: Part, question: Question, earlier: Mapping[str, Any]) -> bool:
 def _with_ways_round(question: Question, part: Part) -> Question:
     """What will do for a column that a list of claims simply does not have."""
     ways: list[dict[str, Any]] = []
+    if "as_of" in INPUTS[part.table].by_name:
+        # By itself, that key is the project's date.
+        own = ({"constants.as_of": a["as_of"]} if "as_of" in a else a for a in question.answers)
+        question = replace(question, answers=tuple(own))
     if question.key == "columns.claim_id":
         ways = [{"computed.claim_id": "source_row"}]
     elif question.key == "columns.accident_date":

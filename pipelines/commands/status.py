@@ -39,7 +39,8 @@ def _published(warehouse: Warehouse) -> dict[str, Any] | None:
         as_of, at = db.execute("SELECT as_of, finished_at FROM read_parquet(?)", [path]).fetchall()[
             0
         ]
-    return {"run_id": run_id, "as_of": as_of, "finished_at": f"{at.isoformat()}+00:00"}
+    finished_at, is_there = f"{at.isoformat()}+00:00", warehouse.newest_database.exists()
+    return {"run_id": run_id, "as_of": as_of, "finished_at": finished_at, "has_database": is_there}
 
 
 def _lines(
@@ -49,6 +50,9 @@ def _lines(
     if published:
         dated = f", as of {published['as_of']}" * bool(published["as_of"])
         lines = [f"Published: run {published['run_id']}{dated}"]
+        lines += ["Its database is missing. `lossworks run` builds it again."] * (
+            not published["has_database"]
+        )
     lines += [f"Running since {_time(own)} UTC" for own in running]
     lines += ["Last attempts, in UTC:" if ended else "No attempt is recorded."]
     for number, own in enumerate(ended):

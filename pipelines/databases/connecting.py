@@ -67,7 +67,9 @@ def speaking_to(variable: str, what: str) -> Iterator[str]:
         raise
     # Each driver has its own errors, and some come through Arrow.
     except Exception as error:
-        reason = " ".join(without_secrets(str(error), address).split())[:400]
+        reason = " ".join(without_secrets(str(error), address).split())
+        # A long one quotes the query, before or after it says what is wrong.
+        reason = reason if len(reason) < 500 else f"{reason[:200]} ... {reason[-300:]}"
         is_passing = isinstance(error, OSError) or type(error).__name__ == "OperationalError"
         failure = (Unreachable if is_passing else LossworksError)(f"{what} failed: {reason}")
     else:

@@ -4,9 +4,10 @@ Rows are deleted and appended, so that users' views and grants stay. They go by 
 table, which lets the server cast them: ADBC appends an integer's own bytes to a float column.
 """
 
+import uuid
 from typing import Any
 
-from lossworks.data_contracts.errors import SettingsError
+from lossworks.data_contracts.errors import LossworksError, SettingsError
 from lossworks.pipelines.databases.connecting import connect_postgres, is_postgres, speaking_to
 from lossworks.pipelines.settings import ReportingSettings
 from lossworks.pipelines.warehouse.connection import Connection, identifier, literal
@@ -20,8 +21,8 @@ _BATCH_ROWS = 100_000
 _LOCK_WAIT = "60s"
 
 
-def copy_reporting(warehouse: Warehouse, settings: ReportingSettings) -> bool:
-    """Whether it copied. A copy that is already of this run and these closes is left alone."""
+def copy_reporting(warehouse: Warehouse, settings: ReportingSettings) -> None:
+    """A copy that is already of this run and these closes is left alone."""
     assert settings.database is not None
     what, schema = "The copy to PostgreSQL", identifier(settings.schema_name)
     with open_run(warehouse) as db, speaking_to(settings.database, what) as address:
@@ -33,14 +34,34 @@ def copy_reporting(warehouse: Warehouse, settings: ReportingSettings) -> bool:
             cursor.execute(f"SET LOCAL lock_timeout = '{_LOCK_WAIT}'")
             # Two copies at once would each keep the other's rows.
             _ask(cursor, f"SELECT pg_advisory_xact_lock(hashtext({literal(schema)})) IS NULL")
-            if _is_current(cursor, db, schema):
-                return False
             if not _ask(cursor, f"SELECT to_regnamespace({literal(schema)}) IS NOT NULL")[0][0]:
                 cursor.execute(f"CREATE SCHEMA {schema}")
+            _claim_schema(cursor, schema, _identity(warehouse))
+            if _is_current(cursor, db, schema):
+                return
             for name in reporting_tables():
                 _copy_table(cursor, db, name, f"{schema}.{name}")
             connection.commit()
-    return True
+
+
+def _identity(warehouse: Warehouse) -> str:
+    if not (path := warehouse.root / "identity.txt").exists():
+        path.write_text(uuid.uuid4().hex, encoding="utf-8")
+    return path.read_text(encoding="utf-8").strip()
+
+
+def _claim_schema(cursor: Any, schema: str, identity: str) -> None:
+    """Two projects must not write over each other's copy."""
+    table = f"{schema}.copied_from"
+    if not _columns_there(cursor, table):
+        cursor.execute(f"CREATE TABLE {table} (warehouse text)")
+    if not (owners := _ask(cursor, f"SELECT warehouse FROM {table}")):
+        cursor.execute(f"INSERT INTO {table} VALUES ({literal(identity)})")
+    elif owners != [(identity,)]:
+        raise LossworksError(
+            f"The schema {schema} holds another warehouse's copy. Set reporting.schema_name or, "
+            f"to take it over, delete the row in {table}."
+        )
 
 
 def _ask(cursor: Any, query: str) -> list[tuple[Any, ...]]:

@@ -1,5 +1,6 @@
 """Streams a query's rows into a Parquet file, which the gate then reads like any other."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -18,9 +19,11 @@ from lossworks.pipelines.databases.connecting import (
     speaking_to,
 )
 from lossworks.pipelines.readers.files import InputFile
+from lossworks.pipelines.warehouse.connection import identifier
 from lossworks.transforms.gate.source import Source
 
 _BATCH_ROWS, _BATCH_BYTES = 50_000, 8 * 2**20
+_PLAIN_TYPES = ("int2", "int4", "int8", "float8", "bool")
 
 
 def fetch_query(table: str, source: Source, entry: int, folder: Path) -> InputFile:
@@ -54,45 +57,35 @@ def _require_distinct(names: Sequence[str], label: str) -> None:
 
 
 def _from_postgres(address: str, source: Source, label: str) -> Iterator[pl.DataFrame]:
+    # On a line of its own, so that a comment at its end does not take the bracket with it.
+    rows = "(\n" + re.sub(r";\s*(--[^\n]*\s*)*$", "", source.query or "") + "\n) AS given"
     with connect_postgres(address) as connection, connection.cursor() as cursor:
         cursor.execute("SET TRANSACTION READ ONLY")
-        cursor.execute("SELECT current_setting('TimeZone'), scale(0::money::numeric)")
-        zone, places = cursor.fetchall()[0]
+        cursor.execute(f"SELECT * FROM {rows} LIMIT 0")
+        fields = cursor.fetch_arrow_table().schema
+        _require_distinct(fields.names, label)
+        columns = ", ".join(_as_shown(field, _mark(source)) for field in fields)
         cursor.adbc_statement.set_options(
             **{"adbc.postgresql.batch_size_hint_bytes": str(_BATCH_BYTES)}
         )
-        cursor.execute((source.query or "").strip().rstrip(";"))
+        cursor.execute(f"SELECT {columns} FROM {rows}")
         reader = cursor.fetch_record_batch()
-        _require_distinct(reader.schema.names, label)
-
-        def plain(batch: Any) -> pl.DataFrame:
-            columns = zip(reader.schema, batch.columns, strict=True)
-            return pl.DataFrame([_plain(f, own, zone, places, _mark(source)) for f, own in columns])
-
-        yield plain(reader.schema.empty_table())
-        yield from map(plain, reader)
+        yield pl.DataFrame(reader.schema.empty_table())
+        yield from map(pl.DataFrame, reader)
 
 
-def _plain(field: Any, column: Any, zone: str, money_places: int, mark: str) -> pl.Series:
-    """A column as the database would show it."""
-    kind = (field.metadata or {}).get(b"POSTGRESQL:type", b"").decode()
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    values: pl.Series = pl.Series(field.name, getattr(column, "storage", column))
-    if kind == "numeric":
-        return values.str.replace(".", mark, literal=True)
-    if kind == "money":
-        return values / float(10**money_places)
-    if kind == "timestamptz":
-        # In UTC, an accident on the evening of 31 December may fall in the next year.
-        return values.dt.convert_time_zone(zone).dt.replace_time_zone(None)
-    if kind == "uuid":
-        digits = r"^(.{8})(.{4})(.{4})(.{4})"
-        return values.bin.encode("hex").str.replace(digits, "$1-$2-$3-$4-")
-    if values.dtype.is_nested() or values.dtype == pl.Binary:
-        raise DataError(
-            f"The column '{field.name}' is of type {kind}. Cast it to text, or leave it out."
-        )
-    return values
+def _as_shown(field: Any, mark: str) -> str:
+    """The server converts each column, since ADBC gives money as cents and times in UTC."""
+    kind, name = (
+        (field.metadata or {}).get(b"POSTGRESQL:type", b"").decode(),
+        identifier(field.name),
+    )
+    if kind in ("numeric", "money"):
+        return f"replace({name}::numeric::text, '.', '{mark}') AS {name}"
+    if pa.types.is_timestamp(field.type) or pa.types.is_date(field.type):
+        # Some systems close an open claim at infinity.
+        return f"CASE WHEN isfinite({name}) THEN {name}::date END AS {name}"
+    return name if kind in _PLAIN_TYPES else f"{name}::text AS {name}"
 
 
 def _from_any(address: str, source: Source, label: str) -> Iterator[pl.DataFrame]:

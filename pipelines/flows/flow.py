@@ -35,6 +35,7 @@ def job_in_flow(
     lines = (
         ["Nothing has changed, so no work was done."] * outcome.unchanged
         + summary.results
+        + [outcome.reused]
         + summary.warnings
     )
     # Indented lines are code in Markdown, so users' text stays text.

@@ -9,7 +9,7 @@ from lossworks.data_contracts.batch_checks import DELIVERIES
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.suites import Expectation
 from lossworks.pipelines.judging.summary import ACCEPT, Row, Summary, not_above
-from lossworks.pipelines.judging.tables import shared_segments
+from lossworks.pipelines.judging.tables import has_changed, shared_segments
 from lossworks.pipelines.run import Run, scan
 from lossworks.pipelines.settings import CheckSettings
 from lossworks.pipelines.stages.ingest import Ingested
@@ -22,6 +22,7 @@ _SUBJECTS = {
     "reported_moved": "paid plus case reserves on what was known before is",
     "case_moved": "case reserves are",
     "count_moved": "the number of claims is",
+    "payments_moved": "the usual claim's payment in the period is",
 }
 _ROSE = "Amounts may be in cents or another currency, or counted twice."
 _FELL = "Amounts may be in thousands, or only the period's own, or in another's column."
@@ -34,7 +35,7 @@ _CAUSES = {
 def deliveries_of(run: Run, batch: Sequence[Ingested], last: Path | None) -> pl.DataFrame:
     parts = [DELIVERIES.empty()]
     for table in (own for own in batch if own.table in VALUED_TABLES and run.has(own.table)):
-        if last and (last / f"{table.table}.parquet").exists():
+        if last and has_changed(run, table.table, last):
             parts.append(_compared(run, table, last))
     return pl.concat(parts)
 
@@ -57,7 +58,8 @@ def _compared(run: Run, table: Ingested, last: Path) -> pl.DataFrame:
 def deliveries_suite(checks: CheckSettings) -> list[Expectation]:
     suite = []
     for name in MEASURES:
-        suite.append(not_above(name, name, f"{name}_high", checks.action(name)))
+        if f"{name}_high" in DELIVERIES.by_name:
+            suite.append(not_above(name, name, f"{name}_high", checks.action(name)))
         if f"{name}_low" in DELIVERIES.by_name:
             suite.append(not_above(name, f"{name}_low", name, checks.action(name)))
     return suite
@@ -85,6 +87,13 @@ def _problem(check: str, row: Row) -> str:
             f"{value:.0%} of the {what} that were open at {before} are gone. The file may be "
             "cut short or filtered, or another may not have come."
         )
+    if check == "activity":
+        return (
+            f"only {value:.0%} of the usual number of claims have moved since {before}, or in one "
+            "month since. A file or its rows may be missing, or an old file newly dated."
+        )
+    if value < 0:
+        return f"{_SUBJECTS[check]} negative. The signs may be reversed."
     has_risen = value > 1
     limit = row.get(f"{check}_{'high' if has_risen else 'low'}")
     usual = "" if limit is None else f", where the limit is {limit:.3g}"

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
-from lossworks.data_contracts.batch_checks import DELIVERIES
+from lossworks.data_contracts.batch_checks import DELIVERIES, OF_CHANGES
 from lossworks.data_contracts.catalog import INPUTS, RESULTS
 from lossworks.data_contracts.errors import DataError
 from lossworks.data_contracts.runs import BATCH_CHECKS
 from lossworks.data_contracts.runs import RESULTS as RECORDS
-from lossworks.data_contracts.suites import Expectation, Suite, read_suite, run_suites
+from lossworks.data_contracts.suites import Expectation, Suite, read_suite
+from lossworks.pipelines.judging.checker import check
 from lossworks.pipelines.judging.deliveries import (
     deliveries_of,
     deliveries_suite,
@@ -19,17 +20,16 @@ from lossworks.pipelines.judging.deliveries import (
 from lossworks.pipelines.judging.results import results_summary
 from lossworks.pipelines.judging.summary import Summary, Verdict, plain_verdict
 from lossworks.pipelines.judging.tables import tables_summary, totals_summary
+from lossworks.pipelines.reuse.keys import key_of
 from lossworks.pipelines.run import Run, RunNote, scan
+from lossworks.pipelines.stages.batch import Batch
 from lossworks.pipelines.stages.ingest import Ingested
+from lossworks.pipelines.stages.inputs import suite_files
 from lossworks.transforms.settings import require_known
 
 # A file of this name takes the place of our own suite.
 OWN_DELIVERIES = f"expectations/{DELIVERIES.name}.json"
 _JUDGED = [*INPUTS, *(t.name for t in RESULTS.values() if t not in RECORDS), DELIVERIES.name]
-
-
-def suite_files(project: Path) -> list[Path]:
-    return sorted((project / "expectations").glob("*.json"))
 
 
 def _users_suites(project: Path) -> Iterator[tuple[str, str, list[Expectation]]]:
@@ -62,6 +62,22 @@ def judge(
         summaries.append(deliveries_summary(deliveries, suite))
         tables.append(DELIVERIES.name)
     return _verdicts(run, summaries, tables, data_docs)
+
+
+def judge_if_new(run: Run, batch: Batch, last: Path | None, accept_changes: bool) -> pl.DataFrame:
+    """The published run's verdicts stand, if it had the same inputs and the same checks."""
+    if run.cache is None:
+        return judge(run, batch.tables, last, accept_changes, None)
+    suites = [own for own in _users_suites(run.project) if own[1] in batch.keys]
+    same = ("verdicts", batch.keys, run.settings.project.checks, suites)
+    if last and (found := run.cache.take(key_of(*same, last.name), run.scratch)):
+        verdicts = pl.DataFrame(found[1]["rows"], BATCH_CHECKS.empty().schema, orient="row")
+    else:
+        verdicts = judge(run, batch.tables, last, accept_changes, None)
+    is_of_inputs = pl.col("source_table").is_in(list(batch.keys))
+    lasting = verdicts.filter(is_of_inputs, ~pl.col("check_name").is_in(OF_CHANGES))
+    run.cache.put(key_of(*same, run.run_id), {}, {"rows": lasting.rows()})
+    return verdicts
 
 
 def judge_results(
@@ -101,7 +117,7 @@ def _verdicts(
             message = f"{label} was not run, since this run has no {table}."
             verdicts.append((table, "suite", None, False, "warn", message))
     suites = [*(own.suite() for own in summaries), *(suite for _, suite in theirs)]
-    outcomes = iter(run_suites(suites, data_docs) if suites else ())
+    outcomes = iter(check(suites, data_docs) if suites else ())
     for summary in summaries:
         verdicts += summary.verdicts(next(outcomes))
     for table, suite in theirs:

@@ -17,6 +17,7 @@ from lossworks.transforms.deliveries.positions import segment_name
 from lossworks.transforms.gate.checks import intake_of
 
 _SHARES = ("quarantined_rows", "quarantined_money", "total_fall", "total_rise", "restated")
+_LEDGERS = ("claim_transactions", "policies")
 _COUNTS = ("missing_table", "missing_segments", "repeated_files")
 # Stands in a message for the setting and its value.
 _LIMIT = "<limit>"
@@ -82,23 +83,48 @@ def _quarantined(table: Ingested) -> Iterator[Observation]:
 
 
 def _repeated(run: Run, table: Ingested, before: pl.DataFrame | None) -> Iterator[Observation]:
-    """Two files of the same rows, unless both were published. Only their rows can tell."""
-    files = table.files.filter(pl.len().over("rows_read", pl.col("money_read").round(2)) > 1)
-    if files.height < 2 or INPUTS[table.table].is_triangle or not run.has(table.table):
+    """Two files of the same rows, unless both were published."""
+    if table.files.height < 2 or INPUTS[table.table].is_triangle or not run.has(table.table):
         return
+    known = set() if before is None else set(before["source_file"])
+    if known.issuperset(table.files["source_file"]):
+        return
+    pairs = _overlapping(run, table) if table.table in _LEDGERS else _alike(run, table)
+    new = [own for own in pairs if not set(own) <= known]
+    names = " and ".join(min(new, default=[]))
+    text = f"{names} have the same rows, as a file that is sent again would. Remove one. {ACCEPT}"
+    yield table.table, "repeated_files", len(new), text
+
+
+def _hashed(rows: pl.LazyFrame) -> pl.LazyFrame:
+    return rows.select("source_file", row=pl.struct(pl.exclude("source_file", "source_row")).hash())
+
+
+def _overlapping(run: Run, table: Ingested) -> list[list[str]]:
+    """Files that share most of the smaller's rows. With no key, these would count twice."""
+    rows = _hashed(run.scan(table.table)).unique().collect()
+    rows = rows.with_columns(size=pl.len().over("source_file")).filter(
+        pl.col("row").is_duplicated()
+    )
+    pairs = rows.join(rows, on="row").filter(pl.col("source_file") < pl.col("source_file_right"))
+    shared = pairs.group_by("source_file", "source_file_right").agg(
+        is_most=2 * pl.len() > pl.min_horizontal("size", "size_right").first()
+    )
+    return list(map(list, shared.filter("is_most").drop("is_most").rows()))
+
+
+def _alike(run: Run, table: Ingested) -> list[list[str]]:
+    files = table.files.filter(pl.len().over("rows_read", pl.col("money_read").round(2)) > 1)
+    if files.is_empty():
+        return []
     rows = run.scan(table.table).filter(pl.col("source_file").is_in(files["source_file"].implode()))
-    row_hash = pl.struct(pl.exclude("source_file", "source_row")).hash() // 2**32
-    contents = rows.group_by("source_file").agg(content=row_hash.sum()).collect()
+    contents = _hashed(rows).group_by("source_file").agg(content=(pl.col("row") // 2**32).sum())
     # A table with a key keeps one copy of each row, and the second file is left with none.
-    files = files.join(contents, on="source_file", how="left").with_columns(
+    files = files.join(contents.collect(), on="source_file", how="left").with_columns(
         pl.col("content").fill_null(pl.max("content").over("rows_read", "money_read"))
     )
-    known = [] if before is None else before["source_file"].to_list()
     twins = files.drop_nulls("content").group_by("content").agg(pl.col("source_file").sort())
-    new = [own for own in twins["source_file"].to_list() if own[1:] and not set(own) <= set(known)]
-    names = " and ".join(min(new, default=[]))
-    text = f"{names} have the same rows, as one file under two names would. Remove one. {ACCEPT}"
-    yield table.table, "repeated_files", len(new), text
+    return [own for own in twins["source_file"].to_list() if own[1:]]
 
 
 def _changes(
@@ -113,7 +139,7 @@ def _changes(
         yield table, "missing_table", table not in now and not is_cleared, text
         if table in now and was > 0:
             yield from _total_moved(table, was, now[table])
-        if table in now and was > 0 and run.has(table) and (last / f"{table}.parquet").exists():
+        if table in now and was > 0 and has_changed(run, table, last):
             yield from _rows_moved(run, table, scan(last / f"{table}.parquet"))
 
 
@@ -122,6 +148,12 @@ def _total_moved(table: str, was: float, now: float) -> Iterator[Observation]:
     moved = f"from {was:,.0f} in the published run to {now:,.0f}, by {abs(change):.1%}; {_LIMIT}."
     yield table, "total_fall", max(-change, 0), f"its total fell {moved} {ACCEPT}"
     yield table, "total_rise", max(change, 0), f"its total rose {moved}"
+
+
+def has_changed(run: Run, table: str, last: Path) -> bool:
+    """Whether both runs have it, and not as one file."""
+    before = last / f"{table}.parquet"
+    return run.has(table) and before.exists() and not before.samefile(run.path(table))
 
 
 def shared_segments(run: Run, table: str, before: pl.LazyFrame) -> list[str]:

@@ -57,6 +57,11 @@ def read_file(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[
     return readings
 
 
+def grids_as_read(file: InputFile, table: Table, scratch: Path) -> list[Grid]:
+    grids = enumerate(open_grids(file, table, scratch))
+    return [with_details(g, file, table, scratch / str(n)) if file.details else g for n, g in grids]
+
+
 def _read(file: InputFile, own: Grid, table: Table, gate: Gate, target: Path) -> Reading:
     intake = intake_of(table)
     grid = with_details(own, file, table, target.with_suffix("")) if file.details else own

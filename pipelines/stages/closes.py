@@ -20,7 +20,7 @@ def with_closes(fingerprint: str, warehouse: Warehouse, as_of: date | None) -> s
     return hashlib.sha256(" ".join([fingerprint, *close_ids]).encode()).hexdigest()
 
 
-def recall_closes(run: Run) -> dict[str, Path]:
+def recall_closes(run: Run, folder: Path) -> dict[str, Path]:
     """Writes the bookings, and what each closed run assumed, where the steps can read them."""
     warehouse = Warehouse(run.project)
     if not warehouse.close_ids():
@@ -35,7 +35,7 @@ def recall_closes(run: Run) -> dict[str, Path]:
             ),
             how="diagonal_relaxed",
         )
-    paths = {name: run.scratch / "closes" / f"{name}.arrow" for name in tables}
+    paths = {name: folder / "closes" / f"{name}.arrow" for name in tables}
     for name, rows in tables.items():
         sink(rows, paths[name])
     return paths

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,10 +16,11 @@ from lossworks.data_contracts.reserving.selections import SELECTIONS
 from lossworks.data_contracts.table import Table
 from lossworks.pipelines.readers.files import InputFile
 from lossworks.pipelines.readers.outline import gained_triangles
-from lossworks.pipelines.readers.read import Reading, read_file
+from lossworks.pipelines.readers.read import Reading, grids_as_read, read_file
 from lossworks.pipelines.readers.restating import without_restated
 from lossworks.pipelines.readers.totals import ControlTotal
 from lossworks.pipelines.readers.trial import try_reading
+from lossworks.pipelines.reuse.inputs import read_once, with_grids
 from lossworks.pipelines.run import Executor, Run, RunNote, count_rows, scan, scatter, sink
 from lossworks.pipelines.stages.quarantine import (
     list_quarantine,
@@ -47,15 +49,25 @@ class Ingested:
     warnings: pl.DataFrame
     totals: list[ControlTotal]
     notes: list[RunNote]
+    # Its files that did not need to be read again.
+    reused: tuple[str, ...] = ()
 
 
-def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested | None:
-    """Writes the table's accepted rows. None if its files hold only headers."""
+def read_and_check(
+    run: Run, files: Sequence[InputFile], keys: Sequence[str | None], executor: Executor
+) -> Ingested | None:
+    """Writes the table's accepted rows. A file that has a key is read only once, ever."""
     table, gate = INPUTS[files[0].table], run.settings.gate()
     scratch = run.scratch / f"read-{table.name}"
     shutil.rmtree(scratch, ignore_errors=True)
-    calls = [(file, table, gate, scratch / str(number)) for number, file in enumerate(files)]
-    readings = [r for found in executor.map(_read_or_explain, calls) for r in found if r.row_count]
+    calls = [(run, *own, scratch / str(n)) for n, own in enumerate(zip(files, keys, strict=True))]
+    readings = [
+        r
+        for found in executor.parts(f"read {table.name}", _read_file, calls)
+        for r in found
+        if r.row_count
+    ]
+    reused = tuple(dict.fromkeys(r.file.label for r in readings if not r.grid.headers))
     if table.is_triangle:
         readings = without_restated(readings, gate)
     if not readings:
@@ -65,7 +77,10 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
     accepted, broken, tallies = _check(run, table, readings, scratch, executor)
     stop_on_broken_rules(table, broken, readings)
     warnings = _keep(run, table, accepted)
-
+    held = broken.filter(action="quarantine")["source_file"].unique()
+    readings = with_grids(
+        readings, held, lambda file: grids_as_read(file, table, scratch / uuid.uuid4().hex)
+    )
     notes = [RunNote(r.grid.label, "guess", guess) for r in readings for guess in r.guesses]
     notes += [RunNote(r.grid.label, "warning", doubt) for r in readings for doubt in r.warnings]
     notes += [RunNote(table.name, "warning", warning) for warning in warnings]
@@ -78,9 +93,15 @@ def ingest(run: Run, files: Sequence[InputFile], executor: Executor) -> Ingested
         warnings=list_warnings(table, broken, readings),
         totals=[total for r in readings for total in r.totals] + _stated_totals(readings),
         notes=notes + _uneven_files(table, readings),
+        reused=reused,
     )
     shutil.rmtree(scratch, ignore_errors=True)
     return ingested
+
+
+def _read_file(run: Run, file: InputFile, key: str | None, scratch: Path) -> list[Reading]:
+    read = partial(_read_or_explain, file, INPUTS[file.table], run.settings.gate(), scratch)
+    return read_once(run.cache, key, file, scratch, read) if run.cache and key else read()
 
 
 def _read_or_explain(file: InputFile, table: Table, gate: Gate, scratch: Path) -> list[Reading]:
@@ -112,7 +133,7 @@ def _check(
     targets = [folder / f"__part={number}" / "0.arrow" for number in range(count)]
     parts = scatter(rows, pl.col(key), count, scratch / "parts")
     calls = [(run, table, part, target) for part, target in zip(parts, targets, strict=True)]
-    broken, tallies = zip(*executor.map(_check_part, calls), strict=True)
+    broken, tallies = zip(*executor.parts(f"check {table.name}", _check_part, calls), strict=True)
     (folder / "done").touch()
     stacked = partial(pl.concat, how="diagonal_relaxed")
     return scan(targets), stacked(broken), stacked(tallies)
@@ -135,11 +156,11 @@ def _keep(run: Run, table: Table, accepted: pl.LazyFrame) -> list[str]:
 def _learn(run: Run, facts: Known) -> None:
     """Facts go to disk, where every part can read them, on any worker."""
     for name, rows in facts.items():
-        sink(rows, run.scratch / "facts" / f"{name}.arrow")
+        sink(rows, run.facts / f"{name}.arrow")
 
 
 def _known(run: Run) -> Known:
-    return {path.stem: scan(path) for path in (run.scratch / "facts").glob("*.arrow")}
+    return {path.stem: scan(path) for path in run.facts.glob("*.arrow")}
 
 
 def _money(table: Table, columns: Sequence[str]) -> list[str]:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from lossworks.data_contracts.catalog import INPUTS
 from lossworks.data_contracts.errors import DataError, suggest
-from lossworks.pipelines.judging.judge import suite_files
 from lossworks.pipelines.readers.files import (
     ENDINGS,
     InputFile,
@@ -82,6 +81,10 @@ def gather_inputs(project: Path, settings: Settings, quiet_seconds: float, scrat
     inputs = Inputs(files, stamps, hashes, fingerprint, notes)
     inputs.check_unchanged()
     return inputs
+
+
+def suite_files(project: Path) -> list[Path]:
+    return sorted((project / "expectations").glob("*.json"))
 
 
 def _list_files(project: Path, settings: Settings) -> dict[str, list[InputFile]]:

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -47,11 +47,27 @@ def _is_parquet(path: Path) -> bool:
         return False
 
 
-def set_aside_damaged(warehouse: Warehouse) -> list[str]:
-    """Moves such runs to where no view reads them, and says so. The caller holds the lock."""
+def _can_be_read(folder: Path) -> bool:
+    import polars as pl
+
+    try:
+        for path in folder.glob("*.parquet"):
+            rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            rows.select(pl.all().hash().max()).collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        return False
+    return True
+
+
+def set_aside_damaged(warehouse: Warehouse, suspects: Collection[str] = ()) -> list[str]:
+    """Moves such runs to where no view reads them, and says so. The caller holds the lock.
+
+    Every row of the `suspects` is read. That would take too long for the others.
+    """
     said = []
     for folder in sorted([*warehouse.root.glob("runs/2*"), *warehouse.drafts.glob("2*")]):
-        if folder.is_dir() and not is_whole(folder):
+        is_sound = is_whole(folder) and (folder.name not in suspects or _can_be_read(folder))
+        if folder.is_dir() and not is_sound:
             target = warehouse.root / "damaged" / folder.name
             while target.exists():
                 target = target.with_name(f"{target.name}-again")
@@ -59,6 +75,7 @@ def set_aside_damaged(warehouse: Warehouse) -> list[str]:
             folder.rename(target)
             said.append(
                 f"Run {folder.name} is damaged, and was moved to warehouse/damaged. Put it back "
-                "from a backup, or delete it."
+                "from a backup, or delete it. New data is judged against the latest whole run, if "
+                "there is one."
             )
     return said

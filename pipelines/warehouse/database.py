@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +26,7 @@ from lossworks.pipelines.warehouse.connection import (
 from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse
 from lossworks.pipelines.warehouse.locators import create_locators
 from lossworks.pipelines.warehouse.reporting import create_reporting
+from lossworks.pipelines.warehouse.sharing import SHARED, SHARED_TABLES, own_files
 from lossworks.pipelines.warehouse.views import create_user_views, create_views, user_views
 
 # Larger inputs and records stay in Parquet, behind views, to keep the database small and quick to
@@ -76,15 +78,16 @@ def fill(
     db.execute("CREATE SCHEMA history")
     place = warehouse.run(run_id).relative_to(warehouse.root).as_posix()
     kept = [own for other, own in sorted(folders.items()) if not warehouse.is_draft(other)]
+    history = _find_history(db, kept)
     for path in sorted(folder.glob("*.parquet")):
         if path.stem not in ("runs", BOOKED_RESERVES.name):
             _add_table(db, path, place, copy)
-        if path.stem not in ("runs", *INPUTS):
-            _add_history(db, path.stem, kept)
+        if path.stem.removesuffix(SHARED) not in ("runs", *INPUTS):
+            _add_history(db, path.stem, path.stem in history)
     # A run made by an earlier version lacks the tables that came later.
     for table in (own for own in RESULTS.values() if not (folder / f"{own.name}.parquet").exists()):
         _add_frame(db, table.name, table.empty().with_columns(run_id=pl.lit(None, pl.String)))
-        _add_history(db, table.name, kept)
+        _add_history(db, table.name, table.name in history)
     _add_frame(db, BOOKED_RESERVES.name, booked_reserves(warehouse, folder))
     create_views(db)
     create_reporting(db, copy)
@@ -115,27 +118,40 @@ def _listed(paths: Iterable[Path]) -> str:
 
 
 def _add_table(db: Connection, path: Path, place: str, copy: bool) -> None:
+    name, test = path.stem.removesuffix(SHARED), "is_own_folder()"
+    file = f"/{name}.parquet"
+    if name in SHARED_TABLES:
+        # The file may come to be a later run's, while a reader still has this database open.
+        file = f"/{name}.*parquet"
+        test += f" AND source_file IN ({', '.join(map(literal, own_files(path.parent, name)))})"
     folder = f"coalesce(getvariable('run_folder'), warehouse_folder() || {literal(f'/{place}')})"
-    rows = f"read_parquet({folder} || {literal(f'/{path.name}')}, hive_partitioning = false)"
-    is_view = not copy or (path.stem in _MAY_BE_VIEWS and count_rows(scan(path)) > COPIED_ROWS)
-    kind, test = ("VIEW", "WHERE is_own_folder()") if is_view else ("TABLE", "")
-    db.execute(
-        f"CREATE {kind} {identifier(path.stem)} AS SELECT *{_newer(db, path)} FROM {rows} {test}"
-    )
-    _comment(db, kind, path.stem)
+    rows = f"read_parquet({folder} || {literal(file)}, hive_partitioning = false)"
+    is_view = not copy or (name in _MAY_BE_VIEWS and count_rows(scan(path)) > COPIED_ROWS)
+    kind, rows = ("VIEW", f"{rows} WHERE {test}") if is_view else ("TABLE", rows)
+    db.execute(f"CREATE {kind} {identifier(name)} AS SELECT *{_newer(db, path)} FROM {rows}")
+    _comment(db, kind, name)
 
 
-def _add_history(db: Connection, table: str, folders: list[Path]) -> None:
-    """It is made on the files that it will read: DuckDB 1.2 refuses a view whose columns change."""
+def _find_history(db: Connection, folders: list[Path]) -> set[str]:
+    """Views are made on the files that they will read, or DuckDB 1.2 would refuse them."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for path in (path for folder in folders for path in folder.glob("*.parquet")):
+        files[path.stem].append(unglobbed(path))
+    db.execute("SET VARIABLE history = MAP(?, ?)", [list(files), list(files.values())])
+    return set(files)
+
+
+def _add_history(db: Connection, table: str, is_kept: bool) -> None:
     name = identifier(table)
     rows = f"main.{name} WHERE false"
-    if files := [path for own in folders if (path := own / f"{table}.parquet").exists()]:
-        db.execute(f"SET VARIABLE history_{table} = {_listed(files)}")
+    if is_kept:
+        found = f"(getvariable('history')::MAP(VARCHAR, VARCHAR[]))[{literal(table)}]"
         every = f"[warehouse_folder() || {literal(f'/runs/*/{table}.parquet')}]"
-        rows = f"read_parquet(coalesce(getvariable('history_{table}'), {every}), {_BY_NAME})"
-        rows += " WHERE main.is_own_folder()"
-    db.execute(f"CREATE VIEW history.{name} AS FROM {rows}")
-    db.execute(f"COMMENT ON VIEW history.{name} IS {literal(f'{table} for every kept run.')}")
+        rows = f"read_parquet(coalesce({found}, {every}), {_BY_NAME}) WHERE main.is_own_folder()"
+    comment = literal(f"{table} for every kept run.")
+    db.execute(
+        f"CREATE VIEW history.{name} AS FROM {rows}; COMMENT ON VIEW history.{name} IS {comment}"
+    )
 
 
 def _add_frame(db: Connection, name: str, rows: pl.DataFrame) -> None:
@@ -151,8 +167,10 @@ def _newer(db: Connection, path: Path) -> str:
         return ""
     with path.open("rb") as file:
         stored = pl.read_parquet_schema(file)
+    if stored.keys() >= RESULTS[path.stem].by_name.keys():
+        return ""
     blank = RESULTS[path.stem].empty().drop(stored, strict=False)
-    types = db.from_arrow(blank.to_arrow()).types if blank.width else []
+    types = db.from_arrow(blank.to_arrow()).types
     return "".join(
         f", NULL::{t} AS {identifier(c)}" for c, t in zip(blank.columns, types, strict=True)
     )

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 
 from lossworks.data_contracts.errors import LossworksError, SettingsError
+from lossworks.pipelines.reuse.cache import Cache
 from lossworks.pipelines.run import scan
 from lossworks.pipelines.warehouse.bookings import list_closes
 from lossworks.pipelines.warehouse.damage import is_whole, set_aside_damaged
@@ -68,6 +69,8 @@ def prune_runs(warehouse: Warehouse, keep_runs: int, keep_days: float, dry_run: 
             # Deleting comes first, since a full disk has no room for the new database.
             for run_id in expired["run_id"]:
                 discard(warehouse, run_id)
+            # What a failed run left in the cache may be what filled the disk.
+            Cache(warehouse.cache, warehouse.staging).drop_unlisted()
             set_aside_damaged(warehouse)
             if published := warehouse.published():
                 repair(warehouse, published)

@@ -7,7 +7,8 @@ from typing import Any
 
 from lossworks.data_contracts.errors import LossworksError, SettingsError, suggest
 
-FORMAT_VERSION = 1
+# Format 2 adds closes and shared inputs, which a reader of format 1 would prune or misread.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class Warehouse:
     @property
     def closes(self) -> Path:
         return self.root / "closes"
+
+    @property
+    def cache(self) -> Path:
+        return self.root / "cache"
 
     @property
     def drafts(self) -> Path:

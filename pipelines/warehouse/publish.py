@@ -14,7 +14,7 @@ import os
 import shutil
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from filelock import FileLock, Timeout
 from lossworks.data_contracts.errors import LossworksError
 from lossworks.pipelines.warehouse.database import build_database
 from lossworks.pipelines.warehouse.layout import FORMAT_VERSION, Warehouse, read_json
+from lossworks.pipelines.warehouse.sharing import unshare
 
 
 @contextmanager
@@ -49,14 +50,21 @@ def writing(warehouse: Warehouse) -> Iterator[None]:
         lock.release()
 
 
-def publish(warehouse: Warehouse, run_id: str, staged: Path | None = None) -> None:
-    """Publishes a staged run or, with no `staged`, a kept one."""
+def publish(
+    warehouse: Warehouse,
+    run_id: str,
+    staged: Path | None = None,
+    wait: Callable[[], object] = lambda: None,
+) -> None:
+    """Publishes a staged run or, with no `staged`, a kept one. `wait` is for its report."""
     # A retry picks up where the last try stopped.
     if read_json(warehouse.intent).get("run_id") != run_id:
         folders = {other: warehouse.run(other) for other in warehouse.run_ids()}
         folders |= {run_id: staged} if staged else {}
+        unshare(folders[run_id])
         _remove(warehouse.next_database)
         build_database(warehouse, run_id, folders)
+        wait()
         for path in (warehouse.next_database, *(staged.iterdir() if staged else ())):
             _flush(path)
         if staged:

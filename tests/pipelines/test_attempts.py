@@ -8,6 +8,7 @@ import pytest
 
 from lossworks.pipelines import job
 from lossworks.pipelines.flows.launch import launch
+from lossworks.pipelines.stages import batch
 from servers import PASSWORD, webhook
 from support import TRIANGLE
 
@@ -97,14 +98,14 @@ def test_a_scheduled_run_starts_again_if_an_input_changes(project, monkeypatch):
     project.write("data/triangles.csv", TRIANGLE).settings(
         "[schedule]\nquiet_seconds = 0\nretry_seconds = 0"
     )
-    ingest, changes = job.ingest, [TRIANGLE.replace("1400", "2400")]
+    ingest, changes = batch.ingest, [TRIANGLE.replace("1400", "2400")]
 
     def racing(*arguments):
         while changes:
             project.write("data/triangles.csv", changes.pop())
         return ingest(*arguments)
 
-    monkeypatch.setattr(job, "ingest", racing)
+    monkeypatch.setattr(batch, "ingest", racing)
     scheduled(project)
     assert round(project.unpaid()) == 1740
 

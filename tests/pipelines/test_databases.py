@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from servers import PASSWORD, Postgres, wait_until
-from support import TRIANGLE, TRIANGLE_UNPAID, hostile_book
+from support import TRIANGLE, TRIANGLE_UNPAID, Project, hostile_book
 
 COPIED = '[reporting]\ndatabase = "BOOK_DB"\n'
 UNPAID = "select sum(unpaid) from reporting.reserves"
@@ -40,9 +40,8 @@ def test_a_query_passes_the_gate_with_each_type_as_the_database_shows_it(project
         "insert into run values ('00000000-0000-0000-0000-00000000000a', '2024-12-31 23:30', "
         "'2025-12-31', 1.234, 56.78, 'auto'), (gen_random_uuid(), null, '2025-12-31', 0, 0, 'auto')",
     )
-    query = (
-        "select claim_no, loss_date, valued as valuation_date, paid, case_reserve, line from run;"
-    )
+    postgres.execute("alter database postgres set timezone = '+06:00'")
+    query = "select claim_no, loss_date, valued as valuation_date, paid, case_reserve, line, 'infinity'::date as close_date, interval '1 day' as lag from run; -- all"
     project.settings("checks.quarantined_rows = 0.5\n" + from_query("claims", query)).run()
     kept = "select claim_id, accident_date, paid, case_reserve, line from claims"
     assert project.sql(kept).rows() == [
@@ -57,12 +56,10 @@ def test_a_query_passes_the_gate_with_each_type_as_the_database_shows_it(project
 
 
 def test_a_query_may_not_write(project, postgres):
-    postgres.execute("create table t as select 1 as loss")
-    project.settings(
-        from_query("claim_sizes", "with x as (delete from t returning *) select * from x")
-    )
+    postgres.execute("create sequence s")
+    project.settings(from_query("claim_sizes", "select nextval('s') as loss"))
     assert "read-only" in project.refusal()
-    assert postgres.execute("select count(*) from t") == [(1,)]
+    assert postgres.execute("select nextval('s')") == [(1,)]
 
 
 @pytest.mark.parametrize("wrong", ["{}x", "x@{}", "{}%zz", "a/{}"])
@@ -117,7 +114,7 @@ def test_the_copy_keeps_views_grants_and_readers_and_matches_types(project, post
     ) == [(True,)]
     project.cli("close", "--by", "Reviewer")
     assert postgres.execute("select count(*) from reporting.reserves_by_close") == [(3,)]
-    project.cli("rollback")
+    project.settings(f"nonsense = 1\n{COPIED}").cli("rollback")
     assert postgres.execute(UNPAID) == [(approx(before),)]
 
 
@@ -152,3 +149,10 @@ def test_a_server_that_stops_part_way_keeps_the_old_copy_until_the_next_run(proj
     assert "Nothing has changed" in project.run().output
     assert postgres.execute(UNPAID) == [(approx(project.one(UNPAID)),)]
     assert_no_password(project, said)
+
+
+def test_a_second_project_does_not_write_over_the_first(project, postgres, tmp_path):
+    project.write("data/triangles.csv", TRIANGLE).settings(COPIED).run()
+    other = Project(tmp_path / "other").write("data/triangles.csv", LATER).settings(COPIED)
+    assert "another warehouse's copy" in other.run().stderr
+    assert postgres.execute(UNPAID) == [(approx(project.one(UNPAID)),)]

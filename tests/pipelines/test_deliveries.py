@@ -131,3 +131,57 @@ def test_suites_on_results_and_on_dates_and_their_true_errors(project):
     assert "found ['2021-01-01'" in project.refusal()
     project.write("expectations/triangles.json", expect("payd", min_value=0))
     assert '"payd"' in project.refusal()
+
+
+MONTHLY = Book(
+    claims_a_year=1500, years=4, months_apart=1, valuations=8, lists="all", lines=2, seed=3
+)
+IS_LAST = pl.col("transaction_date").dt.month() == 12
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check"),
+    [
+        (lambda rows: rows, None),
+        (
+            lambda rows: rows.with_columns(
+                paid=pl.when(IS_LAST).then(10 * pl.col("paid")).otherwise("paid")
+            ),
+            "payments_moved",
+        ),
+        (
+            lambda rows: rows.with_columns(
+                paid=pl.when(IS_LAST).then(-pl.col("paid")).otherwise("paid")
+            ),
+            "payments_moved",
+        ),
+        (lambda rows: rows.filter(~IS_LAST | (pl.col("line") == "L0")), "activity"),
+    ],
+)
+def test_one_months_transactions_are_judged_by_themselves(spoil, check):
+    before, now = delivery(MONTHLY, "claim_transactions")
+    assert failed_checks("claim_transactions", before, spoil(now)) == [check] * bool(check)
+
+
+def test_a_month_of_transactions_that_never_came():
+    before, now = delivery(MONTHLY, "claim_transactions")
+    is_lost = pl.col("transaction_date").dt.month() == 11
+    assert "activity" in failed_checks(
+        "claim_transactions", before.filter(~is_lost), now.filter(~is_lost)
+    )
+
+
+def test_an_old_loss_run_with_a_new_date():
+    before, _ = delivery(MONTHLY, "claims")
+    again = before.filter(valuation_date=date(2019, 11, 30)).with_columns(
+        valuation_date=date(2019, 12, 31)
+    )
+    assert failed_checks("claims", before, pl.concat([before, again])) == ["activity"]
+
+
+def test_transactions_that_are_sent_again_less_a_row(project):
+    rows = delivery(BOOK, "claim_transactions")[0]
+    project.write("data/claim_transactions/a.csv", rows).write(
+        "data/claim_transactions/a-v2.csv", rows[1:]
+    )
+    assert "have the same rows" in project.refusal()

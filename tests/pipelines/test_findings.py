@@ -12,7 +12,7 @@ from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.errors import ResultError
 from lossworks.data_contracts.result_checks import TOTALS, check_results
 from lossworks.transforms.catalog import SECTIONS
-from lossworks.transforms.reserving import reserve as reserving
+from lossworks.transforms.reserving import tables as reserving
 from support import TRIANGLE, Project, long, random_triangles
 
 SETTLED = [[100, 180, 200, 200], [100, 180, 200], [100, 180], [100]]

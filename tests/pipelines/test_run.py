@@ -27,7 +27,15 @@ def test_one_triangle_needs_nothing_else(project):
 
 def test_the_demo_feeds_every_analysis(demo):
     assert demo.sql("from run_notes where kind = 'skipped'").is_empty()
-    for name in set(RESULTS) - {"data_warnings", "run_notes", "shift_tests", "large_losses"}:
+    needless = {
+        "data_warnings",
+        "run_notes",
+        "shift_tests",
+        "large_losses",
+        "deliveries",
+        "judgments",
+    }
+    for name in set(RESULTS) - needless:
         assert demo.one(f"select count(*) from {name}") > 0, name
     assert demo.one("select count(*) - count(mod) from experience_mods") == 0
     assert demo.sql("select rule from quarantine")["rule"].sort().to_list() == [

@@ -34,14 +34,15 @@ def started(command, **options):
 
 FLAKY = """
 import sys
-from lossworks.pipelines import cli, job
-ingest, calls = job.ingest, []
+from lossworks.pipelines import cli
+from lossworks.pipelines.stages import batch
+ingest, calls = batch.ingest, []
 def flaky(*arguments):
     calls.append(print("attempt"))
     if len(calls) == 1:
         raise OSError("the share is away")
     return ingest(*arguments)
-job.ingest = flaky
+batch.ingest = flaky
 cli.main()
 """
 
@@ -146,11 +147,7 @@ def test_dask_gives_the_results_of_a_local_run_even_when_a_worker_is_killed(tmp_
     local.settings(settings).run("--force")
     assert_same_results(whole, local, check_row_order=False, rel_tol=1e-4, abs_tol=1e-6)
 
-    remote = Project(
-        shutil.copytree(
-            local.folder, tmp_path / "remote", ignore=shutil.ignore_patterns("warehouse")
-        )
-    )
+    remote = Project(shutil.copytree(local.folder, tmp_path / "remote", symlinks=True))
     port, dask = free_port(), [sys.executable, "-m", "dask"]
     address = f"tcp://127.0.0.1:{port}"
     quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -163,7 +160,7 @@ def test_dask_gives_the_results_of_a_local_run_even_when_a_worker_is_killed(tmp_
         Client(address, timeout=120, set_as_default=False) as client,
     ):
         client.wait_for_workers(2, timeout=120)
-        remote.run()
+        remote.run("--force")
         assert_same_results(local, remote, check_exact=True)
 
         victim = next(
@@ -173,7 +170,7 @@ def test_dask_gives_the_results_of_a_local_run_even_when_a_worker_is_killed(tmp_
             wait_until(lambda: len(client.processing()[victim]) > 1)
             doomed.send_signal(signal.SIGKILL)
             assert run.wait(240) == 0
-    assert remote.one("select count(*) from runs") == 2
+    assert remote.one("select count(*) from runs") == 4
     assert_same_results(local, remote, check_exact=True)
 
 

@@ -240,7 +240,7 @@ def test_no_result_depends_on_data_after_as_of(run_of, step):
 
 @pytest.mark.parametrize(
     "step",
-    [step for step in STEPS if step.settings.section != "claims"],
+    [step for step in STEPS if step.settings.section != "claims" and not step.only_at_run_date],
     ids=lambda step: step.name,
 )
 def test_a_sections_own_as_of_reaches_all_that_feeds_it(run_of, step):
@@ -356,7 +356,7 @@ def test_every_table_is_read_or_written_by_a_step():
     assert set(INPUTS) <= read
     assert set(RESULTS) - written == {
         *("quarantine", "data_warnings", "input_files", "batch_checks", "run_notes", "findings"),
-        *("flag_definitions", "runs"),
+        *("flag_definitions", "runs", "deliveries"),
     }
 
 

@@ -13,6 +13,7 @@ from lossworks.data_contracts.catalog import RESULTS
 from lossworks.data_contracts.flags import DECLARED, ERRORS, WARNINGS
 from lossworks.data_contracts.result_checks import check_results
 from lossworks.transforms.maturing.mature import MATURE_CLAIMS
+from lossworks.transforms.maturing.moving import MOVE_CLAIMS
 from lossworks.transforms.reserving.liabilities.allocation import ALLOCATE_RESERVES
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.sources.claims import SUMMARISE_CLAIMS
@@ -345,6 +346,7 @@ def matured(ultimate=None, case_reserve=50.0, earlier=()):
     if ultimate:
         amounts = {"paid": 100.0, "reported": 100 + case_reserve, "ultimate": float(ultimate)}
         book.tables["selected_reserves"] = frame([{"origin": date(2024, 1, 1)} | amounts]).lazy()
+    book.record(MOVE_CLAIMS, chosen)
     return book.run(MATURE_CLAIMS, chosen)
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from lossworks.data_contracts.batch_checks import DELIVERIES
 from lossworks.data_contracts.table import Table
-from lossworks.transforms.calendar import last_day
+from lossworks.transforms.calendar import last_day, stands_at
 from lossworks.transforms.deliveries.limits import usual_movement, with_limits
 from lossworks.transforms.deliveries.movement import movement
 from lossworks.transforms.deliveries.positions import at_month, positions
@@ -16,6 +16,9 @@ from lossworks.transforms.deliveries.positions import at_month, positions
 _USUAL_STEPS = 4
 # A valuation that was published is judged again if its totals have changed by this share.
 _MUCH_CHANGED = 0.1
+# With fewer rows a month, one may have none by chance.
+_USUAL_ROWS = 20
+_LATE_IN_MONTH = 20
 _MONTH, _ON = pl.col("month"), ["segment", "month"]
 Reader = Callable[[int], pl.DataFrame]
 
@@ -32,6 +35,7 @@ def compare_valuations(
     old = steps.filter(~pl.col("is_new"), pl.col("segment").is_in(new["segment"].implode()))
     old = old.filter(_MONTH.rank(descending=True).over("segment") <= _USUAL_STEPS)
     moves = _measure(pl.concat([old, new]), lru_cache(maxsize=2)(read), not table.is_triangle)
+    moves = moves.join(_leanest_months(now, then, is_ledger), on="segment", how="left")
     usual = usual_movement(moves.filter(~pl.col("is_new")))
     judged = with_limits(moves.filter("is_new"), usual, not table.is_triangle).with_columns(
         pl.col("segment").replace("", None),
@@ -39,7 +43,15 @@ def compare_valuations(
         valuation=last_day(_MONTH),
         previous=last_day(pl.col("before")),
     )
+    if is_ledger and _has_only_begun(rows):
+        judged = judged.with_columns(activity="leanest_month")
     return DELIVERIES.shape(judged.sort("month", "segment"))
+
+
+def _has_only_begun(ledger: pl.LazyFrame) -> bool:
+    """Whether its last month is too young to be idle, as when files come daily."""
+    day = ledger.select(pl.max("transaction_date")).collect().item()
+    return bool(stands_at(day).month == day.month and day.day < _LATE_IN_MONTH)
 
 
 def _totals(rows: pl.LazyFrame) -> pl.DataFrame:
@@ -87,6 +99,28 @@ def _ledger_steps(now: pl.LazyFrame, then: pl.LazyFrame) -> tuple[pl.DataFrame, 
     )
     steps = theirs.select("segment").unique().join(ends, how="cross")
     return steps, lambda month: at_month(now if month > last else then, month, True)
+
+
+def _leanest_months(now: pl.LazyFrame, then: pl.LazyFrame, is_ledger: bool) -> pl.DataFrame:
+    """Where a ledger has rows every month, the fewest in a new month, over the usual number."""
+    if not is_ledger:
+        return pl.DataFrame(schema={"segment": pl.String, "leanest_month": pl.Float64})
+    counts, last = now.group_by(_ON).len().collect(), then.select(_MONTH.max()).collect().item()
+    earlier = counts.filter(_MONTH.is_between(last - _USUAL_STEPS + 1, last))
+    usual = earlier.group_by("segment").agg(months=pl.len(), usual=pl.median("len"))
+    # The newest month may have only begun.
+    newest = counts.select(_MONTH.max()).item()
+    whole = counts.filter(_MONTH.is_between(last, newest, closed="none")).group_by("segment")
+    fewest = whole.agg(fewest=pl.when(pl.len() == newest - last - 1).then(pl.min("len")))
+    rows = usual.filter(pl.col("months") == _USUAL_STEPS, newest - last > 1).join(
+        fewest, on="segment", how="left"
+    )
+    return rows.select(
+        "segment",
+        leanest_month=pl.when(pl.col("usual") >= _USUAL_ROWS).then(
+            pl.col("fewest").fill_null(0) / pl.col("usual")
+        ),
+    )
 
 
 def _measure(steps: pl.DataFrame, read: Reader, of_claims: bool) -> pl.DataFrame:

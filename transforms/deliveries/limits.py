@@ -5,7 +5,7 @@ The constants were set on the simulated deliveries of benchmarks/deliveries.py.
 
 import polars as pl
 
-from lossworks.transforms.deliveries.movement import MEASURES
+from lossworks.transforms.deliveries.movement import OF_POSITION
 
 # A move may be this much further, in logarithms, than the furthest of the last few.
 _BEYOND_USUAL = 1.5
@@ -23,14 +23,19 @@ _IF_TRIANGLE = 4.0
 _CHANCE_OF_SUM, _CHANCE_OF_MOVE, _CHANCE_OF_COUNT = 9.0, 2.5, 4.0
 # A few claims are voided or merged in any loss run.
 _MOST_VANISHED, _MOST_RENUMBERED, _FEW = 0.1, 0.05, 2.5
+# Among many claims, a period is never nearly idle, nor its usual payment several times changed.
+_MANY, _LEAST_ACTIVITY, _MOST_PAYMENT, _CHANCE_OF_MEDIAN = 20, 0.1, 5.0, 15.0
 
 
 def usual_movement(earlier: pl.DataFrame) -> pl.DataFrame:
     return earlier.group_by("segment").agg(
-        pl.col(MEASURES).min().name.suffix("_least"),
-        pl.col(MEASURES).max().name.suffix("_most"),
+        pl.col(OF_POSITION).min().name.suffix("_least"),
+        pl.col(OF_POSITION).max().name.suffix("_most"),
         steps=pl.len(),
         usual_months=pl.max("months"),
+        usual_active=pl.col("active").fill_null(0).median(),
+        usual_payment=pl.median("payment"),
+        usual_payments=pl.sum("payments"),
     )
 
 
@@ -63,7 +68,29 @@ def with_limits(moves: pl.DataFrame, usual: pl.DataFrame, of_claims: bool) -> pl
             "renumbered", pl.when(keeps_closed).then(_MOST_RENUMBERED).otherwise(0.5), "items"
         ),
     }
-    return rows.with_columns(**limits)
+    return rows.with_columns(**limits, **(_of_period() if of_claims else {}))
+
+
+def _of_period() -> dict[str, pl.Expr]:
+    """A shorter period has less in it, in proportion at the most."""
+    length = pl.col("months") / pl.col("usual_months")
+    due, count = (
+        pl.col("usual_active") * length.clip(upper_bound=1),
+        pl.min_horizontal("payments", "usual_payments"),
+    )
+    activity = pl.min_horizontal(pl.col("active").fill_null(0) / due, "leanest_month")
+    wide = pl.max_horizontal(
+        _MOST_PAYMENT, (_CHANCE_OF_MEDIAN / count.sqrt()).exp()
+    ) * pl.max_horizontal(length, 1 / length)
+    return {
+        "activity": pl.when(due >= _MANY, pl.col("items_now").is_not_null()).then(activity),
+        "activity_low": pl.lit(_LEAST_ACTIVITY),
+        "payments_moved": pl.when(count >= _MANY / 2, pl.col("usual_payment") > 0).then(
+            pl.col("payment") / pl.col("usual_payment")
+        ),
+        "payments_moved_low": 1 / wide,
+        "payments_moved_high": wide,
+    }
 
 
 def _usual(name: str) -> pl.Expr:
@@ -82,7 +109,7 @@ def _low(name: str, *floors: pl.Expr | float) -> pl.Expr:
 
 def _least_case(floor: float, chance: pl.Expr, of_claims: bool) -> pl.Expr:
     """A few claims, or a few origins, may all close."""
-    is_many = pl.col("open_items") >= (20 if of_claims else 3)
+    is_many = pl.col("open_items") >= (_MANY if of_claims else 3)
     return pl.when(is_many).then(_low("case_moved", floor, chance))
 
 

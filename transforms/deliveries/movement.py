@@ -4,7 +4,16 @@ import polars as pl
 
 from lossworks.data_contracts.table import NIL
 
-MEASURES = ("paid_moved", "reported_moved", "case_moved", "count_moved", "vanished", "renumbered")
+# Of the position, against the one before; and of the period alone, against earlier periods.
+OF_POSITION = (
+    "paid_moved",
+    "reported_moved",
+    "case_moved",
+    "count_moved",
+    "vanished",
+    "renumbered",
+)
+MEASURES = (*OF_POSITION, "activity", "payments_moved")
 _CASE = pl.col("case")
 _IS_OPEN = (_CASE > NIL).fill_null(True)
 
@@ -25,7 +34,12 @@ def movement(before: pl.DataFrame, now: pl.DataFrame, of_claims: bool) -> pl.Dat
         items_now=pl.len(), open_now=_IS_OPEN.sum(), case_now=_less_largest(_CASE, of_claims)
     )
     rows = was
-    for part in (there, _matched(before, now, of_claims), _twins(before, now)):
+    for part in (
+        there,
+        _matched(before, now, of_claims),
+        _twins(before, now),
+        _period(before, now),
+    ):
         rows = rows.join(part, on="segment", how="left")
     return rows.with_columns(
         case_moved=_ratio(pl.col("case_now"), pl.col("case_before")),
@@ -76,3 +90,18 @@ def _twins(before: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     new = now.join(before, on="item", how="anti").group_by("accident_date").len("new")
     pairs = gone.join(new, on="accident_date")
     return pairs.group_by("segment").agg(twins=pl.min_horizontal("len", "new").sum())
+
+
+def _period(before: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
+    """Among totals since inception, one month's fault is lost."""
+    earlier = before.group_by("item").agg(pl.col("paid", "case").sum().name.suffix("_before"))
+    both = now.join(earlier, on="item", how="left")
+    paid, case = (
+        pl.col(n).fill_null(0) - pl.col(f"{n}_before").fill_null(0) for n in ("paid", "case")
+    )
+    is_paid = paid.abs() > NIL
+    return both.group_by("segment").agg(
+        active=(is_paid | (case.abs() > NIL)).sum(),
+        payments=is_paid.sum(),
+        payment=paid.filter(is_paid).median(),
+    )

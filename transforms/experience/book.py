@@ -20,10 +20,13 @@ from lossworks.transforms.sources.history import (
     FEATURE,
     claim_history,
     is_medical_only,
+    is_open,
     on_policies,
+    same_feature,
 )
 from lossworks.transforms.sources.losses import LossBasis
 
+_BATCH_ROWS = 500_000
 _READ = (*FEATURE, *TERM, "valuation_date", "transaction_date", "report_date")
 
 
@@ -152,6 +155,7 @@ class Claims:
         basis: LossBasis,
         apart: Sequence[str] = (),
         details: Sequence[str] = (),
+        every_valuation: bool = True,
     ) -> "Claims":
         """Features of one claim and term count as one claim, unless they differ in `apart`.
 
@@ -160,7 +164,9 @@ class Claims:
         lines = ("cover_line", "line") if terms.other_lines.height else ()
         dated = ["accident_date"] if terms.units.rows.height else []
         columns = [*basis.columns, *apart, *details, *lines, *dated]
-        rows = read_claims(claims, transactions, terms.policies["policy_id"], columns)
+        rows = read_claims(
+            claims, transactions, terms.policies["policy_id"], columns, every_valuation
+        )
         is_latest = rows["is_latest"]
         # The latest row has any correction to a claim's policy, line or accident date.
         latest = terms.units.place_claims(rows.filter(is_latest)).with_row_index("claim")
@@ -260,6 +266,7 @@ def read_claims(
     transactions: pl.LazyFrame | None,
     policy_ids: pl.Series,
     columns: Sequence[str],
+    every_valuation: bool = True,
 ) -> pl.DataFrame:
     """The histories of these policies' claims, in as few columns as will do."""
 
@@ -271,7 +278,18 @@ def read_claims(
             else rows.select(pl.selectors.by_name(*_READ, *columns, require_all=False))
         )
 
-    rows = claim_history(narrow(claims), narrow(transactions))
+    if (runs := narrow(claims)) is not None and not every_valuation:
+        batches = runs.collect_batches(chunk_size=_BATCH_ROWS)
+        runs = pl.concat([runs.clear().collect(), *map(_without_repeats, batches)]).lazy()
+    rows = claim_history(runs, narrow(transactions))
     if "policy_id" not in rows.columns:
         raise DataError("claims has no column policy_id, which experience rating needs. Add it.")
     return with_defaults(rows, CLAIMS, "case_reserve")
+
+
+def _without_repeats(runs: pl.DataFrame) -> pl.DataFrame:
+    """Most rows of loss runs are closed claims again. The last of each claim's is kept."""
+    amounts = pl.exclude("valuation_date")
+    is_same = pl.all_horizontal(amounts.eq_missing(amounts.shift())) & same_feature(-1)
+    was_open = is_open(runs.columns).shift(fill_value=True)
+    return runs.filter(~is_same | was_open | is_open(runs.columns))

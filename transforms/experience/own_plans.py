@@ -67,7 +67,7 @@ def _rate_plans(
     for given in chosen.plans:
         terms = Terms.of(_rated_by(given, premium_ledger), extract, chosen.split_long_terms)
         basis = extract.basis(include_alae=given.include_alae)
-        book = Claims.of(claims, claim_transactions, terms, basis)
+        book = Claims.of(claims, claim_transactions, terms, basis, every_valuation=False)
         basis.require(book.rows.columns)
         own = PlanBook.of(terms, book, given)
         plan = _completed(given, own, chosen)

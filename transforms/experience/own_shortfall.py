@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from scipy.optimize import isotonic_regression
 
 from lossworks.models.arrays import Array
 from lossworks.transforms.calendar import DAYS_IN_MONTH, latest_date
@@ -27,6 +26,9 @@ def shares_seen(
 
     It is NaN where a valuation is still to come, and the book has no such history.
     """
+    # It is slow to import, and most runs do not need it.
+    from scipy.optimize import isotonic_regression
+
     today = latest_date(terms.rows["valued_to"])
     if today is None or not period.height:
         return np.ones(period.height)

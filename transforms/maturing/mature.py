@@ -2,43 +2,31 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from lossworks.data_contracts.frames import with_defaults
 from lossworks.data_contracts.names import own_columns
 from lossworks.data_contracts.records import (
     CLAIM_EXTRACT,
     CLAIM_MATURITY,
     LATEST_CLAIMS,
     MATURED_CLAIMS,
+    MOVED_CLAIMS,
 )
 from lossworks.data_contracts.reserving.reserves import SELECTED_RESERVES
 from lossworks.data_contracts.reserving.review import LARGE_LOSSES, OTHER_ESTIMATES
-from lossworks.data_contracts.sources import CLAIMS
 from lossworks.transforms.calendar import first_day, month_number
 from lossworks.transforms.flags import flag_rows
-from lossworks.transforms.maturing.moves import (
-    headroom,
-    move_open,
-    read_positions,
-    yearly_moves,
-)
+from lossworks.transforms.maturing.moving import KEPT, by_segment
 from lossworks.transforms.maturing.tie import CELL, for_these_claims, read_targets, tie
 from lossworks.transforms.maturing.unreported import add_unreported
 from lossworks.transforms.results import Results
-from lossworks.transforms.segments import index_segments, join_on, segment_columns
-from lossworks.transforms.sources.claims import ANY_CLAIMS, IS_CATASTROPHE
+from lossworks.transforms.segments import join_on
+from lossworks.transforms.sources.claims import IS_CATASTROPHE
 from lossworks.transforms.sources.extract import Extract
 from lossworks.transforms.sources.history import FEATURE
 from lossworks.transforms.sources.settings import ClaimSettings
 from lossworks.transforms.steps import Step
 
-_KEPT = (
-    *(*FEATURE, "occurrence_id", "policy_id", "policy_effective_date", "cover_line", "cover_state"),
-    *("line", "policy_limit", "deductible", "accident_date", "close_date", "origin", "is_open"),
-    *("loss", "paid", "case_reserve", "alae_paid", "alae_reserve", "recoveries"),
-)
 _MATURED, _LOSS, _MOVES = pl.col("matured"), pl.col("loss"), pl.col("may_move")
 # Beyond this share of an origin, scaling is no longer a correction but the development itself.
 _MUCH_SCALED = 0.2
@@ -57,8 +45,7 @@ class Matured(Results):
 
 
 def mature_claims(
-    claims: pl.LazyFrame | None,
-    claim_transactions: pl.LazyFrame | None,
+    moved_claims: pl.DataFrame,
     latest_claims: pl.LazyFrame,
     claim_extract: pl.DataFrame,
     selected_reserves: pl.DataFrame | None,
@@ -68,20 +55,11 @@ def mature_claims(
 ) -> Matured:
     extract, columns = Extract(claim_extract), latest_claims.collect_schema().names()
     now, basis = month_number(extract.last_valuation), extract.basis()
-    by = segment_columns(chosen.segment_by, columns)
-    reserved_by = by if selected_reserves is None else own_columns(selected_reserves.columns)
-    by = reserved_by if set(reserved_by) <= set(columns) else by
-    read = pl.selectors.by_name(*_KEPT, *own_columns(columns), require_all=False)
-    features = with_defaults(latest_claims.select(read).collect(), CLAIMS, "case_reserve")
-    keys, segment = index_segments(features, by)
-
-    positions = read_positions(claims, claim_transactions)
-    features = _with_history(features.with_columns(segment=segment.astype(np.int64)), positions)
-    features = features.with_columns(most=headroom(features, basis.recorded_net is not False))
-    moved = move_open(features, yearly_moves(positions, now, claims is not None), now)
+    keys, features = by_segment(latest_claims, selected_reserves, chosen)
+    by, read = keys.columns, pl.selectors.by_name(*KEPT, *own_columns(columns), require_all=False)
     targets = read_targets(keys, selected_reserves, other_estimates, large_losses)
     targets = for_these_claims(targets, features, basis.include_alae)
-    every = pl.concat([moved, add_unreported(moved, targets, now)])
+    every = pl.concat([moved_claims, add_unreported(moved_claims, targets, now)])
     matured = tie(every, targets, basis)
     maturity = _tabulate(matured, targets, _outsized(features, latest_claims, chosen))
     rows = keys[maturity["segment"]].hstack(maturity) if by else maturity
@@ -91,12 +69,6 @@ def mature_claims(
         matured.select(read, "to_date", "is_unreported", "developed"),
         CLAIM_MATURITY.shape(rows, by),
     )
-
-
-def _with_history(features: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
-    ends = positions.filter("is_latest").select(*FEATURE, "may_move")
-    ends = ends.with_columns(first_seen=positions.filter("is_first")["month"])
-    return join_on(features, ends, FEATURE).with_columns(to_date="loss", is_unreported=False)
 
 
 def _outsized(features: pl.DataFrame, claims: pl.LazyFrame, chosen: ClaimSettings) -> pl.DataFrame:
@@ -145,7 +117,7 @@ MATURE_CLAIMS = Step(
     title="matured claims",
     work=mature_claims,
     settings=ClaimSettings,
-    needs=(ANY_CLAIMS, LATEST_CLAIMS, CLAIM_EXTRACT),
+    needs=(MOVED_CLAIMS, LATEST_CLAIMS, CLAIM_EXTRACT),
     uses=(SELECTED_RESERVES, OTHER_ESTIMATES, LARGE_LOSSES),
     writes=(MATURED_CLAIMS, CLAIM_MATURITY),
     segments_from=(LATEST_CLAIMS,),

@@ -275,6 +275,7 @@ def above_the_cap(review: Review) -> Iterator[Note]:
     layer = above_cap(review, select(review).ultimate)
     assert layer is not None
     rows = book.by_segment(__unpaid=total(layer.ultimate - known_or(layer.paid, 0), 0))
+    rows = rows.filter(pl.col("__unpaid").abs().fill_null(1) >= 0.5)
     for segment, unpaid in rows.select(segment_name(book.keys.columns), "__unpaid").rows():
         message = (
             f"Selected reserves{f' for {segment}' if segment else ''} are of capped claims. They "

@@ -218,3 +218,17 @@ def test_a_last_diagonal_that_is_a_part_year(project):
     project.run()
     assert [age for year, age in sorted(project.cells("paid")) if year == 2023] == [12, 24, 27]
     assert project.one("select as_of from runs") == date(2025, 3, 31)
+
+
+def test_premium_on_each_lines_own_sheet(project):
+    def sheet(size):
+        return [
+            *both(size),
+            ["Accident Year", "Earned Premium"],
+            *([y, 2 * size] for y in range(2020, 2026)),
+        ]
+
+    project.add(project.offer("review.xlsx", {"Auto": sheet(1000), "Liability": sheet(3000)}))
+    project.run()
+    premium = "select line, sum(earned_premium) from selected_reserves group by 1"
+    assert dict(project.sql(premium).rows()) == {"Auto": 12_000, "Liability": 36_000}

@@ -210,6 +210,12 @@ def test_claims_and_segments_are_ranked_by_their_moves(project):
     ]
     listed = "select claim_id, prior_reported, reported, paid_since from claim_changes"
     assert project.sql(listed).rows() == [("B2-2", 100, 900, 800)]
+    recoded = run_of(date(2023, 12, 31), 900.0).with_columns(line=pl.Series(list("AAAABBBA")))
+    project.write("data/claims/2023.csv", recoded).run("--accept-changes")
+    assert project.sql("select line, what, change from claim_changes order by 1").rows() == [
+        ("A", "moved in", 900),
+        ("B", "moved out", -100),
+    ]
 
 
 def test_bookings_may_give_only_the_reserves_that_were_held(project):
@@ -218,6 +224,7 @@ def test_bookings_may_give_only_the_reserves_that_were_held(project):
     project.write("data/booked_reserves.csv", past).run()
     walk = project.sql("select * from ultimate_walk order by origin")
     assert walk["prior_ultimate"].to_list() == [1650, 2000, 2300, 0]
+    assert "From 1,100 at 2023-12-31" in (project.warehouse / "report.html").read_text()
 
 
 @pytest.mark.parametrize("is_kept", [True, False])

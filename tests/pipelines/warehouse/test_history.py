@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from lossworks.data_contracts.catalog import RESULTS
+from lossworks.pipelines.warehouse.layout import FORMAT_VERSION
 from support import ROOT, TRIANGLE, TRIANGLE_UNPAID, Project, assert_same_results, cli
 
 LATER = TRIANGLE.replace("1400", "2400")
@@ -35,16 +36,16 @@ def test_an_unchanged_run_does_no_work_unless_forced(project):
 
 
 def test_the_same_inputs_give_exactly_the_same_results(demo, tmp_path):
-    shutil.copytree(demo.folder, tmp_path / "again", ignore=shutil.ignore_patterns("warehouse"))
+    shutil.copytree(demo.folder, tmp_path / "again", symlinks=True)
     again = Project(tmp_path / "again")
-    again.run()
+    again.run("--force")
     assert_same_results(demo, again, check_exact=True)
 
 
 def test_diff_names_causes_and_moves(two_runs):
     shown = " ".join(two_runs.cli("diff").stdout.split())
-    assert "setting reserving.decay: 1.0 -> 0.9" in shown
-    assert "file data/triangles.csv: 6 rows" in shown
+    assert "The setting reserving.decay went from 1 to 0.9." in shown
+    assert "The file data/triangles.csv changed. It had 6 rows" in shown
     assert "1,090.00 1,740.00 650.00" in shown
 
 
@@ -119,8 +120,11 @@ def test_the_database_has_the_storage_format_of_duckdb_1_2(demo):
         assert tags.fetchall() == [("v1.2.0+",)]
 
 
-def test_a_stored_format_1_warehouse_opens_and_takes_new_runs(project):
-    zipfile.ZipFile(ROOT / "tests/fixtures/warehouse-format-1.zip").extractall(project.folder)
+@pytest.mark.parametrize("number", range(1, FORMAT_VERSION + 1))
+def test_a_stored_warehouse_of_each_format_opens_and_takes_new_runs(project, number):
+    zipfile.ZipFile(ROOT / f"tests/fixtures/warehouse-format-{number}.zip").extractall(
+        project.folder
+    )
     first, second = run_ids(project)
     assert "1,740" in project.cli("sql", "from reserves_by_segment").stdout
     assert "650" in project.cli("diff").stdout

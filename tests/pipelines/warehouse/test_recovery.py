@@ -193,3 +193,18 @@ def test_the_reporting_tables_are_safe_to_sum(demo):
         .all()
     )
     assert not columns["comment"].has_nulls()
+
+
+@pytest.mark.parametrize("is_inside", [True, False])
+def test_with_the_published_run_damaged_the_one_before_still_judges(twice, is_inside):
+    path = twice.warehouse / "current/triangles.parquet"
+    content = path.read_bytes()
+    path.unlink()
+    path.write_bytes(
+        content[:4] + bytes(len(content) // 2) + content[4 + len(content) // 2 :]
+        if is_inside
+        else b""
+    )
+    twice.write("data/triangles.csv", TRIANGLE.replace("0\n", "\n"))
+    assert "its total fell" in twice.refusal() and "its total fell" in twice.refusal()
+    twice.write("data/triangles.csv", TRIANGLE).run()

@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 
 from lossworks.data_contracts.catalog import RESULTS
-from lossworks.pipelines import job
+from lossworks.pipelines.stages import batch
 from lossworks.pipelines.warehouse import publish
 from lossworks.pipelines.warehouse.layout import Warehouse
 from support import TRIANGLE
@@ -136,12 +136,12 @@ def test_where_an_open_file_cannot_be_replaced_the_new_database_waits(changed, m
 
 
 def test_a_file_that_changes_while_it_is_read_is_not_published(changed, monkeypatch):
-    ingest = job.ingest
+    ingest = batch.ingest
 
     def racing(*arguments):
         changed.write("data/triangles.csv", LATER + "2020,12,")
         return ingest(*arguments)
 
-    monkeypatch.setattr(job, "ingest", racing)
+    monkeypatch.setattr(batch, "ingest", racing)
     assert "changed during the run" in changed.refusal()
     assert whole_run(changed) == OLD

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 import pytest
+from ordinary_books import Family, simulate
 from pytest import approx
 
 from lossworks.data_contracts.errors import DataError
@@ -153,3 +154,21 @@ def test_a_paid_tail_beyond_the_case_reserves_asks_for_a_reported_one():
 def test_premium_in_other_units_than_the_losses():
     book = BOOK.with_columns(pl.col("earned_premium") * 1000)
     assert "different units" in warned(reserve(book, draws=50))
+
+
+@pytest.mark.parametrize("calendar", ["then March", "then three quarters"])
+def test_frequency_severity_counts_the_accidents_to_come_once(calendar):
+    rows, _ = simulate(Family(calendar=calendar, measures="all", speed="quick"))
+    results = reserve(rows, draws=50)
+    last = [
+        ultimates(results, method, "reported")[-1]
+        for method in ("frequency_severity", "chain_ladder")
+    ]
+    assert last[0] == approx(last[1], rel=0.02)
+
+
+def test_bookings_in_thousands():
+    booked = pl.DataFrame(
+        {"as_of": date(2022, 12, 31), "origin": [2021, 2022], "ultimate": [1.65, 1.98]}
+    )
+    assert "other units" in warned(reserve(BOOK, booked_reserves=booked, draws=50))

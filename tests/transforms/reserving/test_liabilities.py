@@ -102,3 +102,10 @@ def test_the_demos_allocation_adds_back(demo):
     assert demo.one("select count(*) from allocated_reserves") > whole.height
     for column in "abc":
         assert parts[column].to_list() == approx(whole[column].to_list(), abs=1e-6)
+
+
+def test_under_a_cap_each_state_keeps_its_own_claims_and_ulae_is_on_all_loss(project):
+    settings = 'allocate_by = ["state"]\nulae_ratio = 0.1\n[claims]\nclaim_cap = 300'
+    assert allocated(project, settings)["case_reserve"].to_list() == approx([100, 300])
+    unpaid = dict(project.sql("select component, sum(unpaid) from liabilities group by 1").rows())
+    assert unpaid["ulae"] == approx(0.1 * (unpaid["loss"] - 500 / 2))

@@ -247,6 +247,7 @@ def test_a_batch_equals_its_segments_run_alone(seed):
                 if "line" in alone.columns:
                     # A segment's total also says whether the whole book's range has it.
                     of_book = ["flags"] * (name == "selected_totals")
+                    of_book += ["rank"] * (name == "reserve_changes")
                     together = batch[name].filter(line=line)
                     assert_frame_equal(together.drop(of_book), alone.drop(of_book), rel_tol=1e-6)
 

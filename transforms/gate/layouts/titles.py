@@ -138,7 +138,9 @@ def _titled(
     own = _words_above(cells, range(start, block.rows.start), span, skip=sides, block=block)
     corner = [sides[block.side]] if block.side is not None else []
     titles = [text for text in (*corner, *own) if _says_something(text)]
-    headings = _words_above(cells, range(start), span, skip={}, block=block)
+    # A date says nothing of what the block holds, but may say when it is valued.
+    headings = [text for text in own if text not in titles]
+    headings += _words_above(cells, range(start), span, skip={}, block=block)
     # A title that spans blocks side by side is written over the first of them.
     headings += _words_above(cells, range(block.top), range(first), skip={}, block=block)
     return Titled(sheet, cells, block, list(dict.fromkeys(titles)), headings, sides)

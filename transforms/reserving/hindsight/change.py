@@ -18,6 +18,7 @@ from lossworks.transforms.reserving.hindsight.start import (
     Start,
     earlier_bookings,
     find_start,
+    in_other_units,
     left_behind,
     on_todays_segments,
     settings_text,
@@ -88,6 +89,7 @@ class Change:
             yield from check_prior_reserves(self.reviews, self._undated)
         else:
             yield from left_behind(start, self.reviews)
+            yield from in_other_units(start, self.reviews)
         is_used = start.kind == "prior_reserves" if start else self._undated is not None
         if self.prior_reserves is not None and not is_used:
             why = f"the close at {start.day} is" if start else "it has no earlier as_of, so none is"

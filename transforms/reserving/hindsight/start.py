@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from lossworks.data_contracts.errors import SettingsError
@@ -14,12 +15,15 @@ from lossworks.data_contracts.reserving.closes import BOOKED_RESERVES
 from lossworks.data_contracts.table import NIL
 from lossworks.transforms.calendar import latest_date, valuation_month
 from lossworks.transforms.notes import Note
+from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.review import Review
 from lossworks.transforms.reserving.settings import ReservingSettings
 from lossworks.transforms.results import whole_sum
 
 # These come from the run or the data, or are kept with each booked row.
 _NOT_ASSUMED = {"as_of", "seed", "segment_by", "origin_basis", "overrides", "allocate_by"}
+# Even a young, slow book has more than a hundredth of its ultimate reported.
+_OTHER_UNITS = 100
 _MONTH = valuation_month(pl.col("as_of"))
 _AMOUNTS = ("paid", "reported", "ultimate", "unpaid", "liability")
 
@@ -123,3 +127,21 @@ def left_behind(start: Start, reviews: list[Review]) -> Iterator[Note]:
             "triangles, so the walk leaves them out. Check that none was lost or renamed."
         )
         yield Note("warning", message, amount=gone.select(pl.sum("unpaid")).item() or None)
+
+
+def in_other_units(start: Start, reviews: list[Review]) -> Iterator[Note]:
+    """Bookings are often kept in thousands."""
+    booked, known = 0.0, 0.0
+    for book in (review.book for review in reviews):
+        ultimate, losses = (
+            book.align(start.rows, "ultimate"),
+            np.fmax(*map(book.latest_value, LOSSES)),
+        )
+        both = ~np.isnan(ultimate + losses)
+        booked, known = booked + ultimate[both].sum(), known + losses[both].sum()
+    if known > 0 and not 1 / _OTHER_UNITS < booked / known < _OTHER_UNITS:
+        message = (
+            f"The ultimates booked at {start.day} come to {booked:,.0f}, beside losses to date of "
+            f"{known:,.0f}. If they are in other units, set scale under [sources]."
+        )
+        yield Note("warning", message)

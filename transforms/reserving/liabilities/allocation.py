@@ -26,6 +26,7 @@ from lossworks.transforms.settings import require_column
 from lossworks.transforms.sources.cover.earning import earn_by_month
 from lossworks.transforms.sources.cover.rows import PREMIUM, TERM
 from lossworks.transforms.sources.extract import Extract
+from lossworks.transforms.sources.losses import share_of
 from lossworks.transforms.steps import AnyOf, Setting, Step
 
 UNALLOCATED = "(unallocated)"
@@ -117,17 +118,35 @@ def _losses(
     """Each origin's own, and all origins' together, which stand in where there is no premium."""
     by, labels = own_columns(reserves.columns), list(map(own, names))
     amounts = extract.basis().amounts(claims.collect_schema().names())
-    paid = amounts["paid"]
-    cells = (
-        claims.group_by(
-            *keys_like(reserves), *labels, origin=claim_origin(chosen.origin_basis, reserves)
+    cap = _cap_of(reserves)
+
+    def capped(amount: pl.Expr) -> pl.Expr:
+        claim = [pl.col("claim_id"), *keys_like(reserves)]
+        return (
+            share_of(lambda x: x.clip(upper_bound=cap), amount, lambda x: x.sum().over(claim))
+            if cap
+            else amount
         )
-        .agg(claims_paid=paid.sum(), claims_case=(amounts.get("reported", paid) - paid).sum())
+
+    paid, reported = pl.col("__paid"), pl.col("__reported")
+    cells = (
+        claims.with_columns(
+            __paid=capped(amounts["paid"]),
+            __reported=capped(amounts.get("reported", amounts["paid"])),
+        )
+        .group_by(*keys_like(reserves), *labels, origin=claim_origin(chosen.origin_basis, reserves))
+        .agg(claims_paid=paid.sum(), claims_case=(reported - paid).sum())
         .collect()
     )
     loss = (pl.col("claims_paid") + pl.col("claims_case")).sum().alias("usual_loss")
     usual = cells.group_by(*by, *labels).agg(loss) if by or labels else cells.select(loss)
     return [cells, join_on(reserves.select(*by, "origin"), usual, by, inner=True)]
+
+
+def _cap_of(reserves: pl.DataFrame) -> float | None:
+    """Capped reserves are shared by capped claims, or large ones would take from the others."""
+    cap = reserves["loss_basis"].str.extract(r"capped at ([\d,]*\d)").str.replace_all(",", "")
+    return float(cap[0]) if cap.len() and cap[0] else None
 
 
 def _share_out(

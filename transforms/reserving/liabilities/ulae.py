@@ -12,6 +12,7 @@ from lossworks.models.reserving.development import increments
 from lossworks.transforms.flags import Flags, flag_column
 from lossworks.transforms.notes import Note
 from lossworks.transforms.reserving.book import LOSSES, Book
+from lossworks.transforms.reserving.large_losses import above_cap
 from lossworks.transforms.reserving.methods.standard import prior
 from lossworks.transforms.reserving.review import Review, by_review, whole_book_assumptions
 from lossworks.transforms.reserving.selection import inherited_flags, select
@@ -58,9 +59,14 @@ def _unpaid_ulae(
 ) -> pl.DataFrame:
     book = review.book
     paid, reported = (book.latest_value(measure) for measure in LOSSES)
+    ultimate = select(review).ultimate
+    # A ratio that is typed is to all loss. One that is worked out is to the loss of the triangles.
+    if method == "selected_ratio" and (layer := above_cap(review, ultimate)):
+        paid, reported = paid + known_or(layer.paid, 0), reported + known_or(layer.reported, 0)
+        ultimate = ultimate + layer.ultimate
     unpaid = liabilities.unpaid_ulae(
         ulae_ratio,
-        ibnr=select(review).ultimate - reported,
+        ibnr=ultimate - reported,
         case=reported - paid,
         multiplier=review.assumptions.numbers(lambda s: s.ulae_multiplier),
     )

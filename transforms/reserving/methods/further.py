@@ -8,7 +8,7 @@ from lossworks.models.reserving.closure import closure_ultimate
 from lossworks.models.reserving.development import latest_links
 from lossworks.transforms.reserving.book import LOSSES
 from lossworks.transforms.reserving.methods.standard import chain_ladder
-from lossworks.transforms.reserving.pattern import fit_pattern, periods_at
+from lossworks.transforms.reserving.pattern import Pattern, fit_pattern, periods_at
 from lossworks.transforms.reserving.review import Estimate, Review, once
 from lossworks.transforms.reserving.settings import Development, averaging_of
 
@@ -34,7 +34,9 @@ def frequency_severity(review: Review, measure: str) -> Estimate:
     latest, age = book.latest[measure]
     claims = np.where(book.latest[count][1] == age, book.latest_value(count), np.nan)
     counts, own = chain_ladder(review, "reported_count"), review.pattern(measure)
-    factor = np.where(pattern.last_age < own.last_age, np.nan, pattern.at(age))
+    factor = np.where(
+        pattern.last_age < own.last_age, np.nan, _severity_factor(review, pattern, measure, count)
+    )
     ultimate = ratio(latest, claims) * factor * counts.ultimate
     # A tail on counts and one on amounts would overlap; the larger is used.
     ultimate *= np.maximum(own.tail / review.pattern("reported_count").tail, 1)
@@ -44,6 +46,22 @@ def frequency_severity(review: Review, measure: str) -> Estimate:
         "no_tail": own.flags["no_tail"],
     }
     return Estimate(ultimate, review.data_flags(measure) | flags)
+
+
+def _severity_factor(review: Review, severity: Pattern, measure: str, count: str) -> Array:
+    """A severity does not grow with accidents still to come, as the curve between ages supposes.
+
+    Up to the next age, it moves as amounts do beyond counts.
+    """
+    ages, age = review.book.ages, review.book.latest[measure][1]
+    following = np.maximum(ages[np.searchsorted(ages, age).clip(max=len(ages) - 1)], age)
+    amounts, counts = (
+        ratio(review.projection(name).factor, review.pattern(name).at(following))
+        for name in (measure, count)
+    )
+    return np.asarray(
+        severity.at(following) * np.where(following == age, 1, ratio(amounts, counts))
+    )
 
 
 def closure(review: Review, measure: str) -> Estimate:
