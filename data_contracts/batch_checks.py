@@ -41,7 +41,7 @@ DELIVERIES = result(
     Column("source_table", "text", "claims, claim_transactions or triangles."),
     Column("source_file", "text", "The files that it came in."),
     Column("segment", "text", "The segment's values, joined by ' / '."),
-    Column("valuation", "date", "Its month end."),
+    Column("valuation", "date", "Its month end; for transactions, the last day."),
     Column("previous", "date", "That of the one before."),
     *_bounded("paid_moved", "Paid over paid before, on the claims or origins that are in both."),
     *_bounded("reported_moved", "Likewise, with case reserves."),

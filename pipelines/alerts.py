@@ -7,6 +7,7 @@ from typing import Literal
 
 import polars as pl
 
+from lossworks.data_contracts.batch_checks import OF_CHANGES
 from lossworks.pipelines.settings import AlertSettings
 from lossworks.reports.stored import Stored
 
@@ -63,17 +64,25 @@ def _problem(address: str, message: dict[str, str] | None) -> str | None:
 
 def new_findings(folder: Path, earlier: Path | None) -> pl.DataFrame:
     """Those that need attention, and that the earlier run did not have. Figures may differ."""
-    kind = pl.coalesce("flag", pl.col("message").str.replace_all(r"\d[\d,.-]*", "#")).alias("kind")
-
-    def of(run: Path) -> pl.DataFrame:
-        return (
-            Stored(run)["findings"]
-            .filter(pl.col("severity") != "note")
-            .with_columns(kind)
-            .collect()
-        )
-
+    now = _needing_attention(folder)
     if earlier is None:
-        return of(folder)
+        return now
     on = ["step", "segment", "kind"]
-    return of(folder).join(of(earlier), on=on, how="anti", nulls_equal=True, maintain_order="left")
+    return now.join(
+        _needing_attention(earlier), on=on, how="anti", nulls_equal=True, maintain_order="left"
+    )
+
+
+def _needing_attention(folder: Path) -> pl.DataFrame:
+    """A change since the run before is news each time, however like the last it reads."""
+    run, message = Stored(folder), pl.col("message")
+    changes = (
+        run["batch_checks"].filter(pl.col("check_name").is_in(OF_CHANGES)).collect()["message"]
+    )
+    kind = pl.coalesce("flag", message.str.replace_all(r"\d[\d,.-]*", "#"))
+    kind = (
+        pl.when(message.is_in(changes.drop_nulls().implode()))
+        .then(pl.lit(folder.name))
+        .otherwise(kind)
+    )
+    return run["findings"].filter(pl.col("severity") != "note").with_columns(kind=kind).collect()

@@ -22,7 +22,7 @@ from lossworks.pipelines.settings import (
 )
 from lossworks.pipelines.stages.inputs import StillBeingWritten
 from lossworks.pipelines.warehouse.attempts import FAILED, recording
-from lossworks.pipelines.warehouse.damage import naming_full_disk
+from lossworks.pipelines.warehouse.damage import damage_warnings, naming_full_disk
 from lossworks.pipelines.warehouse.history import prune_runs
 from lossworks.pipelines.warehouse.layout import Warehouse
 
@@ -39,8 +39,10 @@ def attempt_run(project: Path, as_of: date | None, options: Options, job: Job) -
                 outcome = _with_retries(settings, options, job)
         except (Exception, PanicException) as error:
             attempt.outcome, attempt.error = FAILED, _in_words(error)
-            attempt.problems = send_alert(
-                alerts, "failure", _title(project, "failed"), [attempt.error]
+            damage = damage_warnings(warehouse)
+            lines = [attempt.error, *damage]
+            attempt.problems = damage + send_alert(
+                alerts, "failure", _title(project, "failed"), lines
             )
             for problem in attempt.problems:
                 error.add_note(problem)

@@ -26,7 +26,7 @@ from lossworks.pipelines.stages.ingest import Ingested
 from lossworks.pipelines.stages.inputs import Inputs, gather_inputs
 from lossworks.pipelines.stages.report import write_report
 from lossworks.pipelines.warehouse.bookings import list_closes
-from lossworks.pipelines.warehouse.damage import set_aside_damaged
+from lossworks.pipelines.warehouse.damage import damage_warnings, set_aside_damaged
 from lossworks.pipelines.warehouse.layout import Warehouse
 from lossworks.pipelines.warehouse.publish import keep, publish, recover, repair, writing
 from lossworks.pipelines.warehouse.sharing import share_inputs
@@ -54,16 +54,16 @@ class Outcome:
 def run_job(project: Path, settings: Settings, options: Options, executor: Executor) -> Outcome:
     warehouse = Warehouse(project)
     with writing(warehouse):
-        damage = set_aside_damaged(warehouse)
+        is_damaged = set_aside_damaged(warehouse)
         try:
-            return _run_once(warehouse, settings, options, executor, damage)
+            return _run_once(warehouse, settings, options, executor, is_damaged)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             # Damage inside a file shows only when it is read.
             read = [_last_run(warehouse), *list_closes(warehouse)["run_id"]]
-            if not (found := set_aside_damaged(warehouse, list(filter(None, read)))):
+            if not set_aside_damaged(warehouse, list(filter(None, read))):
                 raise
         recover(warehouse)
-        return _run_once(warehouse, settings, options, executor, damage + found)
+        return _run_once(warehouse, settings, options, executor, True)
 
 
 def _last_run(warehouse: Warehouse) -> str | None:
@@ -76,18 +76,20 @@ def _run_once(
     settings: Settings,
     options: Options,
     executor: Executor,
-    damage: list[str],
+    is_damaged: bool,
 ) -> Outcome:
     started, project, published = datetime.now(UTC), warehouse.project, warehouse.published()
     waiting = (options.quiet_seconds, warehouse.staging / "queries")
     inputs = executor.stage("find inputs", gather_inputs, project, settings, *waiting)
-    must_run = options.force or options.draft or damage
+    must_run = options.force or options.draft or is_damaged
     if published and not must_run and record.is_current(warehouse, published, inputs):
         repair(warehouse, published)
         return Outcome(published, unchanged=True)
 
     inputs = replace(
-        inputs, notes=inputs.notes + [RunNote("warehouse", "warning", text) for text in damage]
+        inputs,
+        notes=inputs.notes
+        + [RunNote("warehouse", "warning", text) for text in damage_warnings(warehouse)],
     )
     run = _start(project, settings, record.new_run_id(started), warehouse.staging)
     cache = Cache(warehouse.cache, run.scratch, is_read=not options.force)

@@ -83,7 +83,7 @@ class Holding:
             known = [name for name in dict.fromkeys(names) if name in table.by_name]
             # A column that one file lacks may be all zeros in the other.
             texts = (
-                pl.col(n).cast(pl.String).replace("0.0", "").fill_null("")
+                pl.col(n).cast(pl.String).replace(["0.0", "-0.0"], "").fill_null("")
                 if n in present
                 else pl.lit("")
                 for n in known

@@ -46,6 +46,7 @@ _MAPPINGS = (
 _FACTS = ("measure", "first_origin", "includes_bulk")
 ADDED = "data/added"
 _BY_ORIGIN = ("triangles", "origin_premiums")
+_OF_CLAIMS = ("claims", "claim_transactions")
 
 
 @dataclass
@@ -105,6 +106,7 @@ class _Planner:
         self._hold(question_incurred(self._of("triangles")))
         self._settle_units()
         self._meet()
+        successions.ask_about_views(self._of("triangles"), answers)
         successions.ask_about_lost_lines(
             plan.wanted, self._of("triangles"), self._held("triangles"), answers
         )
@@ -351,7 +353,7 @@ class _Planner:
     def _settle_units(self) -> None:
         """A project's first files name its unit, for the report and the workbook."""
         scaled, unit = to_one_unit(self._of(*_BY_ORIGIN), self._held(*_BY_ORIGIN))
-        self._hold(scaled)
+        self._hold(scaled + to_one_unit(self._of(*_OF_CLAIMS), self._held(*_OF_CLAIMS))[0])
         is_first = not (self.plan.held or self.settings.project.units)
         if unit and unit > 1 and unit in NAMES and is_first:
             self.plan.shared["units"] = NAMES[int(unit)]

@@ -1,5 +1,8 @@
 """A later file that has the same business under other names, and so would count it twice."""
 
+import re
+from itertools import combinations
+
 import polars as pl
 
 from lossworks.data_contracts.errors import Question
@@ -7,6 +10,12 @@ from lossworks.pipelines.adding.answers import Answers
 from lossworks.pipelines.adding.holdings import Holding
 from lossworks.pipelines.adding.overlaps import is_namesake, line_of
 from lossworks.pipelines.adding.part import Part
+from lossworks.pipelines.readers.restating import cell_key
+
+_BASIS_WORDS = {
+    *("ay", "aq", "py", "pq", "ry", "rq", "uy", "uwy", "by", "basis", "annual", "quarterly"),
+    *("accident", "policy", "report", "underwriting", "year", "years", "quarter", "quarters"),
+}
 
 
 def ask_about_lost_lines(
@@ -53,3 +62,33 @@ def _numbers(own: Holding) -> pl.DataFrame:
     text = pl.col("claim_id").cast(pl.String)
     bare = text.str.to_uppercase().str.replace_all(r"[\W_]", "").str.replace_all(r"(^|\D)0+", "$1")
     return own.reading.rows.select(text, "accident_date", bare=bare).unique().collect()
+
+
+def ask_about_views(new: dict[Part, Holding], answers: Answers) -> None:
+    """One book by accident year and by policy year, or by year and by quarter, is not two lines."""
+    for (first, one), (part, other) in combinations(new.items(), 2):
+        if (
+            first.line == part.line
+            or {first.number, part.number} & set(answers.given)
+            or part.questions
+        ):
+            continue
+        is_named_alike = _without_basis(first.line) == _without_basis(part.line)
+        totals = _latest_totals(one), _latest_totals(other)
+        has_other_origins = set(one.cells["origin"]) != set(other.cells["origin"])
+        if (is_named_alike and totals[0].keys() & totals[1].keys()) or (
+            has_other_origins and totals[0].items() & totals[1].items()
+        ):
+            problem = (
+                f"{part.place} may be {first.place} on other origins, which would count twice."
+            )
+            part.questions.append(Question(problem, "", ({"skip": True}, {"skip": False})))
+
+
+def _without_basis(line: str | None) -> set[str]:
+    return set(re.findall(r"\w+", (line or "").lower())) - _BASIS_WORDS
+
+
+def _latest_totals(own: Holding) -> dict[str, float]:
+    latest = own.cells.filter(pl.col(cell_key(own.gate)[-1]) == own.valued)
+    return dict(latest.group_by("measure").agg(pl.sum("value").round_sig_figs(5)).rows())

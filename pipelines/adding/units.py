@@ -1,4 +1,4 @@
-"""Triangles and premium that are stated in different units, put in one."""
+"""Files that are stated in different units, put in one."""
 
 import re
 

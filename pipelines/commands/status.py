@@ -28,7 +28,9 @@ def print_status(warehouse: Warehouse, as_json: bool) -> bool:
         print(json.dumps(status, indent=2, default=str))
     else:
         print(printable("\n".join(_lines(published, running, ended))))
-    return not (ended and ended[0].outcome == FAILED)
+    # A draft publishes nothing, and so mends nothing.
+    outcomes = (own.outcome for own in every if own.outcome not in (RUNNING, "draft"))
+    return next(outcomes, None) != FAILED
 
 
 def _published(warehouse: Warehouse) -> dict[str, Any] | None:

@@ -45,9 +45,10 @@ def copy_reporting(warehouse: Warehouse, settings: ReportingSettings) -> None:
 
 
 def _identity(warehouse: Warehouse) -> str:
+    """With its place, since a copy of the project has the same file."""
     if not (path := warehouse.root / "identity.txt").exists():
         path.write_text(uuid.uuid4().hex, encoding="utf-8")
-    return path.read_text(encoding="utf-8").strip()
+    return f"{path.read_text(encoding='utf-8').strip()} {warehouse.root.resolve()}"
 
 
 def _claim_schema(cursor: Any, schema: str, identity: str) -> None:

@@ -201,6 +201,8 @@ def _restated(run: Run, table: str, before: pl.LazyFrame) -> tuple[float, date] 
     known = pl.col("__valued") <= old["__valued"].max()
     if intake.is_snapshot:
         known = pl.col("__valued").is_in(old["__valued"].unique().implode())
+    # A segment that is new has no history to restate.
+    new = new.join(old, on=by, how="semi", nulls_equal=True) if by else new
     both = pl.concat([old.with_columns(-pl.col(amounts)), new.filter(known)])
     moves = (
         both.group_by(*by, "__valued", "__origin")

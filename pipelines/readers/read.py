@@ -1,6 +1,7 @@
 """Reads one file into typed rows. Nothing is judged here, and no data row is dropped."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from lossworks.transforms.gate.intake import Gate
 from lossworks.transforms.gate.layouts.arrange import arrange
 from lossworks.transforms.gate.layouts.computed import OFF_TOTAL
 
+_CURRENCY = r"(?i)currency|\bccy\b|\bcurr?\b"
 _CARRIED = ("source_row", "__header", "__cells", "__beyond", OFF_TOTAL)
 
 
@@ -86,9 +88,21 @@ def _read(file: InputFile, own: Grid, table: Table, gate: Gate, target: Path) ->
         headers=arranged.headers,
         guesses=list(dict.fromkeys([*grid.guesses, *_header_guess(file, grid), *survey.guesses])),
         totals=controls,
-        warnings=[*grid.warnings, *survey.warnings],
+        warnings=[*grid.warnings, *survey.warnings, *_mixed_currencies(grid, file)],
         decided={k: v for k, v in (grid.decided | survey.decided).items() if v is not None},
     )
+
+
+def _mixed_currencies(grid: Grid, file: InputFile) -> Iterator[str]:
+    for index, header in enumerate(grid.headers):
+        if re.search(_CURRENCY, header) and header.strip() not in file.source.ignore:
+            names = pl.col(cell(index)).cast(pl.String).str.strip_chars().str.to_uppercase()
+            found = grid.rows.select(names.unique().sort()).collect().to_series()
+            if (found := found.filter(found.str.contains(r"^(?:[A-Z]{3}|\p{Sc})$"))).len() > 1:
+                yield (
+                    f"'{header}' has {' and '.join(found.head(4))}, and their amounts are added "
+                    "together. Convert them under computed, and then list that column under ignore."
+                )
 
 
 def _store(target: Path, rows: pl.LazyFrame) -> pl.LazyFrame:

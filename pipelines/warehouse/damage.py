@@ -59,12 +59,12 @@ def _can_be_read(folder: Path) -> bool:
     return True
 
 
-def set_aside_damaged(warehouse: Warehouse, suspects: Collection[str] = ()) -> list[str]:
-    """Moves such runs to where no view reads them, and says so. The caller holds the lock.
+def set_aside_damaged(warehouse: Warehouse, suspects: Collection[str] = ()) -> bool:
+    """Moves such runs out of sight, and says if there were any. The caller holds the lock.
 
     Every row of the `suspects` is read. That would take too long for the others.
     """
-    said = []
+    has_moved = False
     for folder in sorted([*warehouse.root.glob("runs/2*"), *warehouse.drafts.glob("2*")]):
         is_sound = is_whole(folder) and (folder.name not in suspects or _can_be_read(folder))
         if folder.is_dir() and not is_sound:
@@ -73,9 +73,14 @@ def set_aside_damaged(warehouse: Warehouse, suspects: Collection[str] = ()) -> l
                 target = target.with_name(f"{target.name}-again")
             target.parent.mkdir(exist_ok=True)
             folder.rename(target)
-            said.append(
-                f"Run {folder.name} is damaged, and was moved to warehouse/damaged. Put it back "
-                "from a backup, or delete it. New data is judged against the latest whole run, if "
-                "there is one."
-            )
-    return said
+            has_moved = True
+    return has_moved
+
+
+def damage_warnings(warehouse: Warehouse) -> list[str]:
+    """They last until someone has seen to the folder."""
+    return [
+        f"Run {folder.name} is damaged, and was moved to warehouse/damaged. Put it back from a "
+        "backup, or delete it. New data is judged against the latest whole run, if there is one."
+        for folder in sorted(warehouse.root.glob("damaged/2*"))
+    ]

@@ -129,3 +129,18 @@ def test_retention_can_apply_itself(project):
 def test_validate_checks_the_schedule(project, settings, said):
     project.write("data/triangles.csv", TRIANGLE).settings(f"[schedule]\n{settings}")
     assert said in project.refusal("validate", status=2)
+
+
+def test_each_restatement_is_news(project, monkeypatch):
+    project.write("data/triangles.csv", TRIANGLE).run()
+    with webhook() as (address, received):
+        monkeypatch.setenv("LOSSWORKS_ALERTS", address)
+        for amount in ("1420", "1900"):
+            project.write("data/triangles.csv", TRIANGLE.replace("1400", amount)).run()
+    assert ["restated" in own["message"] for own in received] == [True, True]
+
+
+def test_a_draft_does_not_clear_a_failure(project):
+    project.write("data/triangles.csv", BAD).refusal()
+    project.write("data/triangles.csv", TRIANGLE).run("--draft")
+    assert status(project, 1)["last_attempt"]["outcome"] == "draft"

@@ -1,5 +1,6 @@
 """Reading from a real PostgreSQL and from SQLite, and copying the reporting tables."""
 
+import shutil
 import sqlite3
 import threading
 from datetime import date
@@ -153,6 +154,8 @@ def test_a_server_that_stops_part_way_keeps_the_old_copy_until_the_next_run(proj
 
 def test_a_second_project_does_not_write_over_the_first(project, postgres, tmp_path):
     project.write("data/triangles.csv", TRIANGLE).settings(COPIED).run()
-    other = Project(tmp_path / "other").write("data/triangles.csv", LATER).settings(COPIED)
+    other = Project(shutil.copytree(project.folder, tmp_path / "other", symlinks=True)).write(
+        "data/triangles.csv", LATER
+    )
     assert "another warehouse's copy" in other.run().stderr
     assert postgres.execute(UNPAID) == [(approx(project.one(UNPAID)),)]

@@ -185,3 +185,26 @@ def test_transactions_that_are_sent_again_less_a_row(project):
         "data/claim_transactions/a-v2.csv", rows[1:]
     )
     assert "have the same rows" in project.refusal()
+
+
+def test_the_rest_of_a_month_is_judged_too():
+    _, now = delivery(MONTHLY, "claim_transactions")
+    day = pl.col("transaction_date")
+    now = now.with_columns(
+        day.dt.month_start() + pl.duration(days=pl.col("accident_date").dt.day() - 1)
+    )
+    is_new = day > date(2019, 12, 7)
+    in_thousands = now.with_columns(
+        paid=pl.when(is_new).then(pl.col("paid") / 1000).otherwise("paid")
+    )
+    assert failed_checks("claim_transactions", now.filter(~is_new), now) == []
+    assert failed_checks("claim_transactions", now.filter(~is_new), in_thousands) == [
+        "payments_moved"
+    ]
+
+
+def test_history_that_is_rounded_is_no_part_of_the_period():
+    before, now = delivery(MONTHLY, "claim_transactions")
+    assert (
+        failed_checks("claim_transactions", before, now.with_columns(pl.col("paid").round())) == []
+    )

@@ -32,7 +32,7 @@ def usual_movement(earlier: pl.DataFrame) -> pl.DataFrame:
         pl.col(OF_POSITION).min().name.suffix("_least"),
         pl.col(OF_POSITION).max().name.suffix("_most"),
         steps=pl.len(),
-        usual_months=pl.max("months"),
+        usual_length=pl.max("length"),
         usual_active=pl.col("active").fill_null(0).median(),
         usual_payment=pl.median("payment"),
         usual_payments=pl.sum("payments"),
@@ -73,12 +73,13 @@ def with_limits(moves: pl.DataFrame, usual: pl.DataFrame, of_claims: bool) -> pl
 
 def _of_period() -> dict[str, pl.Expr]:
     """A shorter period has less in it, in proportion at the most."""
-    length = pl.col("months") / pl.col("usual_months")
+    length = pl.col("length") / pl.col("usual_length")
     due, count = (
         pl.col("usual_active") * length.clip(upper_bound=1),
         pl.min_horizontal("payments", "usual_payments"),
     )
-    activity = pl.min_horizontal(pl.col("active").fill_null(0) / due, "leanest_month")
+    in_step = pl.when(~pl.col("may_be_idle")).then(pl.col("active").fill_null(0) / due)
+    activity = pl.min_horizontal(in_step, "leanest_month")
     wide = pl.max_horizontal(
         _MOST_PAYMENT, (_CHANCE_OF_MEDIAN / count.sqrt()).exp()
     ) * pl.max_horizontal(length, 1 / length)
@@ -95,7 +96,7 @@ def _of_period() -> dict[str, pl.Expr]:
 
 def _usual(name: str) -> pl.Expr:
     """Stretched where this step is longer than the earlier ones."""
-    longer = (pl.col("months") / pl.col("usual_months")).clip(1)
+    longer = (pl.col("length") / pl.col("usual_length")).clip(1)
     return pl.col(name).clip(0) ** (_BEYOND_USUAL * longer)
 
 
@@ -121,5 +122,5 @@ def _most_gone(of_claims: bool) -> pl.Expr:
     """All of a segment is too many, unless it has skipped valuations before."""
     most = _share("vanished", _MOST_VANISHED if of_claims else 0.5, "open_items")
     is_absent = pl.col("items_now").is_null()
-    skips = pl.col("usual_months") > pl.col("months")
+    skips = pl.col("usual_length") > pl.col("length")
     return pl.when(~is_absent).then(most).when(~skips.fill_null(False)).then(0.5)

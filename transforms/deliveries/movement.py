@@ -18,8 +18,13 @@ _CASE = pl.col("case")
 _IS_OPEN = (_CASE > NIL).fill_null(True)
 
 
-def movement(before: pl.DataFrame, now: pl.DataFrame, of_claims: bool) -> pl.DataFrame:
-    """A row for each segment of `before`. A claim that has changed its segment is not gone."""
+def movement(
+    before: pl.DataFrame, now: pl.DataFrame, of_claims: bool, restated: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each segment of `before`. A claim that has changed its segment is not gone.
+
+    `restated` is `before` as today's data has it, so that a correction is not of the period.
+    """
     is_gone = ~pl.col("item").is_in(now["item"].implode())
     before = before.with_columns(is_gone=is_gone)
     is_missed = pl.col("is_gone") & _IS_OPEN & ~(_has_aged_out(now) & of_claims)
@@ -38,7 +43,7 @@ def movement(before: pl.DataFrame, now: pl.DataFrame, of_claims: bool) -> pl.Dat
         there,
         _matched(before, now, of_claims),
         _twins(before, now),
-        _period(before, now),
+        _period(restated, now),
     ):
         rows = rows.join(part, on="segment", how="left")
     return rows.with_columns(

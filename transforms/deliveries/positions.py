@@ -1,4 +1,4 @@
-"""Loss runs, transactions and triangles in one form: where each item stood at each month end."""
+"""Loss runs, transactions and triangles in one form: where each item stood at each date."""
 
 import polars as pl
 
@@ -6,8 +6,8 @@ from lossworks.data_contracts.names import BLANK
 from lossworks.data_contracts.table import Table
 from lossworks.transforms.calendar import month_of, valuation_month
 
-VALUED_TABLES = ("claims", "claim_transactions", "triangles")
-_MONTH = pl.col("month")
+LEDGER = "claim_transactions"
+VALUED_TABLES = ("claims", LEDGER, "triangles")
 
 
 def segment_name(by: list[str]) -> pl.Expr:
@@ -39,6 +39,8 @@ def positions(table: Table, rows: pl.LazyFrame, by: list[str]) -> pl.LazyFrame:
         segment_name(by),
         source_file=pl.col("source_file") if "source_file" in held else pl.lit(""),
         month=month.cast(pl.Int64),
+        # A ledger may be delivered on any day, so its steps are in days.
+        tick=(pl.col("transaction_date") if table.name == LEDGER else month).cast(pl.Int64),
         item=item.hash(),
         accident_date=day,
         paid=paid,
@@ -47,11 +49,11 @@ def positions(table: Table, rows: pl.LazyFrame, by: list[str]) -> pl.LazyFrame:
     )
 
 
-def at_month(rows: pl.LazyFrame, month: int, is_ledger: bool) -> pl.DataFrame:
+def at_tick(rows: pl.LazyFrame, tick: int, is_ledger: bool) -> pl.DataFrame:
     """One row for each item in each segment."""
     amounts = (
         pl.when(pl.col(name).count() > 0).then(pl.sum(name))
         for name in ("paid", "case", "reported")
     )
-    known = rows.filter(month >= _MONTH if is_ledger else month == _MONTH)
+    known = rows.filter(pl.col("tick") <= tick if is_ledger else pl.col("tick") == tick)
     return known.group_by("segment", "item").agg(pl.first("accident_date"), *amounts).collect()

@@ -154,7 +154,9 @@ class NcciBook:
                 lines.with_columns(total=total[lines["risk"].to_numpy()])
             )
         lines = lines.with_columns(expected_primary=pl.col("expected_losses") * pl.col("d_ratio"))
-        states = lines.group_by("risk", "state", maintain_order=True).agg(pl.sum("expected_losses"))
+        # Rounded, since a sum that is made in parallel differs in its last figure.
+        of_state = pl.sum("expected_losses").round(6)
+        states = lines.group_by("risk", "state", maintain_order=True).agg(of_state)
         risk = states["risk"].to_numpy()
         states = self.state_terms(
             states.with_columns(dates.gather(risk), total=total[risk]), _OF_STATE
@@ -165,7 +167,7 @@ class NcciBook:
             states = in_band(states, self.bands[name], "total", name)
             averages[name] = ratio(
                 self.terms.total(risk, floats(states, name) * floats(states, "expected_losses")),
-                total,
+                self.terms.total(risk, floats(states, "expected_losses")),
             )
         if self.settings.round_interstate_weight:
             is_interstate = np.bincount(risk, minlength=len(total)) > 1

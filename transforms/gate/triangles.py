@@ -54,6 +54,7 @@ class Triangles(Intake):
         placed = axes.to_latest_diagonal(axes.place_on_calendar(rows, survey), survey)
         if survey.source.last_valued_by == "title":
             placed = _ending_at_title(placed, survey)
+        placed = _with_recoveries_positive(placed, survey)
         survey.warnings.extend(_other_date_in_title(placed, survey))
         placed = _times_premium(placed, survey) if survey.source.as_ratios else placed
         placed = (
@@ -146,6 +147,16 @@ def _times_premium(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
     money = [n for n in AMOUNTS if n in present and survey.table.by_name[n].kind == "money"]
     # The ratios were scaled with the premium, as if they were money too.
     return rows.with_columns(pl.col(money) * pl.col("earned_premium") / survey.source.scale)
+
+
+def _with_recoveries_positive(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:
+    if (
+        "recoveries" not in rows.collect_schema()
+        or not rows.select(pl.sum("recoveries") < 0).collect().item()
+    ):
+        return rows
+    survey.guesses.append("Recoveries are given as negative amounts.")
+    return rows.with_columns(recoveries=0.0 - pl.col("recoveries"))
 
 
 def _ending_at_title(rows: pl.LazyFrame, survey: Survey) -> pl.LazyFrame:

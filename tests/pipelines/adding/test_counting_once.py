@@ -232,3 +232,32 @@ def test_premium_on_each_lines_own_sheet(project):
     project.run()
     premium = "select line, sum(earned_premium) from selected_reserves group by 1"
     assert dict(project.sql(premium).rows()) == {"Auto": 12_000, "Liability": 36_000}
+
+
+def test_one_line_on_two_bases_is_asked_about(project):
+    book = project.offer("r.xlsx", {"GL AY": both(2000), "GL PY": both(1700), "Auto": both(900)})
+    assert "on other origins, which would count twice" in project.add(book, status=1)
+    project.add(book, answers=["3.skip=true", "4.skip=true"])
+
+
+def test_recoveries_that_are_given_as_negatives(project):
+    rows = [*both(), *titled("Salvage and subrogation received", PAID, -100)]
+    project.add(project.offer("r.xlsx", {"Auto": rows}))
+    project.run()
+    assert project.cells("recoveries") == cells(PAID, 100)
+
+
+def test_loss_runs_in_two_units(project):
+    auto, liability = loss_run(["A1", "A2"]), loss_run(["L1", "L2"], paid=7)
+    sheets = {
+        "Auto": [["Amounts in dollars"], *auto],
+        "Liability": [["Amounts in thousands"], *liability],
+    }
+    project.add(project.offer("run.xlsx", sheets))
+    assert paid_by_line(project) == {"Auto": 300, "Liability": 21_000}
+
+
+def test_a_column_of_several_currencies_is_warned_of(project):
+    title, head, *rows = loss_run([1, 2])
+    mixed = [title, [*head, "Currency"], [*rows[0], "USD"], [*rows[1], "JPY"]]
+    assert "has JPY and USD" in project.add(project.offer("run.csv", mixed))

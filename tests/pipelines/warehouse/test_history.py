@@ -125,7 +125,7 @@ def test_a_stored_warehouse_of_each_format_opens_and_takes_new_runs(project, num
     zipfile.ZipFile(ROOT / f"tests/fixtures/warehouse-format-{number}.zip").extractall(
         project.folder
     )
-    first, second = run_ids(project)
+    first, second = sorted(path.name for path in (project.warehouse / "runs").iterdir())
     assert "1,740" in project.cli("sql", "from reserves_by_segment").stdout
     assert "650" in project.cli("diff").stdout
     project.write("data/triangles.csv", LATER).run("--force")

@@ -207,4 +207,5 @@ def test_with_the_published_run_damaged_the_one_before_still_judges(twice, is_in
     )
     twice.write("data/triangles.csv", TRIANGLE.replace("0\n", "\n"))
     assert "its total fell" in twice.refusal() and "its total fell" in twice.refusal()
+    assert "is damaged" in twice.cli("status").stdout
     twice.write("data/triangles.csv", TRIANGLE).run()

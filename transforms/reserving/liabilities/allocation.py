@@ -158,7 +158,10 @@ def _share_out(
     )
     blank = pl.DataFrame(schema=dict.fromkeys(_BASES, pl.Float64))
     cells = pl.concat([*bases, spare, blank], how="diagonal_relaxed")
-    cells = cells.group_by(*on, *labels).agg(pl.sum(*_BASES, "is_spare"))
+    # Rounded and sorted, since sums that are made in parallel differ in their last figures.
+    cells = (
+        cells.group_by(*on, *labels).agg(pl.sum(*_BASES, "is_spare").round(4)).sort(*on, *labels)
+    )
     rows = join_on(reserves.select(*on, "paid", "reported", "ultimate"), cells, on)
 
     def share(*weights: str) -> pl.Expr:
